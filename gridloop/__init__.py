@@ -1,0 +1,34 @@
+"""Repeatable co-simulation of power-grid frequency control over MQTT."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gridloop.agents.agent import Agent, Tick
+    from gridloop.common.errors import InputError, RunFailed
+    from gridloop.results.run import Run, load
+    from gridloop.runtime.api import run
+
+__version__ = "0.1.0"
+__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "load", "run"]
+
+_HOMES = {
+    "Agent": "agents.agent",
+    "Tick": "agents.agent",
+    "InputError": "common.errors",
+    "RunFailed": "common.errors",
+    "Run": "results.run",
+    "load": "results.run",
+    "run": "runtime.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on demand, so that an agent host never pays for the solvers or for pyarrow.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridloop' has no attribute {name!r}")
+    return getattr(import_module(f"gridloop.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

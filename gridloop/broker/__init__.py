@@ -1,0 +1,1 @@
+"""Frames, link impairments, the MQTT connection and the embedded broker."""

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, validated settings, ticks, random streams and file reading."""

@@ -1,0 +1,193 @@
+"""The base of every table in a scenario, and the value types that check themselves against its case and step."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    SerializationInfo,
+    Tag,
+    ValidationInfo,
+    model_validator,
+)
+
+from gridloop.common.errors import suggest
+from gridloop.common.ticks import is_multiple
+
+
+@dataclass
+class Context:
+    """What a value is checked against. A part is None when the scenario got it wrong, and is then not checked."""
+
+    folder: Path = Path()
+    step: float | None = None
+    buses: Collection[int] | None = None
+    lines: Collection[str] | None = None
+    machines: Collection[str] | None = None
+    areas: Collection[int] | None = None
+    groups: Collection[str] | None = None
+    files: list[Path] = field(default_factory=list)  # gathers every input that the scenario names
+
+
+def context_of(info: ValidationInfo) -> Context:
+    return info.context if isinstance(info.context, Context) else Context()
+
+
+class UnknownKey(NamedTuple):
+    """Stands in for the value of a misspelt key, to carry the hint into pydantic's error."""
+
+    hint: str
+
+
+class Spec(BaseModel):
+    """A table of a scenario. A docstring under each field is its entry in the scenario reference."""
+
+    model_config = ConfigDict(
+        strict=True, extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hint_at_unknown_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        known = [info.alias or name for name, info in cls.model_fields.items()]
+        return {key: value if key in known else UnknownKey(suggest(key, known)) for key, value in data.items()}
+
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+
+# For a key with two forms, so that a mistake is explained for the form that was meant:
+# Annotated[Annotated[float, PLAIN] | Annotated[SomeSpec, TABLE], BY_SHAPE]. A list counts as TABLE.
+PLAIN, TABLE = Tag("<plain>"), Tag("<table>")
+BY_SHAPE = Discriminator(lambda value: TABLE.tag if isinstance(value, dict | list | Spec) else PLAIN.tag)
+
+
+class Event(Spec):
+    """Something that happens during a run. Each layer has its own kinds."""
+
+    kind: str
+    time: NonNegative
+    """When it happens, in s."""
+
+
+def _period(value: float, info: ValidationInfo) -> float:
+    step = context_of(info).step
+    if step and not is_multiple(value, step):
+        nearest = max(1, round(value / step)) * step
+        raise ValueError(f"{value:g} s is no multiple of plant.step ({step:g} s); the nearest is {nearest:g}")
+    return value
+
+
+Period = Annotated[float, Field(gt=0), AfterValidator(_period)]
+
+
+def unknown_bus(bus: int, known: Collection[int]) -> str:
+    return f"the case has no bus {bus}; the nearest is {min(known, key=lambda other: abs(other - bus))}"
+
+
+def _bus(value: int, info: ValidationInfo) -> int:
+    known = context_of(info).buses
+    if known is not None and value not in known:
+        raise ValueError(unknown_bus(value, known))
+    return value
+
+
+Bus = Annotated[int, AfterValidator(_bus)]
+
+_RANGE = re.compile(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?", re.ASCII)
+
+
+def _buses(value: Any, info: ValidationInfo) -> list[int]:
+    known = context_of(info).buses
+    if value == "all":
+        return sorted(known or ())
+    ranges = []
+    for part in ",".join(map(str, value if isinstance(value, list) else [value])).split(","):
+        if not (match := _RANGE.fullmatch(part)):
+            raise ValueError(f'{part!r} names no bus; write buses as [1, 2, 7], "1-5,7" or "all"')
+        ranges.append((int(match[1]), int(match[2] or match[1])))
+    problems = [f"{first}-{last} runs backwards; write {last}-{first}" for first, last in ranges if first > last]
+    ends = dict.fromkeys(end for pair in ranges for end in pair)
+    problems += [unknown_bus(bus, known) for bus in ends if known is not None and bus not in known]
+    if problems:
+        raise ValueError("; ".join(problems))
+    if known is None:
+        return list(ends)
+    # A range steps over gaps in the case's numbering.
+    ordered = sorted(known)
+    position = {bus: index for index, bus in enumerate(ordered)}
+    buses = [bus for first, last in ranges for bus in ordered[position[first] : position[last] + 1]]
+    if repeated := repeats(buses):
+        raise ValueError(f"bus {bus_list(repeated)} is named twice; name it once")
+    return buses
+
+
+def repeats(values: Iterable[int]) -> list[int]:
+    seen: set[int] = set()
+    return sorted({value for value in values if value in seen or seen.add(value)})  # type: ignore[func-returns-value]
+
+
+def bus_list(buses: Iterable[int]) -> str:
+    """The short form of a list of buses, such as "1-5,7"."""
+    runs: list[list[int]] = []
+    for bus in buses:
+        if runs and bus == runs[-1][1] + 1:
+            runs[-1][1] = bus
+        else:
+            runs.append([bus, bus])
+    return ",".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+
+
+Buses = Annotated[list[int], PlainValidator(_buses), PlainSerializer(bus_list, when_used="json")]
+
+
+def _member(what: str, attribute: str) -> AfterValidator:
+    def check(value: Any, info: ValidationInfo) -> Any:
+        known = getattr(context_of(info), attribute)
+        if known is not None and value not in known:
+            backwards = "-".join(reversed(str(value).split("-")))
+            hint = suggest(backwards if backwards in known else value, known)
+            raise ValueError(f"there is no {what} {value!r}; {hint}")
+        return value
+
+    return AfterValidator(check)
+
+
+LineName = Annotated[str, _member("line", "lines")]
+MachineName = Annotated[str, _member("machine", "machines")]
+Area = Annotated[int, _member("area", "areas")]
+GroupName = Annotated[str, _member("group", "groups")]
+
+
+def input_file(value: Any, info: ValidationInfo) -> Path:
+    """Find a file that the scenario names, and note that it belongs in the run folder."""
+    if not isinstance(value, str | Path):
+        raise ValueError("must be the name of a file, in quotes")
+    context = context_of(info)
+    path = (context.folder / Path(value).expanduser()).resolve()
+    if not path.is_file():
+        nearby = sorted(other.name for other in path.parent.glob(f"*{path.suffix}")) if path.suffix else []
+        raise ValueError(f"there is no file {path}" + (f"; {suggest(path.name, nearby)}" if nearby else ""))
+    context.files.append(path)
+    return path
+
+
+def stored_name(value: str | Path, info: SerializationInfo) -> str:
+    """How a saved scenario names a file. The serialiser's context maps each input to its new name."""
+    names: Mapping[str | Path, str] = info.context or {}
+    return names.get(value, str(value))
+
+
+InputFile = Annotated[Path, PlainValidator(input_file), PlainSerializer(stored_name, when_used="json")]

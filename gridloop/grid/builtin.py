@@ -1,0 +1,77 @@
+"""The built-in cases: a folder of tables for each, described in `cases/README.md`."""
+
+import csv
+from functools import cache
+from pathlib import Path
+
+from gridloop.grid.case import Bus, Case, Line, Machine, Record, line_names
+
+FOLDER = Path(__file__).with_name("cases")
+NAMES = ("ieee39", "npcc140")
+_ROLES = {
+    "GENCLS": "generator",
+    "GENROU": "generator",
+    "IEEEX1": "exciter",
+    "SEXS": "exciter",
+    "TGOV1": "governor",
+    "STAB1": "stabiliser",
+}
+
+
+@cache
+def builtin_case(name: str) -> Case:
+    return Case(name, 60.0, _buses(name), _lines(name), _machines(name))
+
+
+def _rows(case: str, table: str) -> list[dict[str, str]]:
+    path = FOLDER / case / f"{table}.csv"
+    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
+
+
+def _floats(row: dict[str, str], *columns: str) -> list[float]:
+    return [float(row[column]) for column in columns]
+
+
+def _buses(case: str) -> tuple[Bus, ...]:
+    return tuple(
+        Bus(
+            number=int(row["bus"]),
+            area=int(row["area"]),
+            kv=float(row["kv"]),
+            kind=row["kind"],
+            voltage=float(row["voltage"]),
+            angle=float(row["angle"]),
+            load=complex(*_floats(row, "load_p", "load_q")),
+            shunt=complex(*_floats(row, "shunt_g", "shunt_b")),
+        )
+        for row in _rows(case, "buses")
+    )
+
+
+def _lines(case: str) -> tuple[Line, ...]:
+    rows = _rows(case, "lines")
+    ends = [(int(row["start"]), int(row["end"])) for row in rows]
+    return tuple(
+        Line(name, *pair, *_floats(row, "r", "x", "b", "tap", "shift", "rating"))
+        for name, pair, row in zip(line_names(ends), ends, rows, strict=True)
+    )
+
+
+def _machines(case: str) -> tuple[Machine, ...]:
+    records: dict[str, dict[str, Record]] = {}
+    for model, role in _ROLES.items():
+        for row in _rows(case, model):
+            machine = row.pop("machine")
+            records.setdefault(machine, {})[role] = Record(model, {key: float(cell) for key, cell in row.items()})
+    return tuple(
+        Machine(
+            name=row["machine"],
+            bus=int(row["bus"]),
+            base=float(row["base"]),
+            power=float(row["power"]),
+            voltage=float(row["voltage"]),
+            impedance=complex(*_floats(row, "r", "x")),
+            **records[row["machine"]],
+        )
+        for row in _rows(case, "machines")
+    )

@@ -1,0 +1,114 @@
+"""A grid as plain data. Powers and impedances are per unit on 100 MVA unless stated otherwise."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+BASE_MVA = 100.0
+
+
+@dataclass(frozen=True)
+class Bus:
+    number: int
+    area: int
+    kv: float
+    kind: str  # "pq", "pv" or "slack"
+    voltage: float  # a first guess for the power flow
+    angle: float  # degrees; likewise
+    load: complex
+    shunt: complex
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line or a transformer, whose ideal tap is at `start`."""
+
+    name: str
+    start: int
+    end: int
+    r: float
+    x: float
+    b: float
+    tap: float
+    shift: float  # degrees
+    rating: float  # 0 when unknown
+
+    @property
+    def susceptance(self) -> float:
+        return 1 / self.x
+
+
+@dataclass(frozen=True)
+class Record:
+    """The figures of one dynamic model, named as in PSS/E, on its machine's own base."""
+
+    model: str
+    values: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Machine:
+    name: str
+    bus: int
+    base: float  # MVA
+    power: float
+    voltage: float  # set-point
+    impedance: complex  # on its own base
+    generator: Record
+    exciter: Record | None = None
+    governor: Record | None = None
+    stabiliser: Record | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    frequency: float  # nominal, Hz
+    buses: tuple[Bus, ...]
+    lines: tuple[Line, ...]
+    machines: tuple[Machine, ...]
+    notes: tuple[str, ...] = ()  # what was assumed, simplified or left out
+
+    @cached_property
+    def index(self) -> dict[int, int]:
+        """Bus number to its position in every array by bus."""
+        return {bus.number: position for position, bus in enumerate(self.buses)}
+
+    @cached_property
+    def neighbours(self) -> dict[int, dict[int, float]]:
+        """For each bus, the buses one line away in rising order, with the susceptance of all lines to each."""
+        found: dict[int, dict[int, float]] = {bus: {} for bus in self.index}
+        for line in self.lines:
+            for here, there in ((line.start, line.end), (line.end, line.start)):
+                found[here][there] = found[here].get(there, 0.0) + line.susceptance
+        return {bus: dict(sorted(others.items())) for bus, others in found.items()}
+
+    @cached_property
+    def inertia(self) -> dict[int, float]:
+        """By bus, in pu s/Hz."""
+        inertia = dict.fromkeys(self.index, 0.0)
+        for machine in self.machines:
+            inertia[machine.bus] += 2 * machine.generator.values["H"] * self.per_hertz(machine)
+        return inertia
+
+    @cached_property
+    def areas(self) -> dict[int, list[int]]:
+        areas: dict[int, list[int]] = {}
+        for bus in self.buses:
+            areas.setdefault(bus.area, []).append(bus.number)
+        return dict(sorted(areas.items()))
+
+    def per_hertz(self, machine: Machine) -> float:
+        """Turns a gain on the machine's base, per unit of speed, into pu/Hz."""
+        return machine.base / BASE_MVA / self.frequency
+
+
+def line_names(ends: Iterable[tuple[int, int]]) -> list[str]:
+    """`16-17`, and for lines in parallel with it `16-17_2` and so on."""
+    seen: Counter[tuple[int, int]] = Counter()
+    names = []
+    for start, end in ends:
+        seen[start, end] += 1
+        names.append(f"{start}-{end}" if seen[start, end] == 1 else f"{start}-{end}_{seen[start, end]}")
+    return names

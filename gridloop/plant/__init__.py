@@ -1,0 +1,1 @@
+"""Physics: models, events and sensors."""

@@ -1,0 +1,1 @@
+"""Work made of many runs: sweeps, margins and reproductions of the papers."""
