@@ -1,6 +1,7 @@
 """The interface of every controller, built in or the user's own."""
 
 import copy
+from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from gridloop.common.spec import Event
 
 Address = int | str  # a bus number, or COORDINATOR
 COORDINATOR = "coordinator"
+_MUTABLE = (list, dict, set, deque, np.ndarray)
 
 
 class Tick:
@@ -97,11 +99,11 @@ class Agent:
 
     def __init__(self, **parameters: Any) -> None:
         # A list or dict shared through the class would join the agents of one process, and of that one alone.
-        for cls in reversed(type(self).__mro__):
-            for name, value in vars(cls).items():
-                if isinstance(value, list | dict | set | np.ndarray) and not name.startswith("__"):
-                    setattr(self, name, copy.deepcopy(value))
         vars(self).update(parameters)
+        for name in dir(type(self)):
+            value = getattr(type(self), name, None)
+            if isinstance(value, _MUTABLE) and not name.startswith("__") and name not in vars(self):
+                setattr(self, name, copy.deepcopy(value))
 
     def start(self) -> None:
         """Set up state. Called before the first step, when the parameters are in place."""

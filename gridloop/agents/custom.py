@@ -35,7 +35,9 @@ class CustomGroup(Group):
         given = {name: getattr(self, name) for name in self.model_fields_set - CustomGroup.model_fields.keys()}
         members = set(self.buses)
         return [
-            Placement(bus, [b for b in setting.case.neighbours[bus] if b in members], self.agent_class, copy.deepcopy(given))
+            Placement(
+                bus, [b for b in setting.case.neighbours[bus] if b in members], self.agent_class, copy.deepcopy(given)
+            )
             for bus in self.buses
         ]
 

@@ -57,8 +57,6 @@ class Commands(_Frame):
 
 
 class Fault(_Frame):
-    tick: int
-    agent: int
     diverged: bool
     message: str
 

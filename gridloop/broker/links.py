@@ -5,10 +5,10 @@ process simulates a link, or beside which others. A link carries at most one mes
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from heapq import heappop, heappush
 from itertools import count
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,15 +18,14 @@ from gridloop.common.streams import Streams
 from gridloop.common.ticks import ROUNDING, Timeline
 from gridloop.grid.case import Case
 
-Cargo = TypeVar("Cargo")
 Counts = dict[str, int]  # "sent", "lost", "superseded", and "delay/N": how many took N ticks
 
 
-class Delivery(NamedTuple, Generic[Cargo]):
+class Delivery(NamedTuple):
     sent: int
     links: Ints
     positions: Ints  # of these links among those that the cargo was sent on
-    cargo: Cargo
+    cargo: Any
 
 
 class Links:
@@ -45,7 +44,7 @@ class Links:
         self._shortest = int(any(link.link_class in ("peer", "coordinator") for link in links))
         self._streams = Streams(seed, ("/".join(map(str, link)) for link in links))
         self._newest = np.full(len(links), -1)
-        self._in_flight: list[tuple[int, int, int, Delivery[object]]] = []
+        self._in_flight: list[tuple[int, int, int, Delivery]] = []
         self._order = count()
         self._counts: Counter[str] = Counter()
         self._perfect = self._is_perfect()
@@ -63,8 +62,8 @@ class Links:
         self._catch_up(tick)
         return self._perfect and not self.events.has_due(tick + 1)
 
-    def send(self, tick: int, links: Ints, cargo: object) -> None:
-        """Put one message on each of `links`. Call in order of tick."""
+    def send(self, tick: int, links: Ints, cargo: Any, sizes: Callable[[], Iterable[int]]) -> None:
+        """Put one message on each of `links`. Call in order of tick. `sizes` gives each one's bytes, if asked."""
         self._catch_up(tick)
         self._counts["sent"] += len(links)
         positions = np.arange(len(links))
@@ -79,11 +78,11 @@ class Links:
             chosen = positions[kept & (lags == lag)]
             self._launch(lag, Delivery(tick, links[chosen], chosen, cargo))
 
-    def _launch(self, lag: int, delivery: Delivery[object]) -> None:
+    def _launch(self, lag: int, delivery: Delivery) -> None:
         self._counts[f"delay/{lag}"] += len(delivery.links)
         heappush(self._in_flight, (delivery.sent + lag, delivery.sent, next(self._order), delivery))
 
-    def receive(self, tick: int) -> Iterator[Delivery]:  # type: ignore[type-arg]
+    def receive(self, tick: int) -> Iterator[Delivery]:
         """What has arrived by `tick`, in order. An older message never follows a newer on its link."""
         while self._in_flight and self._in_flight[0][0] <= tick:
             delivery = heappop(self._in_flight)[-1]
@@ -93,6 +92,10 @@ class Links:
                 delivery = Delivery(sent, links[fresh], positions[fresh], cargo)
             self._newest[delivery.links] = sent
             yield delivery
+
+    def distort(self, delivery: Delivery, payloads: list[Any]) -> list[Any]:
+        """The unpacked payloads of a delivery between agents, as their receivers get them."""
+        return payloads
 
     def counts(self) -> Counts:
         """Totals so far. Those of different processes add up."""

@@ -81,7 +81,9 @@ def _equations(case: Case, spec: PlantSpec) -> tuple[Floats, Floats]:
 
     angle_rates = 2 * np.pi * (frequency[~rigid] - speeds[0])  # against one machine, so that angles stay small
     speed_rates = (surplus - damping[:, None] * frequency)[swinging] / inertia[swinging, None]
-    return np.vstack([angle_rates, speed_rates, *unit_rates]), np.vstack([frequency, generation, flow_per_angle @ angle])
+    return np.vstack([angle_rates, speed_rates, *unit_rates]), np.vstack(
+        [frequency, generation, flow_per_angle @ angle]
+    )
 
 
 def _governor(unit: Governor, states: Floats, order: Floats) -> tuple[Floats, Floats]:

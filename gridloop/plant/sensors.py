@@ -34,6 +34,15 @@ class Noise(Spec):
     """In pu."""
 
 
+class SensorSpec(Spec):
+    """A `[[sensors]]` entry, which changes some of the sensors."""
+
+    quantity: Literal["frequency", "flow", "voltage", "generation", "demand"]
+    """What is measured."""
+    noise: NonNegative
+    """In place of the figure in `[noise]`."""
+
+
 class SensorEvent(Event):
     def apply(self, sensors: "Sensors") -> None:
         raise NotImplementedError
@@ -56,7 +65,15 @@ EVENTS = (SetNoise,)
 
 
 class Sensors:
-    def __init__(self, case: Case, noise: Noise, events: Iterable[SensorEvent], seed: int, step: float) -> None:
+    def __init__(
+        self,
+        case: Case,
+        noise: Noise,
+        specs: Iterable[SensorSpec],
+        events: Iterable[SensorEvent],
+        seed: int,
+        step: float,
+    ) -> None:
         self._case = case
         self.events = Timeline(events, step)
         pairs = [(bus, other) for bus, others in case.neighbours.items() for other in others]
@@ -68,6 +85,8 @@ class Sensors:
         self._streams = Streams(seed, names)
         self.quantities = np.array([name.partition("/")[0] for name in names])
         self.noise = np.array([getattr(noise, quantity, 0.0) for quantity in self.quantities])
+        for spec in specs:
+            self.noise[self.quantities == spec.quantity] = spec.noise
 
     def positions(self, bus: int) -> list[int]:
         """Where a bus's own measurements lie in a reading."""

@@ -64,7 +64,9 @@ class Alc(Agent):
     def step(self, tick: Tick) -> None:
         heard = [(bus, b, *tick.inbox.get(bus, _SILENCE)) for bus, b in self.susceptance.items()]
         virtual = {bus: b * (self.psi_led - psi) for bus, b, _, psi, _ in heard}
-        self.integral += self.period * (self.damping * tick.frequency + sum(tick.flows.values()) - sum(virtual.values()))
+        self.integral += self.period * (
+            self.damping * tick.frequency + sum(tick.flows.values()) - sum(virtual.values())
+        )
         mu = self.gains.mu * (self.integral + self.inertia * tick.frequency)
         tolls = {bus: self._toll(bus, virtual[bus]) for bus in self.limits}
         rate = self.gains.psi * sum(

@@ -8,7 +8,19 @@ from gridloop.agents.group import Group, Placement, Setting
 from gridloop.agents.laws.alc.agent import Alc, Gains, Load, PaperAlc
 from gridloop.common.errors import InputError
 from gridloop.common.graphs import components
-from gridloop.common.spec import BY_SHAPE, PLAIN, TABLE, Buses, LineName, NonNegative, Period, Positive, Spec, bus_list, repeats
+from gridloop.common.spec import (
+    BY_SHAPE,
+    PLAIN,
+    TABLE,
+    Buses,
+    LineName,
+    NonNegative,
+    Period,
+    Positive,
+    Spec,
+    bus_list,
+    repeats,
+)
 from gridloop.grid.case import Case
 
 PAPER_GAINS = Gains(mu=0.5, psi=0.5, line=0.5, load=0.5, lead=0.0)

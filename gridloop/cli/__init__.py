@@ -1,0 +1,28 @@
+"""The commands. Each module registers its own with `app`, and imports what it needs only when it runs."""
+
+import os
+import pkgutil
+import signal
+import sys
+from importlib import import_module
+
+from gridloop.cli.shell import EXIT_STATUS, app
+from gridloop.common.errors import InputError, RunFailed
+
+BAD_INPUT = 2
+
+
+def main() -> None:
+    for module in pkgutil.iter_modules(__path__):
+        import_module(f"{__name__}.{module.name}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="gridloop")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except RunFailed as error:
+        print(error, file=sys.stderr)
+        sys.exit(EXIT_STATUS[error.status])
+    except BrokenPipeError:  # such as `gridloop export ... | head`
+        os._exit(0)

@@ -1,0 +1,72 @@
+"""What the commands share: the application, common arguments, and the terminal."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+from gridloop import __version__
+
+if TYPE_CHECKING:
+    from gridloop.results.run import Run
+
+EXIT_STATUS = {"completed": 0, "failed": 1, "diverged": 3, "interrupted": 130}
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file or a built-in name.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, such as links.peer.delay=0.1. Repeatable."),
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gridloop {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def gridloop(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Repeatable co-simulation of power-grid frequency control over MQTT."""
+
+
+def overrides(settings: list[str] | None) -> dict[str, Any]:
+    from gridloop.scenarios.overrides import parse_override
+
+    return dict(map(parse_override, settings or ()))
+
+
+def progress_bar(unit: str) -> Progress:
+    """On standard error, and only where that is a terminal."""
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn(f"{{task.completed:.0f}}/{{task.total:.0f}} {unit}"),
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+    )
+
+
+def conclude(run: "Run") -> NoReturn:
+    """Print the verdict of a run, and exit with its status."""
+    summary = run.summary
+    verdict = summary["verdict"]
+    if summary["message"]:
+        print(f"{run.status.capitalize()}: {summary['message']}", file=sys.stderr)
+        verdict = verdict[1:]
+    else:
+        print(f"Completed {summary['time']:g} s in {summary['timing']['wall']:.1f} s ({summary['mode']})")
+    for line in verdict:
+        print(f"  {line}")
+    print(f"Report: {run.folder / 'report.html'}")
+    raise typer.Exit(EXIT_STATUS[run.status])

@@ -1,0 +1,69 @@
+// Draws the charts of every report and of the live page. A chart is the JSON form of `Chart` in page.py.
+
+// Okabe and Ito's palette, which colour-blind readers can tell apart.
+const PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+const GREY = "#8a949e";
+
+// plotly reads a subset of HTML in its labels.
+const asText = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const asLabels = (values) =>
+  Array.isArray(values) ? values.map((value) => (typeof value === "string" ? asText(value) : value)) : values;
+
+function tracesOf(series, colour) {
+  const base = { name: asText(series.name), x: asLabels(series.x), y: asLabels(series.y), mode: "lines" };
+  const line = { color: colour, width: 1.8 };
+  switch (series.style) {
+    case "faint":
+      return [{ ...base, line: { color: GREY + "80", width: 1 }, showlegend: false }];
+    case "dashed":
+      return [{ ...base, line: { ...line, dash: "dash", width: 1.5 } }];
+    case "steps":
+      return [{ ...base, line: { ...line, shape: "hv" } }];
+    case "points":
+      return [{ ...base, mode: "markers", marker: { color: colour, size: 6 } }];
+    case "linked":
+      return [{ ...base, mode: "lines+markers", line, marker: { color: colour, size: 6 } }];
+    case "bars":
+      return [{ ...base, type: "bar", marker: { color: colour } }];
+    case "band": {
+      const edge = { ...base, line: { width: 0 }, hoverinfo: "skip", legendgroup: base.name };
+      return [{ ...edge, y: series.low, showlegend: false }, { ...edge, fill: "tonexty", fillcolor: colour + "40" }];
+    }
+    default:
+      return [{ ...base, line }];
+  }
+}
+
+function drawChart(element, chart) {
+  let next = 0;
+  const traces = chart.series.flatMap((series) => {
+    const position = series.style === "faint" ? -1 : (series.colour ?? next++);
+    return tracesOf(series, position < 0 ? GREY : PALETTE[position % PALETTE.length]);
+  });
+  const axis = (label, extra) => ({
+    title: { text: asText(label), standoff: 8 },
+    gridcolor: "#e8ecef",
+    zerolinecolor: "#b8c0c8",
+    automargin: true,
+    exponentformat: "power",
+    ...extra,
+  });
+  const layout = {
+    font: { family: "system-ui, sans-serif", size: 12, color: "#1c2630" },
+    margin: { l: 60, r: 16, t: 30, b: 44 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    showlegend: chart.series.length > 1,
+    hoverlabel: { namelength: -1 },
+    uirevision: "keep",
+    ...chart.layout,
+    xaxis: axis(chart.x_label, chart.layout?.xaxis),
+    yaxis: axis(chart.y_label, chart.layout?.yaxis),
+  };
+  return Plotly.react(element, [...(chart.traces ?? []), ...traces], layout, { responsive: true, displaylogo: false });
+}
+
+function drawEmbeddedCharts() {
+  for (const data of document.querySelectorAll("figure > script")) {
+    drawChart(data.parentElement.querySelector(".chart"), JSON.parse(data.textContent));
+  }
+}

@@ -1,0 +1,48 @@
+"""Signals as curves that a browser can draw."""
+
+import numpy as np
+
+from gridloop.common.arrays import Floats
+from gridloop.results.page import Series
+from gridloop.results.run import Block, Signal
+
+POINTS = 1600
+MAX_FAINT = 50
+HIGHLIGHTED = 4
+
+
+def thin(time: Floats, values: Floats, bucket: int | None = None) -> Block:
+    """Fewer points with the same outline: each bucket of rows leaves its two extremes, in their order."""
+    bucket = bucket or 2 * len(time) // POINTS
+    if bucket <= 2:
+        return time, values
+    rows = np.minimum(np.arange(-(-len(time) // bucket) * bucket), len(time) - 1).reshape(-1, bucket)
+    buckets = values[rows]
+    order = np.sort(np.stack([buckets.argmin(axis=1), buckets.argmax(axis=1)], axis=1), axis=1)
+    return time[rows[:, [0, -1]]].ravel(), np.take_along_axis(buckets, order, axis=1).reshape(-1, *values.shape[1:])
+
+
+def thinned(signal: Signal) -> Block:
+    bucket = max(1, 2 * len(signal) // POINTS)
+    times, values = zip(*(thin(time.copy(), rows.copy(), bucket) for time, rows in signal.blocks()), strict=True)
+    return np.concatenate(times), np.concatenate(values)
+
+
+def bundle(time: Floats, values: Floats, names: list[str]) -> list[Series]:
+    """Many curves in one chart: the largest few by name, and the rest faint or, when too many, as their range."""
+    size = np.abs(values).max(axis=0)
+    moving = [column for column in np.argsort(-size, kind="stable").tolist() if size[column] > 0] or [0]
+    named, rest = (moving, []) if len(moving) <= HIGHLIGHTED + 2 else (moving[:HIGHLIGHTED], moving[HIGHLIGHTED:])
+    if len(rest) > MAX_FAINT:
+        others = values[:, rest]
+        background = [
+            Series(f"range of the other {len(rest)}", time, others.max(axis=1), "band", others.min(axis=1), -1)
+        ]
+    else:
+        background = [Series(names[column], time, values[:, column], "faint") for column in rest]
+    return background + [Series(names[column], time, values[:, column]) for column in named]
+
+
+def signal_curves(signal: Signal, label: str, scale: float = 1.0) -> list[Series]:
+    time, values = thinned(signal)
+    return bundle(time, values * scale, [f"{label} {name}" for name in signal.names])

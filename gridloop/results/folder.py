@@ -1,0 +1,89 @@
+"""The layout of a run folder, and its summary."""
+
+import json
+import math
+import platform
+import time
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridloop import __version__
+from gridloop.common.errors import InputError
+
+FORMAT = 1
+SUMMARY = "summary.json"
+REPORT = "report.html"
+SIGNALS = "signals"
+TRACES = "traces.parquet"
+DEVICES = "devices.parquet"
+AGENT_REPORTS = "agents.msgpack"
+SPOOL = "spool"  # the signals of a run that has not been closed
+
+
+def claim_folder(out: Path | None, name: str) -> Path:
+    """Make an empty folder for new results. Without `out`, it is named by `name` and the time, under `runs/`."""
+    try:
+        if out is not None:
+            if out.exists() and (not out.is_dir() or any(out.iterdir())):
+                raise InputError(f"{out}: already exists, and is never overwritten; choose another --out")
+            out.mkdir(parents=True, exist_ok=True)
+            return out
+        stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+        for attempt in count(1):
+            folder = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+            try:
+                folder.mkdir(parents=True)
+                break
+            except FileExistsError:
+                continue
+    except OSError as error:
+        raise InputError(f"{out or 'runs'}: cannot be created: {error.strerror}; choose another --out") from None
+    return folder
+
+
+def start_summary(folder: Path, **entries: Any) -> None:
+    versions = {"gridloop": __version__, "python": platform.python_version(), "numpy": np.__version__}
+    try:
+        (folder / SUMMARY).touch(exist_ok=False)
+    except FileExistsError:
+        raise InputError(f"{folder}: another run has just taken it; choose another --out") from None
+    _write(folder, {"format": FORMAT, "status": "running", "message": "", **entries, "versions": versions})
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    try:
+        summary: dict[str, Any] = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        newer = summary["format"] > FORMAT
+    except OSError:
+        raise InputError(f"{folder}: is not a run folder, since it has no {SUMMARY}") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / SUMMARY}: is damaged") from None
+    if newer:
+        raise InputError(
+            f"{folder}: has format {summary['format']}, and this gridloop reads up to {FORMAT}; upgrade it"
+        )
+    return summary
+
+
+def update_summary(folder: Path, **entries: Any) -> None:
+    _write(folder, read_summary(folder) | entries)
+
+
+def _write(folder: Path, summary: dict[str, Any]) -> None:
+    draft = folder / f"{SUMMARY}.draft"
+    draft.write_text(json.dumps(plain(summary), indent=2) + "\n", encoding="utf-8")
+    draft.replace(folder / SUMMARY)
+
+
+def plain(value: Any) -> Any:
+    """Strict JSON: no numpy types, and null for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,80 @@
+"""Figures of merit, read from a run's signals a block at a time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gridloop.common.arrays import Bools, Floats
+from gridloop.results.run import Block, Signal
+
+SETTLED_HZ = 0.001
+FINAL_SECONDS = 5.0
+
+
+def reduce_rows(signal: Signal, function: Callable[[Floats], Floats]) -> Block:
+    """The times, and `function` of each block of rows."""
+    times, values = zip(*((time.copy(), function(rows)) for time, rows in signal.blocks()), strict=True)
+    return np.concatenate(times), np.concatenate(values)
+
+
+def column_range(signal: Signal) -> tuple[Floats, Floats]:
+    """The lowest and the highest value of each column."""
+    ranges = np.array([(rows.min(axis=0), rows.max(axis=0)) for _, rows in signal.blocks()])
+    return ranges[:, 0].min(axis=0), ranges[:, 1].max(axis=0)
+
+
+def last_row(signal: Signal) -> Floats:
+    row = np.zeros(len(signal.names))
+    for _, rows in signal.blocks():
+        row = rows[-1].copy()
+    return row
+
+
+def holds_from(time: Floats, holds: Bools) -> float | None:
+    """The time from which a condition holds to the end, or None if it fails at the end."""
+    failures = np.flatnonzero(~holds)
+    if not holds[-1]:
+        return None
+    return float(time[failures[-1] + 1 if failures.size else 0])
+
+
+def frequency_metrics(frequency: Signal) -> dict[str, Any]:
+    """In Hz and s. `final` is the largest deviation at any bus in the last 5 s."""
+    time, extremes = reduce_rows(frequency, lambda rows: np.stack([rows.min(1), rows.max(1), rows.argmin(1)], axis=1))
+    lowest, highest, lowest_bus = extremes.T
+    worst, dip = np.maximum(-lowest, highest), int(lowest.argmin())
+    return {
+        "dip": max(0.0, -lowest[dip]),
+        "dip_bus": int(frequency.names[int(lowest_bus[dip])]),
+        "dip_time": time[dip],
+        "peak": max(0.0, highest.max()),
+        "settling_time": holds_from(time, worst < SETTLED_HZ),
+        "final": worst[time >= time[-1] - FINAL_SECONDS].max(),
+    }
+
+
+def frequency_verdict(metrics: dict[str, Any]) -> str:
+    if metrics["dip"] >= metrics["peak"]:
+        worst = f"dip {metrics['dip'] * 1e3:.1f} mHz at bus {metrics['dip_bus']}, {metrics['dip_time']:g} s"
+    else:
+        worst = f"peak {metrics['peak'] * 1e3:.1f} mHz"
+    if metrics["final"] < SETTLED_HZ:
+        return f"Frequency: {worst}; under 1 mHz from {metrics['settling_time']:g} s"
+    return f"Frequency: {worst}; not settled, up to {metrics['final'] * 1e3:.1f} mHz off in the last 5 s"
+
+
+def link_metrics(counts: dict[str, int], step: float) -> dict[str, Any]:
+    """From the counters of one class of links. Delays are those injected, in s."""
+    lags = dict(sorted((int(name[6:]), total) for name, total in counts.items() if name.startswith("delay/")))
+    metrics: dict[str, Any] = {"sent": 0, "lost": 0} | {name: n for name, n in counts.items() if "/" not in name}
+    if lags:
+        delays, totals = np.round(np.array(list(lags)) * step, 9), np.array(list(lags.values()))
+        p50, p99 = delays[np.searchsorted(totals.cumsum(), np.array([0.5, 0.99]) * totals.sum())]
+        metrics["delay"] = {
+            "mean": round(delays @ totals / totals.sum(), 9),
+            "p50": p50,
+            "p99": p99,
+            "worst": delays[-1],
+        }
+    return metrics

@@ -1,0 +1,126 @@
+"""Self-contained HTML pages made of sections, charts and tables. All text given here is shown as text."""
+
+import base64
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from html import escape
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridloop.results.folder import plain
+
+ASSETS = Path(__file__).with_name("assets")
+MAX_TABLE_ROWS = 200
+
+Style = Literal["line", "faint", "dashed", "steps", "points", "linked", "bars", "band"]
+
+
+@dataclass
+class Series:
+    name: str
+    x: ArrayLike
+    y: ArrayLike
+    style: Style = "line"
+    low: ArrayLike | None = None  # the lower edge of a band
+    colour: int | None = None  # a position in the palette, to tie series together
+
+
+@dataclass
+class Chart:
+    title: str
+    y_label: str
+    series: Sequence[Series]
+    x_label: str = "time (s)"
+    note: str = ""
+    layout: dict[str, Any] = field(default_factory=dict)  # for plotly, over the defaults
+    traces: Sequence[dict[str, Any]] = ()  # for plotly, for what a Series cannot draw
+
+
+@dataclass
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+
+@dataclass
+class Section:
+    title: str
+    parts: Sequence[str | Chart | Table]
+
+
+def plotly_script() -> Path:
+    """Found without importing plotly, which is slow."""
+    spec = find_spec("plotly")
+    assert spec and spec.origin
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
+
+
+def write_page(path: Path, title: str, status: str, lead: Sequence[str], sections: Sequence[Section]) -> None:
+    """`status` is a word for the badge beside the title, and `lead` the lines under it."""
+    body = "".join(
+        f"<section><h2>{escape(section.title)}</h2>{''.join(map(_part, section.parts))}</section>"
+        for section in sections
+    )
+    badge = f' <span class="badge" data-status="{escape(status)}">{escape(status)}</span>' if status else ""
+    style, plotly, charts = (
+        file.read_text(encoding="utf-8") for file in (ASSETS / "style.css", plotly_script(), ASSETS / "charts.js")
+    )
+    path.write_text(
+        f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{escape(title)} - gridloop</title>'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"<style>{style}</style></head><body><main><header><h1>{escape(title)}{badge}</h1>"
+        f'<ul class="lead">{"".join(f"<li>{escape(line)}</li>" for line in lead)}</ul></header>{body}</main>'
+        f"<script>{plotly}</script><script>{charts}\ndrawEmbeddedCharts();</script></body></html>",
+        encoding="utf-8",
+    )
+
+
+def shown(value: Any) -> str:
+    """A value as a table shows it."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "\N{EN DASH}"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def _part(part: str | Chart | Table) -> str:
+    if isinstance(part, str):
+        return f"<p>{escape(part)}</p>"
+    return _chart(part) if isinstance(part, Chart) else _table(part)
+
+
+def _chart(chart: Chart) -> str:
+    series = [vars(one) | {key: _array(getattr(one, key)) for key in ("x", "y", "low")} for one in chart.series]
+    data = json.dumps(plain(vars(chart) | {"series": series})).replace("<", "\\u003c")
+    note = f"<p>{escape(chart.note)}</p>" if chart.note else ""
+    return (
+        f'<figure><figcaption>{escape(chart.title)}</figcaption><div class="chart"></div>{note}'
+        f'<script type="application/json">{data}</script></figure>'
+    )
+
+
+def _array(values: ArrayLike | None) -> Any:
+    """Long runs of numbers go as float32, which is a third of their size as text."""
+    array = np.asarray(values)
+    if array.dtype.kind != "f" or array.size < 100:
+        return array.tolist()
+    return {"dtype": "f4", "bdata": base64.b64encode(array.clip(-1e30, 1e30).astype("<f4").tobytes()).decode()}
+
+
+def _table(table: Table) -> str:
+    head = "".join(f"<th>{escape(name)}</th>" for name in table.header)
+    rows = "".join(
+        f"<tr>{''.join(f'<td>{escape(shown(cell))}</td>' for cell in row)}</tr>" for row in table.rows[:MAX_TABLE_ROWS]
+    )
+    hidden = len(table.rows) - MAX_TABLE_ROWS
+    more = f"<p>{hidden:,} more rows are not shown.</p>" if hidden > 0 else ""
+    return f'<div class="table"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>{more}'

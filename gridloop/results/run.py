@@ -1,0 +1,176 @@
+"""Reading a run folder. Nothing in it is executed."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from gridloop.common.arrays import Floats
+from gridloop.common.errors import InputError, suggest
+from gridloop.common.packing import unpack_arrays
+from gridloop.common.tables import write_table
+from gridloop.results import folder as layout
+from gridloop.results.archive import trace_table
+from gridloop.results.spool import SpoolReader
+
+Block = tuple[Floats, Floats]  # times, and a row of values for each
+
+
+class Signal:
+    """One quantity over time, with a column for each bus, line or machine. `signal[16]` is the column of bus 16."""
+
+    def __init__(self, names: list[str], rows: int, blocks: Callable[[], Iterator[Block]]) -> None:
+        self.names = names
+        self.blocks = blocks  # reads piece by piece, for runs that do not fit in memory
+        self._rows = rows
+
+    def __len__(self) -> int:
+        return self._rows
+
+    @cached_property
+    def _whole(self) -> Block:
+        times, values = zip((np.empty(0), np.empty((0, len(self.names)))), *self.blocks(), strict=True)
+        return np.concatenate(times), np.concatenate(values)
+
+    @property
+    def time(self) -> Floats:
+        return self._whole[0]
+
+    @property
+    def values(self) -> Floats:
+        return self._whole[1]
+
+    def __getitem__(self, name: str | int) -> Floats:
+        if name == "time":
+            return self.time
+        if str(name) not in self.names:
+            raise KeyError(f"there is no column {name!r}; {suggest(name, self.names)}")
+        return self.values[:, self.names.index(str(name))]
+
+    def to_pandas(self) -> Any:
+        """A DataFrame indexed by time. Needs pandas."""
+        import pandas
+
+        return pandas.DataFrame(self.values, pandas.Index(self.time, name="time"), self.names)
+
+
+class Run:
+    """The results of a run. `run["frequency"]` is a signal."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.summary = layout.read_summary(folder)
+        # The digest is written once the Parquet files are whole.
+        self._spool = SpoolReader(folder) if not self.digest and SpoolReader.exists(folder) else None
+
+    def __repr__(self) -> str:
+        return f"<Run {self.folder}: {self.status}>"
+
+    @property
+    def status(self) -> str:
+        """completed, diverged, failed, interrupted, or running."""
+        return str(self.summary["status"])
+
+    @property
+    def digest(self) -> str | None:
+        return self.summary.get("digest")
+
+    @property
+    def signals(self) -> list[str]:
+        if self._spool is not None:
+            return list(self._spool.columns)
+        return sorted(path.stem for path in (self.folder / layout.SIGNALS).glob("*.parquet"))
+
+    def __getitem__(self, name: str) -> Signal:
+        if name not in self.signals:
+            raise InputError(
+                f"{self.folder}: has no signal {name!r}; {suggest(name, [*self.signals, 'devices', 'traces'])}"
+            )
+        if (spool := self._spool) is not None:
+            span = spool.spans[name]
+            return Signal(spool.columns[name], len(spool), lambda: ((b[:, 0], b[:, span]) for b in spool.blocks()))
+        path = self.folder / layout.SIGNALS / f"{name}.parquet"
+        with _open(path) as file:
+            return Signal(file.schema_arrow.names[1:], file.metadata.num_rows, lambda: _parquet_blocks(path))
+
+    @property
+    def devices(self) -> dict[str, Any]:
+        """Columns with a row for each on-off device, in input order."""
+        table = self._devices()
+        return {name: table[name].to_numpy() for name in table.column_names}
+
+    def trace(self, group: str, name: str) -> dict[str, Block]:
+        """What the agents of a group recorded under one name: for each agent, its times and values."""
+        found: dict[str, list[Block]] = {}
+        for table in self._traces():
+            table = table.filter((pc.field("group") == group) & (pc.field("name") == name))
+            for row in (
+                table.group_by("agent", use_threads=False).aggregate([("time", "list"), ("value", "list")]).to_pylist()
+            ):
+                found.setdefault(row["agent"], []).append((row["time_list"], row["value_list"]))
+        return {
+            agent: (
+                np.concatenate([time for time, _ in found[agent]]),
+                np.concatenate([value for _, value in found[agent]]),
+            )
+            for agent in sorted(found, key=lambda agent: (len(agent), agent))
+        }
+
+    def reports(self, group: str) -> dict[int | str, dict[str, Any]]:
+        """What each agent of a group returned from `report()`."""
+        path = self.folder / layout.AGENT_REPORTS
+        return dict(unpack_arrays(path.read_bytes()).get(group, {})) if path.exists() else {}
+
+    def export(self, name: str, stream: TextIO) -> None:
+        """Write a signal, `devices` or `traces` as CSV."""
+        if name in ("devices", "traces"):
+            tables = self._traces() if name == "traces" else iter([self._devices()])
+            header = (trace_table([]) if name == "traces" else self._devices()).column_names
+            batches = (batch for table in tables for batch in table.to_batches(50_000))
+            rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
+            write_table(stream, header, rows)
+        else:
+            signal = self[name]
+            numbers = (row.tolist() for block in signal.blocks() for row in np.column_stack(block))
+            write_table(stream, ["time", *signal.names], numbers)
+
+    def _devices(self) -> Any:
+        if not (self.folder / layout.DEVICES).exists():
+            raise InputError(f"{self.folder}: has no devices; only a completed run with on-off devices lists them")
+        with _open(self.folder / layout.DEVICES) as file:
+            return file.read()
+
+    def _traces(self) -> Iterator[Any]:
+        if self._spool is not None:
+            yield from (trace_table(traces) for traces, _ in self._spool.traces())
+        elif (self.folder / layout.TRACES).exists():
+            yield from _row_groups(self.folder / layout.TRACES)
+
+
+def load(folder: str | Path) -> Run:
+    """Open a run folder, also one that is still being written or was cut short."""
+    return Run(Path(folder))
+
+
+def _open(path: Path) -> Any:
+    try:
+        return pq.ParquetFile(path)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path}: is damaged: {error}") from None
+
+
+def _row_groups(path: Path) -> Iterator[Any]:
+    with _open(path) as file:
+        for number in range(file.num_row_groups):
+            yield file.read_row_group(number, use_threads=False)
+
+
+def _parquet_blocks(path: Path) -> Iterator[Block]:
+    for table in _row_groups(path):
+        block = np.asarray(table.combine_chunks().to_batches()[0].to_tensor())
+        yield block[:, 0], block[:, 1:]

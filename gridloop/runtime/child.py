@@ -1,0 +1,93 @@
+"""The entry point of the launcher's processes: `python -m gridloop.runtime.child NAME SCENARIO`.
+
+Standard input is a pipe from the launcher. Its first line is the brief, which keeps credentials out of the arguments.
+The plant reads orders from the later lines, and writes news to standard output. A child ends when the pipe closes.
+"""
+
+import asyncio
+import contextlib
+import ctypes
+import json
+import os
+import signal
+import sys
+import threading
+from collections.abc import Coroutine
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from gridloop.broker.address import BrokerAddress
+from gridloop.broker.frames import PLANT
+from gridloop.common.errors import RunFailed
+from gridloop.runtime.console import Console, News, Order
+from gridloop.scenarios.loader import load_scenario
+
+GRACE_SECONDS = 5.0
+_PR_SET_PDEATHSIG = 1
+
+
+def main(name: str, scenario_file: str) -> None:
+    # The pipe gets a descriptor of its own, which no input() or breakpoint() in a user's code can read from.
+    pipe = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    (_plant if name == PLANT else _host)(name, Path(scenario_file), pipe)
+
+
+def _plant(name: str, path: Path, pipe: Any) -> None:
+    from gridloop.runtime.plant_process import run_plant
+
+    news = os.fdopen(os.dup(1), "wb", buffering=0)
+    os.dup2(2, 1)  # a print in a user's file must not pass for news
+    orders: SimpleQueue[Order] = SimpleQueue()
+
+    def tell(item: News) -> None:
+        with contextlib.suppress(OSError):
+            news.write(json.dumps(item).encode() + b"\n")
+
+    def listen() -> None:
+        for text in pipe:
+            orders.put(json.loads(text))
+        orders.put({"order": "abort", "status": "interrupted", "message": "the launcher went away"})
+        threading.Event().wait(GRACE_SECONDS)
+        os._exit(1)
+
+    scenario, brief = load_scenario(path), _brief(pipe)
+    threading.Thread(target=listen, daemon=True).start()
+    _serve(run_plant(scenario, path.parent, Console(orders, tell), brief["broker"], brief["run"], brief["realtime"]))
+
+
+def _host(name: str, path: Path, pipe: Any) -> None:
+    from gridloop.runtime.host_process import run_host
+
+    if sys.platform == "linux":  # reaches even a host that is stopped, or stuck in compiled code
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def listen() -> None:
+        pipe.read()
+        os._exit(0)
+
+    scenario, brief = load_scenario(path), _brief(pipe)
+    threading.Thread(target=listen, daemon=True).start()
+    _serve(run_host(scenario, name, brief["agents"], brief["broker"], brief["run"]))
+
+
+def _brief(pipe: Any) -> dict[str, Any]:
+    if not (text := pipe.readline()):
+        os._exit(1)
+    brief: dict[str, Any] = json.loads(text)
+    return brief | {"broker": BrokerAddress(**brief["broker"])}
+
+
+def _serve(work: Coroutine[Any, Any, None]) -> None:
+    try:
+        asyncio.SelectorEventLoop().run_until_complete(work)  # the only loop with add_reader on every system
+    except RunFailed:
+        # The plant sees the same trouble, and is the one to name it.
+        threading.Event().wait(GRACE_SECONDS)
+        os._exit(1)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,46 @@
+"""How a person, or the launcher, watches and steers a running plant. Orders and news are plain JSON data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from gridloop.scenarios.schema import Scenario
+
+News = dict[str, Any]
+"""Either {"status": {...}}, about ten times a second, or {"answer": ID, "event": {...}} or {"answer": ID, "error": TEXT}.
+
+A status holds `time`, `duration`, `paused`, `missed_deadlines`, `links` (counters by class) and `hosts` (for each, its
+`agents` by name and `heard`, the time of the last tick that it answered).
+"""
+
+Order = dict[str, Any]
+"""One of:
+
+- {"order": "event", "id": ID, "event": {...}}: an event without its `time`. It is timed, saved and answered.
+- {"order": "pause", "paused": BOOL}
+- {"order": "finish"}: complete the run now, and save this as its duration.
+- {"order": "abort", "status": "failed" or "interrupted", "message": TEXT}
+"""
+
+
+@dataclass
+class Console:
+    """The plant's end."""
+
+    orders: SimpleQueue[Order]
+    tell: Callable[[News], None]
+
+
+class Watcher:
+    """The launcher's end. `news` must return at once; in `inprocess` mode the plant waits for it."""
+
+    def started(self, folder: Path, scenario: Scenario, order: Callable[[Order], None]) -> None:
+        """The run folder exists. `order` may be called from any thread."""
+
+    def news(self, news: News) -> None:
+        pass
+
+    def ended(self) -> None:
+        """The plant has stopped. Its spool is about to become Parquet."""

@@ -1,0 +1,178 @@
+"""A host: some of a run's agents, as a state machine from frames to frames."""
+
+from collections import defaultdict, deque
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from gridloop.agents.events import AgentEvent
+from gridloop.broker.frames import (
+    PLANT,
+    Commands,
+    Frame,
+    Hello,
+    Message,
+    Outgoing,
+    Post,
+    Report,
+    Sample,
+    Stop,
+    Welcome,
+)
+from gridloop.broker.link_spec import LinkEvent
+from gridloop.broker.links import Counts
+from gridloop.common.ticks import Timeline, seconds
+from gridloop.plant.sensors import QUANTITIES
+from gridloop.runtime.mail import Incoming, Sorter, neighbours_of
+from gridloop.runtime.slot import Slot
+from gridloop.scenarios.loader import parse_event
+from gridloop.scenarios.roster import Seat
+from gridloop.scenarios.schema import Scenario
+from gridloop.scenarios.store import fingerprint
+
+COUNTS_EVERY = 0.5  # simulated seconds
+REPORT_PART_BYTES = 250_000
+
+
+class FinalReport(msgspec.Struct):
+    agents: dict[int, bytes]
+    counts: dict[str, Counts]
+    transport: dict[str, int]
+
+
+class Host:
+    """`handle` raises RunFailed, naming the agent, when one fails or diverges."""
+
+    def __init__(self, name: str, scenario: Scenario, seats: Sequence[Seat], agents: Sequence[int]) -> None:
+        self.name = name
+        self.joined = self.finished = False
+        self.transport: dict[str, int] = defaultdict(int)
+        self._scenario = scenario
+        self._step_seconds = scenario.plant.step
+        self._slots = {index: Slot(seats[index], scenario) for index in sorted(agents)}
+        self._neighbours = neighbours_of(seats)
+        self._incoming = {
+            "peer": Incoming("peer", scenario, seats, self._neighbours, self._slots),
+            "coordinator": Incoming("coordinator", scenario, seats, self._neighbours, self._slots),
+        }
+        self._events: Timeline[AgentEvent] = Timeline(scenario.events_of(AgentEvent), scenario.plant.step)
+        self._places = self._places_in_samples()
+        self._hello = Hello(fingerprint(scenario), list(self._slots))
+        self._realtime = False
+        self._orders: deque[Sample | Stop] = deque()
+        self._mail: dict[int, list[Message]] = defaultdict(list)  # by the tick of sending
+        self._posts = 0
+        self._tick = -1
+        self._counts_due = 0.0
+
+    def _places_in_samples(self) -> list[tuple[Slot, int, slice | None]]:
+        places: list[tuple[Slot, int, slice | None]] = []
+        row = start = 0
+        for slot in self._slots.values():
+            if slot.seat.bus is None:
+                places.append((slot, 0, None))
+                continue
+            end = start + len(QUANTITIES) + len(self._scenario.case.neighbours[slot.seat.bus])
+            places.append((slot, row, slice(start, end)))
+            row, start = row + 1, end
+        return places
+
+    def hello(self) -> Outgoing:
+        return [(PLANT, self._hello)]
+
+    def handle(self, frame: Frame) -> Outgoing:
+        if isinstance(frame, Post):
+            self._posts += 1
+            self._mail[frame.tick] += frame.messages
+            if frame.tick < self._tick:
+                self.transport["late"] += 1
+        elif isinstance(frame, Sample | Stop):
+            self._orders.append(frame)
+        elif isinstance(frame, Welcome) and not self.joined:
+            self.joined, self._realtime = True, frame.realtime
+            self._sorter = Sorter(self._neighbours, frame.directory)
+            for slot in self._slots.values():
+                slot.start(0)
+        outgoing: Outgoing = []
+        while self.joined and self._orders and (self._realtime or self._orders[0].posts <= self._posts):
+            order = self._orders.popleft()
+            outgoing += self._step(order) if isinstance(order, Sample) else self._stop(order)
+        return outgoing
+
+    def _catch_up(self, tick: int) -> None:
+        """Bring links, inboxes and agents to `tick`, in the same order however seldom this host is called."""
+        self._tick = tick
+        for sent in sorted(sent for sent in self._mail if sent < tick):
+            messages = self._mail.pop(sent)
+            for incoming in self._incoming.values():
+                incoming.send(sent, messages)
+        for due, event in self._events.take_due(tick):
+            self._deliver(due - 1)
+            for slot in self._slots.values():
+                if event.concerns(slot.seat.group, slot.seat.address):
+                    slot.apply(event, due)
+        self._deliver(tick)
+
+    def _deliver(self, tick: int) -> None:
+        for incoming in self._incoming.values():
+            incoming.deliver(tick)
+
+    def _add_event(self, data: dict[str, object]) -> None:
+        event = parse_event(self._scenario, data)
+        if isinstance(event, AgentEvent):
+            self._events.add(event)
+        elif isinstance(event, LinkEvent):
+            for incoming in self._incoming.values():
+                incoming.links.events.add(event)
+
+    def _step(self, sample: Sample) -> Outgoing:
+        for data in sample.events:
+            self._add_event(data)
+        now, time = sample.tick, seconds(sample.tick, self._step_seconds)
+        self._catch_up(now)
+        values, taken = np.frombuffer(sample.values, "<f8").tolist(), np.frombuffer(sample.taken, "<i8").tolist()
+        posts: dict[str, list[Message]] = defaultdict(list)
+        agents: list[int] = []
+        commands: list[float] = []
+        traces: list[tuple[int, str, float]] = []
+        for slot, row, span in self._places:
+            if now % slot.period or not slot.running:
+                continue
+            tick, index = slot.tick, slot.seat.index
+            tick.time, tick._now, tick._taken = time, now, taken[row] if span else now
+            if span:
+                tick.frequency, tick.voltage, tick.generation, tick.demand, tick.load, *tick._outflows = values[span]
+            try:
+                slot.agent.step(tick)
+                if tick._outbox:
+                    self._sorter.sort(index, tick._outbox, posts)
+                    tick._outbox = []
+            except (Exception, SystemExit) as error:
+                raise slot.fault(error, now) from error
+            if span:
+                agents.append(index)
+                commands += tick._command
+            if tick._traces:
+                traces += [(index, name, value) for name, value in tick._traces]
+                tick._traces = []
+        self._mail[now] += posts.pop(self.name, [])
+        answer = Commands(
+            now, np.array(agents, "<i8").tobytes(), np.array(commands, "<f8").tobytes(), list(posts), traces
+        )
+        if time >= self._counts_due:
+            answer.counts, self._counts_due = self._counts(), time + COUNTS_EVERY
+        return [*((host, Post(now, messages)) for host, messages in posts.items()), (PLANT, answer)]
+
+    def _counts(self) -> dict[str, Counts]:
+        return {link_class: incoming.links.counts() for link_class, incoming in self._incoming.items()}
+
+    def _stop(self, stop: Stop) -> Outgoing:
+        self._catch_up(stop.tick)
+        reports = {index: slot.report(stop.tick) for index, slot in self._slots.items()}
+        data = msgspec.msgpack.encode(FinalReport(reports, self._counts(), dict(self.transport)))
+        self.finished = True
+        return [
+            (PLANT, Report(data[start : start + REPORT_PART_BYTES], last=start + REPORT_PART_BYTES >= len(data)))
+            for start in range(0, len(data), REPORT_PART_BYTES)
+        ]

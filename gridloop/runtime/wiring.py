@@ -1,0 +1,96 @@
+"""The measurement and command links, which are simulated at the plant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridloop.broker.link_spec import Link, LinkClass, LinkEvent
+from gridloop.broker.links import Links
+from gridloop.common.arrays import Floats, Ints
+from gridloop.plant.model import Inputs, Observation
+from gridloop.plant.sensors import SensorEvent, Sensors
+from gridloop.scenarios.roster import Seat
+from gridloop.scenarios.schema import Scenario
+
+CHANNELS = 3  # load, reactive load, generation
+
+
+def make_links(scenario: Scenario, links: Sequence[Link]) -> Links:
+    return Links(
+        links, scenario.links, scenario.events_of(LinkEvent), scenario.case, scenario.seed, scenario.plant.step
+    )
+
+
+class _AgentLinks:
+    """One link for each agent that is at a bus."""
+
+    def __init__(self, scenario: Scenario, seats: Sequence[Seat], link_class: LinkClass) -> None:
+        wired = [(seat, seat.bus) for seat in seats if seat.bus is not None]
+        self.buses = [bus for _, bus in wired]
+        self.links = make_links(scenario, [Link(link_class, seat.group, bus, bus) for seat, bus in wired])
+        self.link_of = np.full(len(seats), -1)
+        self.link_of[[seat.index for seat, _ in wired]] = np.arange(len(wired))
+
+
+class Measurements(_AgentLinks):
+    """What each agent holds: its bus's newest measurements to have arrived, at first zero."""
+
+    def __init__(self, scenario: Scenario, seats: Sequence[Seat]) -> None:
+        super().__init__(scenario, seats, "measurement")
+        self.sensors = Sensors(
+            scenario.case,
+            scenario.noise,
+            scenario.sensors,
+            scenario.events_of(SensorEvent),
+            scenario.seed,
+            scenario.plant.step,
+        )
+        positions = [self.sensors.positions(bus) for bus in self.buses]
+        self._sources = np.array([position for own in positions for position in own], dtype=np.int64)
+        self._owners = np.repeat(np.arange(len(positions)), [len(own) for own in positions])
+        self._all = np.arange(len(positions))
+        self.values = np.zeros(len(self._sources))
+        self.taken = np.zeros(len(positions), dtype=np.int64)
+
+    def selection(self, agents: Sequence[int]) -> tuple[Ints, Ints]:
+        """Where those of `agents` that are at a bus lie in `values` and in `taken`."""
+        links = self.link_of[list(agents)]
+        links = links[links >= 0]
+        return np.flatnonzero(np.isin(self._owners, links)), links
+
+    def may_skip(self, tick: int) -> bool:
+        return not self.buses or (self.links.may_skip(tick) and self.sensors.may_skip(tick))
+
+    def take(self, observation: Observation, tick: int) -> None:
+        self.links.send(tick, self._all, self.sensors.read(observation, tick), lambda: 8 * np.bincount(self._owners))
+
+    def deliver(self, tick: int) -> None:
+        for sent, links, _, reading in self.links.receive(tick):
+            self.taken[links] = sent
+            if len(links) == len(self._all):
+                self.values = reading[self._sources]
+            else:
+                fresh = (self.taken == sent)[self._owners]
+                self.values[fresh] = reading[self._sources[fresh]]
+
+
+class Actuators(_AgentLinks):
+    """What the plant holds: each agent's newest command to have arrived, at first zero."""
+
+    def __init__(self, scenario: Scenario, seats: Sequence[Seat]) -> None:
+        super().__init__(scenario, seats, "command")
+        self._rows = np.array([scenario.case.index[bus] for bus in self.buses], dtype=np.int64)
+        self._held = np.zeros((len(self.buses), CHANNELS))
+
+    def command(self, tick: int, agents: Ints, values: Floats) -> None:
+        self.links.send(tick, self.link_of[agents], values, lambda: [8 * CHANNELS] * len(agents))
+
+    def apply(self, tick: int, inputs: Inputs) -> None:
+        changed = False
+        for _, links, positions, values in self.links.receive(tick):
+            self._held[links] = values[positions]
+            changed = True
+        if changed:
+            # Summed in the roster's order, whatever the order of arrival, since rounding depends on it.
+            for channel, target in enumerate((inputs.load, inputs.reactive, inputs.generation)):
+                target[:] = np.bincount(self._rows, self._held[:, channel], len(target))

@@ -1,0 +1,113 @@
+"""From a file or a built-in name to a valid scenario."""
+
+import math
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from gridloop.agents.events import AgentEvent
+from gridloop.common.errors import InputError, suggest
+from gridloop.common.spec import Context, Event
+from gridloop.common.text import read_text
+from gridloop.grid.case import Case
+from gridloop.grid.spec import CaseSpec
+from gridloop.plant.spec import DEFAULT_STEP
+from gridloop.scenarios.overrides import override
+from gridloop.scenarios.problems import describe
+from gridloop.scenarios.schema import FORMAT, AnyEvent, Origin, Scenario
+
+BUILTIN = Path(__file__).with_name("builtin")
+MAX_MEGABYTES = 5
+MAX_TICKS = 10**9
+
+
+def builtin_scenarios() -> dict[str, str]:
+    """Each name, with the comment that opens its file."""
+    return {
+        path.stem: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+        for path in sorted(BUILTIN.glob("*.toml"), key=lambda path: path.stem)
+    }
+
+
+def find_scenario(source: str | Path) -> Path:
+    """A file wins over a built-in scenario of the same name."""
+    if (path := Path(source).expanduser()).is_file():
+        return path
+    names = builtin_scenarios()
+    if str(source) in names:
+        return BUILTIN / f"{source}.toml"
+    choices = [*names, *map(str, path.parent.glob("*.toml"))]
+    raise InputError(f"{source}: is neither a file nor a built-in scenario; {suggest(source, choices)}")
+
+
+def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    path = find_scenario(source)
+    try:
+        data = tomllib.loads(read_text(path, MAX_MEGABYTES))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
+    for key, value in (overrides or {}).items():
+        override(data, key, value)
+    if isinstance(data.get("format"), int) and data["format"] > FORMAT:
+        raise InputError(f"{path}: has format {data['format']}, and this gridloop reads up to {FORMAT}; upgrade it")
+    return _validate(data, path)
+
+
+def parse_event(scenario: Scenario, data: Any) -> Event:
+    """An event for a scenario that is already loaded."""
+    context = _context(scenario.origin.path, scenario.plant.step, scenario.case, scenario.agents)
+    try:
+        event: Event = TypeAdapter(AnyEvent).validate_python(data, context=context)
+    except ValidationError as error:
+        raise InputError(*describe(error)) from None
+    if problems := _event_problems(scenario, event):
+        raise InputError(*problems)
+    return event
+
+
+def _validate(data: dict[str, Any], path: Path) -> Scenario:
+    # The case and the step come first, so that everything else is checked against them in a single pass.
+    plant, groups = (table if isinstance(table := data.get(key), dict) else {} for key in ("plant", "agents"))
+    case, problems = _case(plant, path)
+    step = plant.get("step", DEFAULT_STEP)
+    context = _context(path, step if isinstance(step, int | float) and 1e-9 < step < math.inf else None, case, groups)
+    try:
+        scenario = Scenario.model_validate(data, context=context)
+    except ValidationError as error:
+        raise InputError(*problems, *(f"{path}: {problem}" for problem in describe(error))) from None
+    if case is None:
+        raise InputError(*problems)
+    scenario._origin = Origin(path, list(dict.fromkeys(context.files)), case)
+    if scenario.last_tick > MAX_TICKS:
+        problems.append(f"duration: {scenario.last_tick:.3g} ticks are over the limit of {MAX_TICKS:,}")
+    for number, event in enumerate(scenario.events):
+        problems += [f"events.{number}: {problem}" for problem in _event_problems(scenario, event)]
+    if problems:
+        raise InputError(*(f"{path}: {problem}" for problem in problems))
+    return scenario
+
+
+def _case(plant: dict[str, Any], path: Path) -> tuple[Case | None, list[str]]:
+    keys = {key: value for key, value in plant.items() if key in CaseSpec.model_fields}
+    try:
+        return CaseSpec.model_validate(keys, context=Context(path.parent)).load_case(), []
+    except ValidationError:
+        return None, []  # reported with the rest of [plant]
+    except InputError as error:
+        return None, list(error.problems)
+
+
+def _context(path: Path, step: float | None, case: Case | None, groups: Mapping[str, Any]) -> Context:
+    context = Context(path.parent, step, groups=list(groups))
+    if case:
+        context.buses, context.areas = case.index, case.areas
+        context.lines = dict.fromkeys(line.name for line in case.lines)
+        context.machines = dict.fromkeys(machine.name for machine in case.machines)
+    return context
+
+
+def _event_problems(scenario: Scenario, event: Event) -> list[str]:
+    return event.problems(scenario.agents[event.group]) if isinstance(event, AgentEvent) else []

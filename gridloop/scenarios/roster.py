@@ -1,0 +1,98 @@
+"""Every agent of a scenario, in an order that all processes agree on."""
+
+from dataclasses import dataclass
+
+from gridloop.agents.agent import COORDINATOR, Address
+from gridloop.agents.events import AgentEvent
+from gridloop.agents.group import Latency, Placement, Setting
+from gridloop.broker.link_spec import LINK_CLASSES
+from gridloop.common.errors import InputError
+from gridloop.common.spec import bus_list
+from gridloop.common.ticks import ticks
+from gridloop.scenarios.schema import Scenario
+
+
+@dataclass(frozen=True)
+class Seat:
+    """One agent's place in a run."""
+
+    index: int
+    group: str
+    placement: Placement
+    period: int  # ticks
+
+    @property
+    def address(self) -> Address:
+        return self.placement.address
+
+    @property
+    def bus(self) -> int | None:
+        return self.address if isinstance(self.address, int) else None
+
+    @property
+    def name(self) -> str:
+        return f"{self.group}/{self.address}"
+
+
+def setting_of(scenario: Scenario, name: str) -> Setting:
+    plant, case = scenario.plant, scenario.case
+    latency = {str(link_class): Latency(*scenario.links.declared(link_class)) for link_class in LINK_CLASSES}
+    return Setting(
+        name, case, plant.step, scenario.seed, plant.droop(case), plant.bus_damping(case), latency, scenario.groups
+    )
+
+
+def roster(scenario: Scenario) -> list[Seat]:
+    seats: list[Seat] = []
+    problems = []
+    for name, group in scenario.groups.items():
+        try:
+            for placement in group.place(setting_of(scenario, name)):
+                seats.append(
+                    Seat(len(seats), name, placement, ticks(placement.period or group.period, scenario.plant.step))
+                )
+        except InputError as error:
+            problems += locate(scenario, name, error)
+    if problems := problems or _events_without_agents(scenario, seats):
+        raise InputError(*problems)
+    return seats
+
+
+def locate(scenario: Scenario, group: str, error: InputError) -> list[str]:
+    """Put the scenario and the group before each problem that does not name a file of its own."""
+    files = tuple(map(str, scenario.origin.files))
+    return [
+        problem if problem.startswith(files) else f"{scenario.origin.path}: agents.{group}.{problem}"
+        for problem in error.problems
+    ]
+
+
+def missing_agents(event: AgentEvent, seats: list[Seat]) -> str | None:
+    """Why the event would miss an agent that it names, if so."""
+    addresses = {seat.address for seat in seats if seat.group == event.group}
+    if absent := [bus for bus in event.buses or () if bus not in addresses]:
+        return f"group {event.group} has no agent at bus {bus_list(absent)}"
+    if event.coordinator and COORDINATOR not in addresses:
+        return f"group {event.group} has no coordinator"
+    return None
+
+
+def _events_without_agents(scenario: Scenario, seats: list[Seat]) -> list[str]:
+    return [
+        f"{scenario.origin.path}: events.{number}: {problem}"
+        for number, event in enumerate(scenario.events)
+        if isinstance(event, AgentEvent)
+        and event.group in scenario.groups
+        and (problem := missing_agents(event, seats))
+    ]
+
+
+def describe_agents(seats: list[Seat]) -> str:
+    """Such as "alc/1-20, market/coordinator"."""
+    parts = []
+    for group in dict.fromkeys(seat.group for seat in seats):
+        members = [seat for seat in seats if seat.group == group]
+        if buses := sorted(seat.bus for seat in members if seat.bus is not None):
+            parts.append(f"{group}/{bus_list(buses)}")
+        parts += [seat.name for seat in members if seat.bus is None]
+    return ", ".join(parts)

@@ -1,0 +1,107 @@
+"""The scenario format."""
+
+import re
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, get_args
+
+from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, SerializeAsAny, ValidationInfo
+
+from gridloop.agents import events as agent_events
+from gridloop.agents.group import Group
+from gridloop.agents.kinds import group_class
+from gridloop.broker import link_spec
+from gridloop.common.errors import suggest
+from gridloop.common.spec import Event, Period, Positive, Spec
+from gridloop.common.ticks import ticks
+from gridloop.grid.case import Case
+from gridloop.plant import events as plant_events
+from gridloop.plant.sensors import EVENTS as SENSOR_EVENTS
+from gridloop.plant.sensors import Noise, SensorSpec
+from gridloop.plant.spec import PlantSpec
+
+FORMAT = 1
+EVENTS: dict[str, type[Event]] = {
+    get_args(event.model_fields["kind"].annotation)[0]: event
+    for event in (*plant_events.EVENTS, *SENSOR_EVENTS, *link_spec.EVENTS, *agent_events.EVENTS)
+}
+
+
+def _event(value: Any, info: ValidationInfo) -> Event:
+    if not isinstance(value, dict):
+        raise ValueError("must be a table; start each event with [[events]]")
+    if not isinstance(kind := value.get("kind"), str) or kind not in EVENTS:
+        raise ValueError(f"{'needs a kind' if kind is None else f'there is no kind {kind!r}'}; {suggest(kind, EVENTS)}")
+    return EVENTS[kind].model_validate(value, context=info.context)
+
+
+def _group(value: Any, info: ValidationInfo) -> Group:
+    if not isinstance(value, dict):
+        raise ValueError("must be a table; start each group with [agents.NAME]")
+    return group_class(value.get("kind"), info).model_validate(value, context=info.context)
+
+
+def _group_name(name: str) -> str:
+    # The name goes into topics, file names and dotted keys.
+    if not re.fullmatch(r"[\w-]{1,64}", name):
+        raise ValueError("a group's name takes up to 64 letters, digits, '_' and '-'")
+    return name
+
+
+AnyEvent = SerializeAsAny[Annotated[Event, PlainValidator(_event)]]
+AnyGroup = SerializeAsAny[Annotated[Group, PlainValidator(_group)]]
+
+
+class Timeouts(Spec):
+    """In seconds of wall-clock time."""
+
+    tick: Positive = 10.0
+    """How long the plant waits for a host's answer."""
+    join: Positive = 120.0
+    """How long the parts of a run wait for each other at the start."""
+
+
+class Origin(NamedTuple):
+    path: Path
+    files: list[Path]  # every input that it names
+    case: Case
+
+
+class Scenario(Spec):
+    format: Literal[1] = 1
+    """The version of this format."""
+    duration: Period
+    """Simulated time, in s."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    """Fixes all noise, loss and drawn devices."""
+    record_every: Period | None = None
+    """The time between recorded rows, in s; by default every tick."""
+    plant: PlantSpec
+    events: list[AnyEvent] = []
+    agents: dict[Annotated[str, AfterValidator(_group_name)], AnyGroup] = {}
+    links: link_spec.LinksSpec = link_spec.LinksSpec()
+    noise: Noise = Noise()
+    sensors: list[SensorSpec] = []
+    timeouts: Timeouts = Timeouts()
+
+    _origin: Origin = PrivateAttr()
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin
+
+    @cached_property
+    def case(self) -> Case:
+        return self._origin.case
+
+    @cached_property
+    def groups(self) -> dict[str, Group]:
+        """Those that are enabled."""
+        return {name: group for name, group in self.agents.items() if group.enabled}
+
+    @property
+    def last_tick(self) -> int:
+        return ticks(self.duration, self.plant.step)
+
+    def events_of(self, layer: type[Any]) -> list[Any]:
+        return [event for event in self.events if isinstance(event, layer)]

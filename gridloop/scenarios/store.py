@@ -1,0 +1,72 @@
+"""Writing a scenario out with its inputs, so that the copy runs anywhere."""
+
+import hashlib
+import shutil
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from gridloop.agents.custom import CustomGroup
+from gridloop.common.errors import InputError
+from gridloop.scenarios.loader import BUILTIN, find_scenario, load_scenario
+from gridloop.scenarios.schema import Scenario
+
+FILE = "scenario.toml"
+
+
+def save_scenario(scenario: Scenario, folder: Path) -> Path:
+    """Write every key, defaults too, so that a later change of a default cannot change this run."""
+    names = _stored_names(scenario)
+    for source, name in names.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, folder / name)
+    write_toml(folder / FILE, _resolved(scenario, names))
+    return folder / FILE
+
+
+def write_toml(path: Path, data: dict[str, Any]) -> None:
+    draft = path.with_suffix(".draft")
+    draft.write_text(tomli_w.dumps(data), encoding="utf-8")
+    draft.replace(path)
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """Equal for scenarios that give the same run, wherever their files lie."""
+    contents = {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in scenario.origin.files}
+    data = _resolved(scenario, contents)
+    del data["timeouts"]
+    return hashlib.sha256(repr((data, sorted(set(contents.values())))).encode()).hexdigest()[:16]
+
+
+def copy_builtin(name: str, target: Path) -> list[Path]:
+    """Copy a built-in scenario, comments and all, with the files that it names."""
+    source = find_scenario(name)
+    copies = {source: target}
+    for file in load_scenario(source).origin.files:
+        if file.is_relative_to(BUILTIN.resolve()):
+            copies[file] = target.parent / file.relative_to(BUILTIN.resolve())
+    for file, copy in copies.items():
+        if copy.exists() and (copy == target or copy.read_bytes() != file.read_bytes()):
+            raise InputError(f"{copy}: already exists; choose another name or folder")
+    for file, copy in copies.items():
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, copy)
+    return list(copies.values())
+
+
+def _resolved(scenario: Scenario, names: dict[Path, str]) -> dict[str, Any]:
+    return scenario.model_dump(mode="json", exclude_none=True, by_alias=True, context=names)
+
+
+def _stored_names(scenario: Scenario) -> dict[Path, str]:
+    """Files keep their places relative to each other, so that an agent still finds the modules beside it."""
+    homes = [group.agent_file.parent for group in scenario.agents.values() if isinstance(group, CustomGroup)]
+    roots: list[Path] = []
+    names = {}
+    for file in scenario.origin.files:
+        root = next((home for home in sorted(homes) if file.is_relative_to(home)), file.parent)
+        roots += [root] if root not in roots else []
+        inputs = Path("inputs", f"folder{roots.index(root) + 1}" if roots.index(root) else "")
+        names[file] = (inputs / file.relative_to(root)).as_posix()
+    return names
