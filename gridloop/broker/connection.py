@@ -37,7 +37,7 @@ class Connection:
         # No keep-alive: a busy agent may hold the loop for long, and every wait has a deadline of its own.
         self._client = Client(CallbackAPIVersion.VERSION2, client_id=f"gridloop{secrets.token_hex(7)}")
         self._client.username_pw_set(address.username, address.password)
-        self._client.on_message = lambda client, data, message: on_message(message.topic, message.payload)
+        self._client.on_message = lambda client, data, message: on_message(message.topic, bytes(message.payload))
         self._client.on_connect = lambda client, data, flags, reason, properties: self._acknowledge(reason)
         self._client.on_subscribe = lambda client, data, number, reasons, properties: self._acknowledge(reasons[0])
         self._client.on_socket_close = lambda client, data, closing: self._forget_socket()

@@ -65,7 +65,7 @@ def _links(summary: dict[str, Any]) -> Section:
 
 
 def _details(summary: dict[str, Any]) -> Section:
-    entries = {
+    entries: dict[str, Any] = {
         key: summary[key] for key in ("mode", "hosts", "digest", "timing", "transport", "versions") if key in summary
     }
     return Section("The run", [*summary.get("notes", []), Table(["entry", "value"], list(flatten(entries).items()))])

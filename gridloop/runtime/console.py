@@ -9,7 +9,7 @@ from typing import Any
 from gridloop.scenarios.schema import Scenario
 
 News = dict[str, Any]
-"""Either {"status": {...}}, about ten times a second, or {"answer": ID, "event": {...}} or {"answer": ID, "error": TEXT}.
+"""{"status": {...}} about ten times a second, {"answer": ID, "event": {...}} or {"answer": ID, "error": TEXT}.
 
 A status holds `time`, `duration`, `paused`, `missed_deadlines`, `links` (counters by class) and `hosts` (for each, its
 `agents` by name and `heard`, the time of the last tick that it answered).

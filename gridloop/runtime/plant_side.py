@@ -141,7 +141,9 @@ class PlantSide:
             self.hosts[name].posts += 1
         if frame.traces:
             time, seats = seconds(frame.tick, self.step), self.seats
-            self.spool.add_traces([(time, seats[i].group, str(seats[i].address), *rest) for i, *rest in frame.traces])
+            self.spool.add_traces(
+                [(time, seats[i].group, str(seats[i].address), name, value) for i, name, value in frame.traces]
+            )
         if frame.counts is not None:
             host.counts = frame.counts
 

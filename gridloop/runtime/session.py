@@ -28,7 +28,8 @@ EVENT_NOTICE = 2  # ticks
 
 class Session:
     def __init__(self, scenario: Scenario, folder: Path, console: Console, realtime: bool = False) -> None:
-        self.side = PlantSide(scenario, roster(scenario), folder, realtime)
+        with threadpool_limits(1):
+            self.side = PlantSide(scenario, roster(scenario), folder, realtime)
         self.paused = False
         self.transport: Counter[str] = Counter()
         self._folder = folder

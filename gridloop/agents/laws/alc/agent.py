@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gridloop.agents.agent import Agent, Tick
 
-_SILENCE = (0.0, 0.0, {})  # type: ignore[var-annotated]
+_SILENCE: tuple[float, float, dict[int, float]] = (0.0, 0.0, {})
 
 
 class Load(NamedTuple):
@@ -62,8 +62,8 @@ class Alc(Agent):
         self.steps = 0
 
     def step(self, tick: Tick) -> None:
-        heard = [(bus, b, *tick.inbox.get(bus, _SILENCE)) for bus, b in self.susceptance.items()]
-        virtual = {bus: b * (self.psi_led - psi) for bus, b, _, psi, _ in heard}
+        heard = [(bus, b, tick.inbox.get(bus, _SILENCE)) for bus, b in self.susceptance.items()]
+        virtual = {bus: b * (self.psi_led - psi) for bus, b, (_, psi, _) in heard}
         self.integral += self.period * (
             self.damping * tick.frequency + sum(tick.flows.values()) - sum(virtual.values())
         )
@@ -71,7 +71,7 @@ class Alc(Agent):
         tolls = {bus: self._toll(bus, virtual[bus]) for bus in self.limits}
         rate = self.gains.psi * sum(
             b * (mu - their_mu - tolls.get(bus, 0.0) + their_tolls.get(self.bus, 0.0))
-            for bus, b, their_mu, _, their_tolls in heard
+            for bus, b, (their_mu, _, their_tolls) in heard
         )
         self.psi += self.period * rate
         self.psi_led = self.psi + self.gains.lead * rate

@@ -84,8 +84,8 @@ class AlcJudge(Judge[AlcGroup]):
         note = "The optimum is a central solver's, for the demand that the plant recorded."
         if self.scenario.plant.model == "ac":
             note += (
-                " On this plant that demand holds, at each bus, the change of its loads with voltage and half the change"
-                " in loss of each adjoining line. The solver takes both as given; it does not optimise over them."
+                " On this plant that demand holds, at each bus, the change of its loads with voltage and half the"
+                " change in loss of each adjoining line. The solver takes both as given, and optimises neither."
             )
         if len(self.scenario.groups) > 1:
             note += (
@@ -116,8 +116,8 @@ class AlcJudge(Judge[AlcGroup]):
             excess = max(0.0, final[column] - upper, lower - final[column])
             rows.append((limit.line, lower, upper, final[column], excess))
             curves.append(Series(f"line {limit.line}", time, flows[:, column], colour=colour))
-            edges = [time[0], time[-1], None, time[0], time[-1]], [lower, lower, None, upper, upper]
-            curves.append(Series("its limits", *map(np.array, edges), style="dashed", colour=colour))
+            ends = np.array([time[0], time[-1], np.nan, time[0], time[-1]])
+            curves.append(Series("its limits", ends, np.array([lower, lower, np.nan, upper, upper]), "dashed", colour))
             if excess > AT_LIMIT * 10:
                 result.verdict.append(f"line {limit.line} ends {excess:.3f} pu past its limit, at {final[column]:.3f}")
         result.metrics["line_excess"] = {row[0]: row[-1] for row in rows}
