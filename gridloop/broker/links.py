@@ -35,6 +35,7 @@ class Links:
         self, links: Sequence[Link], spec: LinksSpec, events: Iterable[LinkEvent], case: Case, seed: int, step: float
     ) -> None:
         self.links = links
+        self.distorts = False  # whether `distort` has anything to do; events can change it
         self.events = Timeline(events, step)
         impairments = [getattr(spec, link.link_class) for link in links]
         self.delay = np.array([impairment.delay for impairment in impairments])
