@@ -85,6 +85,14 @@ class Case:
         return {bus: dict(sorted(others.items())) for bus, others in found.items()}
 
     @cached_property
+    def machines_at(self) -> dict[int, list[Machine]]:
+        """For each bus that has any."""
+        found: dict[int, list[Machine]] = {}
+        for machine in self.machines:
+            found.setdefault(machine.bus, []).append(machine)
+        return found
+
+    @cached_property
     def inertia(self) -> dict[int, float]:
         """By bus, in pu s/Hz."""
         inertia = dict.fromkeys(self.index, 0.0)

@@ -49,18 +49,18 @@ def _equations(case: Case, spec: PlantSpec) -> tuple[Floats, Floats]:
     inertia = np.array(list(case.inertia.values()))
     damping = np.array(list(spec.bus_damping(case).values()))
     swinging, damped, rigid = inertia > 0, (inertia == 0) & (damping > 0), (inertia == 0) & (damping == 0)
-    units = governors(case)
-    sizes = [(~rigid).sum(), swinging.sum(), *(len(unit.denominator) - 1 for unit in units), buses, buses]
+    units = governors(case, spec.supply)
+    sizes = [(~rigid).sum(), swinging.sum(), *(len(unit.denominator) - 1 for _, unit in units), buses, buses]
     angle_states, speeds, *unit_states, demand, reference = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
 
     frequency = np.zeros_like(demand)
     frequency[swinging] = speeds
     generation = reference.copy()
-    generation[[case.index[unit.bus] for unit in units]] = 0
+    generation[[case.index[machine.bus] for machine, _ in units]] = 0
     unit_rates = []
-    for unit, states in zip(units, unit_states, strict=True):
-        bus = case.index[unit.bus]
-        rates, power = _governor(unit, states, unit.share * reference[bus] - unit.gain * frequency[bus])
+    for (machine, unit), states in zip(units, unit_states, strict=True):
+        bus = case.index[machine.bus]
+        rates, power = _governor(unit, states, reference[bus], frequency[bus])
         generation[bus] += power - unit.damping * frequency[bus]
         unit_rates.append(rates)
 
@@ -86,9 +86,10 @@ def _equations(case: Case, spec: PlantSpec) -> tuple[Floats, Floats]:
     )
 
 
-def _governor(unit: Governor, states: Floats, order: Floats) -> tuple[Floats, Floats]:
-    """The rates and the output of a transfer function, in controllable canonical form."""
-    denominator = np.array(unit.denominator) / unit.denominator[0]
-    numerator = np.pad(unit.numerator, (len(denominator) - len(unit.numerator), 0)) / unit.denominator[0]
-    derivatives = np.vstack([order - denominator[1:] @ states, states])
-    return derivatives[:-1], numerator @ derivatives
+def _governor(unit: Governor, states: Floats, reference: Floats, frequency: Floats) -> tuple[Floats, Floats]:
+    """The rates and the output of a transfer function, in observable canonical form."""
+    size, scale = len(unit.denominator), unit.denominator[0]
+    ahead, back = (np.pad(part, (size - len(part), 0)) for part in (unit.from_reference, unit.from_frequency))
+    drive = (np.outer(ahead, reference) - np.outer(back, frequency)) / scale
+    drive[:-1] += states
+    return drive[1:] - np.outer(unit.denominator[1:] / scale, drive[0]), drive[0]
