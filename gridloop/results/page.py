@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
 from importlib.util import find_spec
+from itertools import groupby
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -63,19 +65,18 @@ def plotly_script() -> Path:
 
 def write_page(path: Path, title: str, status: str, lead: Sequence[str], sections: Sequence[Section]) -> None:
     """`status` is a word for the badge beside the title, and `lead` the lines under it."""
-    body = "".join(
-        f"<section><h2>{escape(section.title)}</h2>{''.join(map(_part, section.parts))}</section>"
-        for section in sections
-    )
-    badge = f' <span class="badge" data-status="{escape(status)}">{escape(status)}</span>' if status else ""
+    menu = "".join(f'<a href="#section-{number}">{escape(one.title)}</a>' for number, one in enumerate(sections))
+    body = "".join(_section(number, section) for number, section in enumerate(sections))
+    badge = f'<span class="badge" data-status="{escape(status)}">{escape(status)}</span>' if status else ""
+    verdict = f'<ul class="lead">{"".join(f"<li>{escape(line)}</li>" for line in lead)}</ul>' if lead else ""
     style, plotly, charts = (
         file.read_text(encoding="utf-8") for file in (ASSETS / "style.css", plotly_script(), ASSETS / "charts.js")
     )
     path.write_text(
         f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{escape(title)} - gridloop</title>'
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
-        f"<style>{style}</style></head><body><main><header><h1>{escape(title)}{badge}</h1>"
-        f'<ul class="lead">{"".join(f"<li>{escape(line)}</li>" for line in lead)}</ul></header>{body}</main>'
+        f'<style>{style}</style></head><body><header><span class="brand">gridloop</span><h1>{escape(title)}</h1>'
+        f'{badge}<nav>{menu}</nav></header><main class="report">{verdict}{body}</main>'
         f"<script>{plotly}</script><script>{charts}\ndrawEmbeddedCharts();</script></body></html>",
         encoding="utf-8",
     )
@@ -89,7 +90,18 @@ def shown(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, int | np.integer):
         return f"{value:,}"
-    return f"{value:.5g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float | np.floating):
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value + 0.0:.5g}"  # + 0.0: never "-0"
+    return str(value)
+
+
+def _section(number: int, section: Section) -> str:
+    """Charts that follow each other stand side by side."""
+    blocks = []
+    for are_charts, parts in groupby(section.parts, lambda part: isinstance(part, Chart)):
+        block = "".join(map(_part, parts))
+        blocks.append(f'<div class="charts">{block}</div>' if are_charts else block)
+    return f'<section id="section-{number}"><h2>{escape(section.title)}</h2>{"".join(blocks)}</section>'
 
 
 def _part(part: str | Chart | Table) -> str:
@@ -117,10 +129,17 @@ def _array(values: ArrayLike | None) -> Any:
 
 
 def _table(table: Table) -> str:
-    head = "".join(f"<th>{escape(name)}</th>" for name in table.header)
-    rows = "".join(
-        f"<tr>{''.join(f'<td>{escape(shown(cell))}</td>' for cell in row)}</tr>" for row in table.rows[:MAX_TABLE_ROWS]
-    )
+    visible = table.rows[:MAX_TABLE_ROWS]
+    words = {column for row in visible for column, cell in enumerate(row) if not isinstance(cell, Real | None)}
+
+    def cells(tag: str, row: Sequence[Any]) -> str:
+        return "".join(
+            f"<{tag}{'' if column in words else ' class=number'}>{escape(shown(cell))}</{tag}>"
+            for column, cell in enumerate(row)
+        )
+
+    head = cells("th", table.header)
+    rows = "".join(f"<tr>{cells('td', row)}</tr>" for row in visible)
     hidden = len(table.rows) - MAX_TABLE_ROWS
     more = f"<p>{hidden:,} more rows are not shown.</p>" if hidden > 0 else ""
     return f'<div class="table"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>{more}'

@@ -3,6 +3,7 @@
 // Okabe and Ito's palette, which colour-blind readers can tell apart.
 const PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const GREY = "#8a949e";
+const FAINT = "faint";
 
 // plotly reads a subset of HTML in its labels.
 const asText = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -14,13 +15,13 @@ function tracesOf(series, colour) {
   const line = { color: colour, width: 1.8 };
   switch (series.style) {
     case "faint":
-      return [{ ...base, line: { color: GREY + "80", width: 1 }, showlegend: false }];
+      return [{ ...base, line: { color: GREY + "80", width: 1 }, showlegend: false, legendgroup: FAINT }];
     case "dashed":
       return [{ ...base, line: { ...line, dash: "dash", width: 1.5 } }];
     case "steps":
       return [{ ...base, line: { ...line, shape: "hv" } }];
     case "points":
-      return [{ ...base, mode: "markers", marker: { color: colour, size: 6 } }];
+      return [{ ...base, mode: "markers", marker: { color: colour, size: 7, line: { color: "#fff", width: 1 } } }];
     case "linked":
       return [{ ...base, mode: "lines+markers", line, marker: { color: colour, size: 6 } }];
     case "bars":
@@ -34,32 +35,48 @@ function tracesOf(series, colour) {
   }
 }
 
-function drawChart(element, chart) {
+// One entry in the legend stands for all the faint curves, and hides them together.
+function faintLegend(chart) {
+  const count = chart.series.filter((series) => series.style === "faint").length;
+  if (count === 0 || count === chart.series.length) return [];
+  const name = `${count} ${count === 1 ? "other" : "others"}`;
+  return [{ name, x: [null], y: [null], mode: "lines", line: { color: GREY, width: 1 }, legendgroup: FAINT }];
+}
+
+function drawChart(element, chart, config = {}) {
   let next = 0;
   const traces = chart.series.flatMap((series) => {
     const position = series.style === "faint" ? -1 : (series.colour ?? next++);
     return tracesOf(series, position < 0 ? GREY : PALETTE[position % PALETTE.length]);
   });
   const axis = (label, extra) => ({
-    title: { text: asText(label), standoff: 8 },
-    gridcolor: "#e8ecef",
+    title: { text: asText(label), standoff: 8, font: { size: 12, color: "#56626e" } },
+    gridcolor: "#edf0f3",
     zerolinecolor: "#b8c0c8",
     automargin: true,
     exponentformat: "power",
     ...extra,
   });
   const layout = {
-    font: { family: "system-ui, sans-serif", size: 12, color: "#1c2630" },
+    font: { family: getComputedStyle(element).fontFamily, size: 12, color: "#1c2630" },
     margin: { l: 60, r: 16, t: 30, b: 44 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", bgcolor: "#fff0" },
     showlegend: chart.series.length > 1,
     hoverlabel: { namelength: -1 },
+    modebar: { orientation: "v" },
     uirevision: "keep",
     ...chart.layout,
     xaxis: axis(chart.x_label, chart.layout?.xaxis),
     yaxis: axis(chart.y_label, chart.layout?.yaxis),
   };
-  return Plotly.react(element, [...(chart.traces ?? []), ...traces], layout, { responsive: true, displaylogo: false });
+  return Plotly.react(element, [...(chart.traces ?? []), ...traces, ...faintLegend(chart)], layout, {
+    responsive: true,
+    displaylogo: false,
+    showSendToCloud: false, // a run's data stays on its machine
+    modeBarButtonsToRemove: ["select2d", "lasso2d", "autoScale2d", "zoomIn2d", "zoomOut2d"],
+    toImageButtonOptions: { format: "svg", filename: "chart" },
+    ...config,
+  });
 }
 
 function drawEmbeddedCharts() {
