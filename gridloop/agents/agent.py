@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gridloop.agents.payloads import checked, pack
+from gridloop.agents.payloads import LARGEST, checked, pack
+from gridloop.common.arrays import Ints
 from gridloop.common.spec import Event
 
 Address = int | str  # a bus number, or COORDINATOR
@@ -20,11 +21,11 @@ class Tick:
 
     __slots__ = (
         "_command",
-        "_heard",
         "_lines",
         "_now",
         "_outbox",
         "_outflows",
+        "_sent",
         "_step",
         "_taken",
         "_traces",
@@ -37,7 +38,7 @@ class Tick:
         "voltage",
     )
 
-    def __init__(self, step: float, lines: Iterable[int] = ()) -> None:
+    def __init__(self, step: float, lines: Iterable[int] = (), sent: Mapping[Address, Ints] = {}) -> None:
         self.time = 0.0
         self.frequency = 0.0
         self.voltage = 0.0
@@ -51,7 +52,7 @@ class Tick:
         self._now = self._taken = 0
         self._lines = tuple(lines)
         self._outflows = [0.0] * len(self._lines)
-        self._heard: dict[Address, int] = {}
+        self._sent = sent  # by sender, a view of the one number: the tick of its newest message
         self._command = [0.0, 0.0, 0.0]
         self._outbox: list[tuple[Address | None, bytes]] = []
         self._traces: list[tuple[str, float]] = []
@@ -69,7 +70,7 @@ class Tick:
     @property
     def ages(self) -> dict[Any, float]:
         """Seconds since each message in the inbox was sent."""
-        return {sender: (self._now - sent) * self._step for sender, sent in self._heard.items()}
+        return {sender: (self._now - self._sent[sender].item()) * self._step for sender in self.inbox}
 
     def send(self, payload: Any, to: Address | None = None) -> None:
         """Send numbers, text, lists or dicts to every neighbour, or to one. The last payload of a step counts."""
@@ -77,7 +78,7 @@ class Tick:
 
     def set_load(self, pu: float, reactive: float = 0.0) -> None:
         """Set this agent's controllable load, until it is set again. Positive is more demand."""
-        self._command[0] = checked(pu, "load command")
+        self._command[0] = float(pu) if -LARGEST <= pu <= LARGEST else checked(pu, "load command")
         self._command[1] = reactive and checked(reactive, "reactive load command")
 
     def set_generation(self, pu: float) -> None:

@@ -2,20 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from gridloop.agents.agent import COORDINATOR, Address
-from gridloop.agents.payloads import unpack
+from gridloop.agents.payloads import unpack_all
 from gridloop.broker.frames import Message
 from gridloop.broker.link_spec import Link, LinkClass
+from gridloop.common.arrays import Ints
 from gridloop.runtime.slot import Slot
 from gridloop.runtime.wiring import make_links
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
 Neighbours = list[dict[Address, int]]  # for each agent, its neighbours' places in the roster
+ROUTES_KEPT = 16  # the same agents send tick after tick, in one of a few orders
 
 
 def neighbours_of(seats: Sequence[Seat]) -> Neighbours:
@@ -44,38 +46,51 @@ class Incoming:
             scenario, [Link(link_class, sender.group, sender.address, slot.seat.address) for sender, slot in pairs]
         )
         self._ends = [(sender.address, slot) for sender, slot in pairs]
+        self._sent = np.zeros(len(pairs), dtype=np.int64)  # when each link's newest delivered message was sent
         self._routes: dict[int, dict[int, int]] = defaultdict(dict)  # sender to receiver to link
         for link, (sender, slot) in enumerate(pairs):
             self._routes[sender.index][slot.seat.index] = link
+            slot.sent[sender.address] = self._sent[link : link + 1]
+        self._broadcast_routes = lru_cache(ROUTES_KEPT)(lambda senders: self._route(senders, [None] * len(senders)))
+
+    def _route(self, senders: Sequence[int], receivers: Sequence[list[int] | None]) -> tuple[Ints, list[int]]:
+        """The links that some messages take, and which message is on each."""
+        links: list[int] = []
+        carried: list[int] = []
+        for message, (sender, chosen) in enumerate(zip(senders, receivers, strict=True)):
+            if routes := self._routes.get(sender):
+                used = routes.values() if chosen is None else [routes[one] for one in chosen if one in routes]
+                links += used
+                carried += [message] * len(used)
+        return np.array(links, dtype=np.int64), carried
 
     def send(self, tick: int, messages: list[Message]) -> None:
-        links: list[int] = []
-        payloads: list[bytes] = []
-        for sender, receivers, payload in messages:
-            if routes := self._routes.get(sender):
-                used = routes.values() if receivers is None else [routes[one] for one in receivers if one in routes]
-                links += used
-                payloads += [payload] * len(used)
-        if links:
-            self.links.send(tick, np.array(links), payloads, partial(map, len, payloads))
+        if not (messages and self._ends):
+            return
+        senders, receivers, packed = zip(*messages, strict=True)
+        broadcasts = receivers.count(None) == len(receivers)
+        links, carried = self._broadcast_routes(senders) if broadcasts else self._route(senders, receivers)
+        if carried:
+            payloads = [packed[message] for message in carried]
+            self.links.send(tick, links, payloads, partial(map, len, payloads))
 
     def deliver(self, tick: int) -> None:
+        ends = self._ends
         for delivery in self.links.receive(tick):
-            sent, links, positions, packed = delivery
-            payloads = self.links.distort(delivery, [unpack(packed[position]) for position in positions.tolist()])
-            for link, payload in zip(links.tolist(), payloads, strict=True):
-                sender, slot = self._ends[link]
-                view = slot.tick
-                known = sender in view.inbox
-                view.inbox[sender] = payload
-                view._heard[sender] = sent
-                if not known:
+            packed = delivery.cargo
+            payloads = self.links.distort(delivery, unpack_all([packed[at] for at in delivery.positions.tolist()]))
+            self._sent[delivery.links] = delivery.sent
+            for link, payload in zip(delivery.links.tolist(), payloads, strict=True):
+                sender, slot = ends[link]
+                if sender in (inbox := slot.tick.inbox):
+                    inbox[sender] = payload
+                else:
                     # A sum over the inbox rounds by its order, which must not be the order of arrival.
-                    view.inbox, view._heard = _by_sender(view.inbox), _by_sender(view._heard)
+                    slot.tick.inbox = dict(sorted([*inbox.items(), (sender, payload)], key=_by_sender))
 
 
-def _by_sender(entries: dict[Address, int]) -> dict[Address, int]:
-    return dict(sorted(entries.items(), key=lambda entry: (entry[0] == COORDINATOR, entry[0])))
+def _by_sender(entry: tuple[Address, object]) -> tuple[bool, Address]:
+    return entry[0] == COORDINATOR, entry[0]
 
 
 class Sorter:

@@ -4,9 +4,10 @@ import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from gridloop.agents.agent import Agent, Tick
+from gridloop.agents.agent import Address, Agent, Tick
 from gridloop.agents.custom import users_traceback
 from gridloop.agents.events import AgentEvent, AgentRestart, AgentStop
+from gridloop.common.arrays import Ints
 from gridloop.common.errors import Diverged, RunFailed
 from gridloop.common.packing import pack_arrays
 from gridloop.common.streams import generator
@@ -23,6 +24,7 @@ class Slot:
         self._step = scenario.plant.step
         self._lines = () if seat.bus is None else tuple(scenario.case.neighbours[seat.bus])
         self._random = generator(scenario.seed, f"agent/{seat.name}")
+        self.sent: dict[Address, Ints] = {}  # filled in by the links that end here
         self.tick = Tick(self._step, self._lines)
         self.agent = Agent()
 
@@ -42,7 +44,7 @@ class Slot:
             placement.agent.__init__(self.agent)
             vars(self.agent).update(fields)
             self.agent.start()
-        self.tick = Tick(self._step, self._lines)
+        self.tick = Tick(self._step, self._lines, self.sent)
         self.running = True
 
     def apply(self, event: AgentEvent, tick: int) -> None:
