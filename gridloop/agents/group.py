@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator, Discriminator
 
 from gridloop.agents.agent import Address, Agent
-from gridloop.common.spec import Period, Spec
+from gridloop.common.spec import PLAIN, TABLE, Buses, Period, Positive, Spec
 from gridloop.common.ticks import ticks
 from gridloop.grid.case import Case
 
@@ -46,6 +48,43 @@ class Placement:
     agent: type[Agent]
     parameters: Mapping[str, Any] = field(default_factory=dict)
     period: float | None = None  # when it differs from the group's
+    # What holds a device in check, should one take the agent's place.
+    load_range: tuple[float, float] | None = None  # its load commands are clamped to this
+    payload_type: Any = Any  # its messages are dropped unless they fit this type
+
+
+def _range(ends: list[float]) -> list[float]:
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise ValueError("must be [lowest, highest], such as [-0.4, 0.4]")
+    return ends
+
+
+Range = Annotated[list[float], AfterValidator(_range)]
+_FLAG_OR_BUSES = Discriminator(lambda value: PLAIN.tag if isinstance(value, bool) else TABLE.tag)
+
+
+class CommandLimits(Spec):
+    """The plant clamps each agent's commands to these ranges."""
+
+    load: Range | None = None
+    """[lowest, highest], in pu."""
+    reactive: Range | None = None
+    """[lowest, highest] reactive load, in pu."""
+    generation: Range | None = None
+    """[lowest, highest], in pu."""
+
+
+class OnSilence(Spec):
+    """Safe values, which stand in for an agent's commands while none arrives."""
+
+    after: Positive
+    """How long the plant holds the last command first, in simulated s: at least the agent's period."""
+    load: float = 0.0
+    """In pu."""
+    reactive: float = 0.0
+    """Reactive load, in pu."""
+    generation: float = 0.0
+    """In pu."""
 
 
 class Group(Spec):
@@ -55,6 +94,15 @@ class Group(Spec):
     """Set to false to run without the group."""
     period: Period
     """The time between an agent's steps, in s: a multiple of `plant.step`."""
+    external: Annotated[Annotated[bool, PLAIN] | Annotated[Buses, TABLE], _FLAG_OR_BUSES] = False
+    """Outside devices take the place of all its agents (true), or of those at these buses."""
+    command_limits: CommandLimits | None = None
+    """Ranges that the plant clamps the commands to."""
+    on_silence: OnSilence | None = None
+    """What the plant does when an agent's commands stop. By default it holds the last one."""
+
+    def is_external(self, address: Address) -> bool:
+        return self.external if isinstance(self.external, bool) else address in self.external
 
     def place(self, setting: Setting) -> list[Placement]:
         """The group's agents. Raises InputError with problems of the form "key: what is wrong; the fix"."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from gridloop.agents.agent import COORDINATOR, Address
 from gridloop.agents.events import AgentEvent
-from gridloop.agents.group import Latency, Placement, Setting
+from gridloop.agents.group import Group, Latency, Placement, Setting
 from gridloop.broker.link_spec import LINK_CLASSES
 from gridloop.common.errors import InputError
 from gridloop.common.spec import bus_list
@@ -20,6 +20,7 @@ class Seat:
     group: str
     placement: Placement
     period: int  # ticks
+    external: bool = False  # a device plays it
 
     @property
     def address(self) -> Address:
@@ -48,14 +49,25 @@ def roster(scenario: Scenario) -> list[Seat]:
     for name, group in scenario.groups.items():
         try:
             for placement in group.place(setting_of(scenario, name)):
-                seats.append(
-                    Seat(len(seats), name, placement, ticks(placement.period or group.period, scenario.plant.step))
-                )
+                period = ticks(placement.period or group.period, scenario.plant.step)
+                seats.append(Seat(len(seats), name, placement, period, group.is_external(placement.address)))
+            _check_wiring(group, [seat for seat in seats if seat.group == name], scenario.plant.step)
         except InputError as error:
             problems += locate(scenario, name, error)
     if problems := problems or _events_without_agents(scenario, seats):
         raise InputError(*problems)
     return seats
+
+
+def _check_wiring(group: Group, seats: list[Seat], step: float) -> None:
+    problems = []
+    wired = {seat.bus: seat.period for seat in seats if seat.bus is not None}
+    if isinstance(group.external, list) and (absent := [bus for bus in group.external if bus not in wired]):
+        problems.append(f"external: the group has no agent at bus {bus_list(absent)}; name only its own buses")
+    if group.on_silence and ticks(group.on_silence.after, step) < (period := max(wired.values(), default=0)):
+        problems.append(f"on_silence.after: would run out between two commands; make it at least {period * step:g} s")
+    if problems:
+        raise InputError(*problems)
 
 
 def locate(scenario: Scenario, group: str, error: InputError) -> list[str]:

@@ -61,6 +61,19 @@ class Timeouts(Spec):
     """How long the parts of a run wait for each other at the start."""
 
 
+class Realtime(Spec):
+    """How `realtime` mode keeps to the wall clock. The other modes ignore it."""
+
+    speed: Annotated[float, Field(ge=1e-3, le=1e6)] = 1.0
+    """Simulated seconds for each second of wall-clock time."""
+    overrun: Literal["catch_up", "slip", "stop"] = "catch_up"
+    """When the plant is a whole tick behind: hurry until it is back on time, move all later deadlines, or fail."""
+    open_ended: bool = False
+    """Go on past `duration`. Ctrl-C then completes the run."""
+    stale_after: Positive = 1.0
+    """In s of wall-clock time. An answer that takes longer is dropped, and its host or device has an outage."""
+
+
 class Origin(NamedTuple):
     path: Path
     files: list[Path]  # every input that it names
@@ -82,6 +95,7 @@ class Scenario(Spec):
     links: link_spec.LinksSpec = link_spec.LinksSpec()
     noise: Noise = Noise()
     sensors: list[SensorSpec] = []
+    realtime: Realtime = Realtime()
     timeouts: Timeouts = Timeouts()
 
     _origin: Origin = PrivateAttr()
