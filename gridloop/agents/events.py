@@ -1,14 +1,19 @@
 """Events that are aimed at agents."""
 
-from typing import Literal
+import math
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
 
 from gridloop.agents.agent import COORDINATOR, Address
 from gridloop.agents.group import Group
+from gridloop.common.arrays import Bools
 from gridloop.common.spec import Buses, Event, GroupName
 
 
 class AgentEvent(Event):
-    """Unless the host acts on it, as on those below, each agent concerned gets it through `Agent.notify`."""
+    """Unless the host acts on it, as on a stop or a restart, each agent concerned gets it through `Agent.notify`."""
 
     group: GroupName
     """The group's name."""
@@ -41,4 +46,37 @@ class AgentRestart(AgentEvent):
     kind: Literal["agent_restart"]
 
 
-EVENTS = (AgentStop, AgentRestart)
+class DevicesEvent(AgentEvent):
+    joining: ClassVar[bool]
+
+    share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """How many of the devices that can do so at each bus: the first in input order, rounded up."""
+
+    def problems(self, group: Group) -> list[str]:
+        if group.kind != "price_search":
+            return [f"devices join and leave only a price_search group, and {self.group} is of kind {group.kind}"]
+        return ["a coordinator holds no devices; remove `coordinator`"] if self.coordinator else []
+
+    def applied_to(self, present: Bools) -> Bools:
+        """Which of one bus's devices are present afterwards."""
+        able = np.flatnonzero(present != self.joining)
+        after = present.copy()
+        after[able[: math.ceil(round(self.share * len(able), 6))]] = self.joining
+        return after
+
+
+class DevicesJoin(DevicesEvent):
+    """Devices that are not `present` come under their aggregator's control, in their desired state."""
+
+    joining = True
+    kind: Literal["devices_join"]
+
+
+class DevicesLeave(DevicesEvent):
+    """Devices leave their aggregator's control, and return to their desired state."""
+
+    joining = False
+    kind: Literal["devices_leave"]
+
+
+EVENTS = (AgentStop, AgentRestart, DevicesJoin, DevicesLeave)
