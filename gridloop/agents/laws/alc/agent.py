@@ -1,16 +1,14 @@
-"""The ALC law, sampled.
+"""What every form of ALC shares.
 
-Each bus keeps a price `mu`, which integrates the gap between its measured outflow and a virtual one, and a virtual
-angle `psi`, which moves virtual power towards higher prices. As printed, that loop is an almost undamped oscillator,
-which any latency destabilises. Sending `psi` with a phase lead damps it; the lead vanishes at rest, so the equilibria
-are the paper's.
+Each bus measures its surplus, and keeps a price that integrates the part of it that virtual flows do not carry away.
+Its load follows that price and the frequency. The forms differ in how neighbours agree on the virtual flows.
 """
 
 from typing import NamedTuple
 
 from gridloop.agents.agent import Agent, Tick
 
-_SILENCE: tuple[float, float, dict[int, float]] = (0.0, 0.0, {})
+TYPICAL_POWER = 0.5  # pu
 
 
 class Load(NamedTuple):
@@ -24,6 +22,13 @@ class Load(NamedTuple):
     def marginal_cost(self, power: float) -> float:
         slope: float = self.cost * self.exponent * abs(power) ** (self.exponent - 1)
         return slope if power >= 0 else -slope
+
+    def compliance(self) -> float:
+        """How far the load moves for a unit of price, at a typical power."""
+        if self.lower == self.upper:
+            return 0.0
+        power = min(max(-self.lower, self.upper) / 2, TYPICAL_POWER)
+        return power / ((self.exponent - 1) * self.marginal_cost(power))
 
     def clip(self, power: float) -> float:
         return min(max(power, self.lower), self.upper)
@@ -39,71 +44,29 @@ class Load(NamedTuple):
         return (low + high) / 2
 
 
-class Gains(NamedTuple):
-    mu: float
-    psi: float
-    line: float
-    load: float
-    lead: float  # s
-
-
 class Alc(Agent):
     load: Load
-    gains: Gains
-    susceptance: dict[int, float]  # to each neighbour
+    load_gain: float
     limits: dict[int, tuple[float, float]]  # of the virtual flow, on each limited line that this bus owns
     inertia: float
     damping: float
     steps_per_command: int
 
     def start(self) -> None:
-        self.integral = self.psi = self.psi_led = self.power = 0.0
-        self.duals = {neighbour: [0.0, 0.0] for neighbour in self.limits}
+        self.power = 0.0
         self.steps = 0
 
     def step(self, tick: Tick) -> None:
-        heard = [(bus, b, tick.inbox.get(bus, _SILENCE)) for bus, b in self.susceptance.items()]
-        virtual = {bus: b * (self.psi_led - psi) for bus, b, (_, psi, _) in heard}
-        self.integral += self.period * (
-            self.damping * tick.frequency + sum(tick.flows.values()) - sum(virtual.values())
-        )
-        mu = self.gains.mu * (self.integral + self.inertia * tick.frequency)
-        tolls = {bus: self._toll(bus, virtual[bus]) for bus in self.limits}
-        rate = self.gains.psi * sum(
-            b * (mu - their_mu - tolls.get(bus, 0.0) + their_tolls.get(self.bus, 0.0))
-            for bus, b, (their_mu, _, their_tolls) in heard
-        )
-        self.psi += self.period * rate
-        self.psi_led = self.psi + self.gains.lead * rate
-        self._follow(tick.frequency + mu)
-        tick.send([mu, self.psi_led, tolls])
+        price = self._agree(tick, self.damping * tick.frequency + sum(tick.flows.values()))
+        self._follow(tick.frequency + price)
         if self.steps % self.steps_per_command == 0:
             tick.set_load(self.load.clip(self.power))
         self.steps += 1
 
-    def _toll(self, neighbour: int, flow: float) -> float:
-        """The price of congestion on a line: positive at its upper limit, negative at its lower."""
-        lower, upper = self.limits[neighbour]
-        duals, led = self.duals[neighbour], []
-        for side, excess in enumerate((flow - upper, lower - flow)):
-            duals[side] = max(0.0, duals[side] + self.period * self.gains.line * excess)
-            led.append(max(0.0, duals[side] + self.gains.lead * self.gains.line * excess))
-        return led[0] - led[1]
+    def _agree(self, tick: Tick, surplus: float) -> float:
+        """Exchange messages, and give the new price. `surplus` leaves out what accelerates the bus's machines."""
+        raise NotImplementedError
 
     def _follow(self, price: float) -> None:
-        weight = self.period * self.gains.load
+        weight = self.period * self.load_gain
         self.power = self.load.implicit_step(self.power + weight * price, weight)
-
-
-class PaperAlc(Alc):
-    """As printed: the load follows its gradient, and two more duals hold it to its limits."""
-
-    def start(self) -> None:
-        super().start()
-        self.above = self.below = 0.0
-
-    def _follow(self, price: float) -> None:
-        weight = self.period * self.gains.load
-        self.power += weight * (price - self.load.marginal_cost(self.power) - self.above + self.below)
-        self.above = max(0.0, self.above + weight * (self.power - self.load.upper))
-        self.below = max(0.0, self.below + weight * (self.load.lower - self.power))

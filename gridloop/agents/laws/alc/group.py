@@ -4,27 +4,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridloop.agents.group import Group, Placement, Setting
-from gridloop.agents.laws.alc.agent import Alc, Gains, Load, PaperAlc
+from gridloop.agents.areas import AreaGroup
+from gridloop.agents.group import Placement, Setting
+from gridloop.agents.laws.alc.agent import Load
+from gridloop.agents.laws.alc.tuning import Graph, Tuned, lead_tuning, paper_tuning, wave_tuning
 from gridloop.common.errors import InputError
 from gridloop.common.graphs import components
-from gridloop.common.spec import (
-    BY_SHAPE,
-    PLAIN,
-    TABLE,
-    Buses,
-    LineName,
-    NonNegative,
-    Period,
-    Positive,
-    Spec,
-    bus_list,
-    repeats,
-)
+from gridloop.common.spec import Buses, LineName, NonNegative, Period, Positive, Spec, bus_list, repeats
 from gridloop.grid.case import Case
-
-PAPER_GAINS = Gains(mu=0.5, psi=0.5, line=0.5, load=0.5, lead=0.0)
-PHASE_PER_EXCHANGE = 0.4  # how far, in radians, the fastest mode may turn while a message is under way
 
 
 class Limited(Spec):
@@ -63,36 +50,36 @@ class LineLimit(Limited):
     """Such as "16-17". The limits bind the change in virtual flow, from the first bus to the second."""
 
 
-class AlcGroup(Group):
+class AlcGroup(AreaGroup):
     """Automatic load control: an agent at every bus finds the cheapest load changes that restore frequency."""
 
     kind: Literal["alc"]
     loads: list[LoadSpec]
     """The controllable loads."""
-    areas: Annotated[Annotated[Literal["single", "case"], PLAIN] | Annotated[list[Buses], TABLE], BY_SHAPE] = "single"
-    """Each area covers its own imbalance: one area, the case's own, or lists of buses."""
     line_limits: list[LineLimit] = []
     """Limits on lines inside an area."""
-    tuning: Literal["default", "paper"] = "default"
-    """`paper` is the law as printed, with all gains 0.5. It diverges once it runs on messages."""
+    tuning: Literal["default", "lead", "paper"] = "default"
+    """`default` exchanges wave variables, and needs no figure for the delay. `lead` is the paper's law with step sizes
+    and a phase lead for one delay. `paper` is the law as printed, which diverges once it runs on messages."""
     damping: NonNegative = 1.0
     """The controller's figure for each bus's damping, in pu/Hz. It is also the integral gain."""
     expected_delay: NonNegative | None = None
-    """The delay that the gains are tuned for, in s; by default what the peer links declare."""
+    """The delay that `lead` is tuned for, in s; by default what the peer links declare. Giving it selects `lead`."""
     actuate_every: Period | None = None
     """Hold each command for this long, in s: a multiple of `period`."""
+
+    @property
+    def form(self) -> Literal["wave", "lead", "paper"]:
+        if self.tuning != "default":
+            return self.tuning
+        return "wave" if self.expected_delay is None else "lead"
 
     def load_by_bus(self) -> dict[int, Load]:
         return {bus: Load(spec.cost, spec.exponent, *spec.bounds) for spec in self.loads for bus in spec.buses}
 
-    def area_buses(self, case: Case) -> list[list[int]]:
-        if self.areas == "single":
-            return [list(case.index)]
-        return list(case.areas.values()) if self.areas == "case" else self.areas
-
-    def graph(self, case: Case) -> dict[int, dict[int, float]]:
+    def graph(self, case: Case) -> Graph:
         """The lines inside areas: each bus's neighbours, with the susceptance to each."""
-        area = {bus: number for number, buses in enumerate(self.area_buses(case)) for bus in buses}
+        area = self.area_of(case)
         return {
             bus: {other: b for other, b in others.items() if area.get(other) == area.get(bus)}
             for bus, others in case.neighbours.items()
@@ -116,24 +103,35 @@ class AlcGroup(Group):
         if problems := self._problems(case):
             raise InputError(*problems)
         loads, limits = self.load_by_bus(), self.flow_limits(case)
-        exchange = setting.exchange_time(self.period, self.expected_delay)
+        graph = self.graph(case)
+        tuned: dict[int, Tuned] = {}
+        for buses in self.area_buses(case).values():
+            area = {bus: graph[bus] for bus in buses}
+            tuned |= self._tune(area, loads, any(owner in area for owner, _ in limits), setting)
         return [
             Placement(
                 bus,
-                list(susceptance),
-                PaperAlc if self.tuning == "paper" else Alc,
+                list(neighbours),
+                tuned[bus].agent,
                 {
                     "load": loads.get(bus, Load()),
-                    "gains": PAPER_GAINS if self.tuning == "paper" else _gains(list(susceptance.values()), exchange),
-                    "susceptance": susceptance,
                     "limits": {other: bounds for (owner, other), bounds in limits.items() if owner == bus},
                     "inertia": case.inertia[bus],
                     "damping": self.damping,
                     "steps_per_command": round((self.actuate_every or self.period) / self.period),
+                    **tuned[bus].parameters,
                 },
             )
-            for bus, susceptance in self.graph(case).items()
+            for bus, neighbours in graph.items()
         ]
+
+    def _tune(self, area: Graph, loads: dict[int, Load], limited: bool, setting: Setting) -> dict[int, Tuned]:
+        if self.form == "paper":
+            return paper_tuning(area)
+        if self.form == "lead":
+            return lead_tuning(area, setting.exchange_time(self.period, self.expected_delay))
+        response = sum(setting.droop.values()) + sum(setting.damping.values())
+        return wave_tuning(area, loads, limited, response / len(setting.case.buses), self.damping)
 
     def _problems(self, case: Case) -> list[str]:
         problems = []
@@ -142,13 +140,10 @@ class AlcGroup(Group):
         steps = (self.actuate_every or self.period) / self.period
         if abs(steps - round(steps)) > 1e-6:
             problems.append(f"actuate_every: must be a multiple of the period ({self.period:g} s)")
-        areas, graph = self.area_buses(case), self.graph(case)
-        placed = [bus for buses in areas for bus in buses]
-        if twice := repeats(placed):
-            return [*problems, f"areas: bus {bus_list(twice)} is in two areas; put each bus in one"]
-        if missing := sorted(case.index.keys() - set(placed)):
-            return [*problems, f"areas: bus {bus_list(missing)} is in no area; put each bus in one"]
-        for number, buses in enumerate(areas, 1):
+        if misplaced := self.area_problems(case):
+            return problems + misplaced
+        graph = self.graph(case)
+        for number, buses in self.area_buses(case).items():
             for part in components({bus: graph[bus] for bus in buses})[1:]:
                 problems.append(
                     f"areas: no line inside area {number} joins bus {bus_list(part)} to the rest of it, so its agents "
@@ -161,12 +156,3 @@ class AlcGroup(Group):
             if line.name in limited and line.end not in graph[line.start]
         ]
         return problems
-
-
-def _gains(susceptances: list[float], exchange: float) -> Gains:
-    """Step sizes from a bus's own lines, which keep the fastest mode slow beside one exchange of messages."""
-    speed = PHASE_PER_EXCHANGE / exchange
-    mu = min(1.0, speed**1.5)
-    stiffness = sum(map(abs, susceptances)) ** 2 + sum(b * b for b in susceptances)
-    psi = speed**2 / (2 * mu * stiffness) if stiffness else 0.0
-    return Gains(mu=mu, psi=psi, line=mu, load=2.0, lead=2 * exchange)

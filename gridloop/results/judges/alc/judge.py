@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gridloop.results.run import Run
 
 NEAR = 0.01  # of the optimal cost
-OPTIMA_DRAWN = 120
+OPTIMA_DRAWN = 60
 AT_LIMIT = 1e-4  # pu
 
 
@@ -30,9 +30,10 @@ class AlcJudge(Judge[AlcGroup]):
     def check(self) -> list[Finding]:
         demand = self.scheduled_demand() + self.lost_generation()
         if optimum := self.problem.solve(demand):
-            return [Finding(f"the problem is feasible, and its optimal cost is {optimum.cost:.5f} at nominal demand")]
+            feasible = f"the problem is feasible, and its optimal cost is {optimum.cost:.5f} at nominal demand"
+            return [Finding(feasible), self._form()]
         shortfalls = []
-        for number, area in enumerate(self._areas(), 1):
+        for number, area in self._areas().items():
             needed, lower, upper = -demand[area].sum(), self.problem.lower[area].sum(), self.problem.upper[area].sum()
             if not lower <= needed <= upper:
                 shortfalls.append(
@@ -69,15 +70,23 @@ class AlcJudge(Judge[AlcGroup]):
             self._judge_lines(run, result)
         return result
 
-    def _areas(self) -> list[list[int]]:
+    def _form(self) -> Finding:
+        if self.group.form == "wave":
+            return Finding("the agents exchange wave variables, and are told no delay")
+        if self.group.form == "paper":
+            return Finding("the law is as printed, with all gains 0.5, which diverges once it runs on messages", True)
+        exchange = self.setting.exchange_time(self.group.period, self.group.expected_delay)
+        return Finding(f"the gains and the phase lead are tuned for {exchange:.3g} s from one agent's step to the next")
+
+    def _areas(self) -> dict[int, list[int]]:
         case = self.scenario.case
-        return [[case.index[bus] for bus in buses] for buses in self.group.area_buses(case)]
+        return {number: [case.index[bus] for bus in buses] for number, buses in self.group.area_buses(case).items()}
 
     def _spread(self, load: Floats) -> float:
         """The largest relative range of marginal cost among an area's loads that are off their limits."""
         marginal = self.problem.marginal_costs(load)
         free = (load > self.problem.lower + AT_LIMIT) & (load < self.problem.upper - AT_LIMIT)
-        prices = [marginal[area][free[area]] for area in self._areas()]
+        prices = [marginal[area][free[area]] for area in self._areas().values()]
         return max((float(np.ptp(area) / np.abs(area).max()) for area in prices if area.any()), default=0.0)
 
     def _basis(self) -> str:
@@ -95,11 +104,14 @@ class AlcJudge(Judge[AlcGroup]):
 
     def _optima(self, run: "Run") -> Series:
         time, demand = thinned(run["demand"])
-        drawn = np.unique(np.linspace(0, len(time) - 1, OPTIMA_DRAWN).astype(int))
-        rows, inverse = np.unique(demand[drawn], axis=0, return_inverse=True)
+        changes = np.flatnonzero(np.diff(demand, axis=0, prepend=np.nan).any(axis=1))
+        # Each solve takes time, so of many changes only the largest and an even spread are drawn.
+        largest = np.argsort(-np.abs(np.diff(demand, axis=0, prepend=0)).sum(axis=1))[:OPTIMA_DRAWN]
+        spread = changes[:: -(-len(changes) // OPTIMA_DRAWN)]
+        drawn = np.unique([*spread, *np.intersect1d(largest, changes), len(time) - 1])
         lost = self.lost_generation()
-        costs = np.array([optimum.cost if (optimum := self.problem.solve(row + lost)) else np.nan for row in rows])
-        return Series("optimum", time[drawn], costs[inverse], "dashed")
+        costs = [optimum.cost if (optimum := self.problem.solve(row + lost)) else np.nan for row in demand[drawn]]
+        return Series("optimum", time[drawn].repeat(2)[1:], np.repeat(costs, 2)[:-1], "dashed")
 
     def _allocation(self, load: Floats, best: Floats) -> Chart:
         buses = sorted(self.group.load_by_bus())
@@ -117,7 +129,8 @@ class AlcJudge(Judge[AlcGroup]):
             rows.append((limit.line, lower, upper, final[column], excess))
             curves.append(Series(f"line {limit.line}", time, flows[:, column], colour=colour))
             ends = np.array([time[0], time[-1], np.nan, time[0], time[-1]])
-            curves.append(Series("its limits", ends, np.array([lower, lower, np.nan, upper, upper]), "dashed", colour))
+            levels = np.array([lower, lower, np.nan, upper, upper])
+            curves.append(Series("its limits", ends, levels, "dashed", colour=colour))
             if excess > AT_LIMIT * 10:
                 result.verdict.append(f"line {limit.line} ends {excess:.3f} pu past its limit, at {final[column]:.3f}")
         result.metrics["line_excess"] = {row[0]: row[-1] for row in rows}

@@ -38,7 +38,7 @@ class Problem:
                 laplacian[index[bus], index[neighbour]] -= susceptance
         fixed = np.flatnonzero(self.lower == self.upper)
         free = np.flatnonzero(self.lower < self.upper)
-        anchors = [index[area[0]] for area in group.area_buses(case)]
+        anchors = [index[area[0]] for area in group.area_buses(case).values()]
 
         # Rows of A x + s = b, with s in the cone of each block. The demand enters the first block of b.
         equal = [(d + laplacian.tocsr() @ angle, np.zeros(buses)), (angle[anchors], np.zeros(len(anchors)))]

@@ -1,0 +1,112 @@
+"""ALC over wave variables, which needs no figure for the delay.
+
+Think of each link as a transmission line, with the price as its voltage and the virtual flow as its current, and of
+each bus as a capacitor that its surplus charges. A bus sends the wave `price + flow`, and reads `price - flow` from the
+wave that comes back. A delay then only makes the line longer, and a line of any length is passive. At rest both ends
+have one price and opposite flows, whatever was lost on the way.
+
+Prices here are divided by the lines' impedance, so that they, the waves and the flows are all in pu.
+"""
+
+from dataclasses import dataclass
+
+from gridloop.agents.agent import Tick
+from gridloop.agents.laws.alc.agent import Alc
+
+# The share of a new wave that is taken at each step. Under 1, so that echoes die out.
+RELAXATION = 0.5
+# How far, in radians, the loop through the plant may turn while a measurement ages and a command is held.
+PHASE_PER_LOOP = 0.35
+# How hard a bus's angle is tied to its neighbours'. More keeps the loop law sooner, and moves flows more slowly.
+ANGLE_PULL = 0.05
+
+
+class WaveAlc(Alc):
+    """For an area without line limits, where any virtual flows will do."""
+
+    impedance: float
+    storage: float  # s
+    rate: float  # 1/s: how fast the loop through the plant is with that storage
+
+    def start(self) -> None:
+        super().start()
+        self.price = self.frequency = 0.0
+        self.waves = dict.fromkeys(self.neighbours, 0.0)
+
+    def _agree(self, tick: Tick, surplus: float) -> float:
+        lag = self.period * self.steps_per_command + tick.age
+        conductance = self.storage * max(1.0, self.rate * lag / PHASE_PER_LOOP) / self.period
+        surplus += self.inertia * (tick.frequency - self.frequency) / self.period
+        self.frequency = tick.frequency
+        self.price = self._scatter(tick, conductance, conductance * self.price + surplus)
+        return self.impedance * self.price
+
+    def _scatter(self, tick: Tick, conductance: float, source: float) -> float:
+        """Solve conductance * price + virtual outflow = source, and send the waves that leave."""
+        waves, bus = self.waves, self.bus
+        for neighbour, arrived in tick.inbox.items():
+            waves[neighbour] += RELAXATION * (arrived[bus] - waves[neighbour])
+        price = (source + sum(waves.values())) / (conductance + len(waves))
+        tick.send({neighbour: 2 * price - wave for neighbour, wave in waves.items()})
+        return price
+
+
+@dataclass(slots=True)
+class HalfLine:
+    """From a bus to the middle of a line. Its flow is `offset + admittance * (price + coupling * angle)`."""
+
+    reactance: float
+    pull: float
+    coupling: float
+    admittance: float
+    limits: tuple[float, float] | None
+    wave: float = 0.0
+    angle_wave: float = 0.0
+    echo: float = 0.0  # the wave that the limits reflect
+    offset: float = 0.0
+
+
+class LimitedWaveAlc(WaveAlc):
+    """Line limits mean something only if virtual flows divide as real ones do, so a second wave carries angles.
+
+    At rest the two ends of a line agree on the angle at its middle. A limit is one more port on its line, which
+    reflects what lies beyond the limit and leaves the flow free inside it.
+    """
+
+    reactance: dict[int, float]  # to each neighbour, over the area's median
+
+    def start(self) -> None:
+        super().start()
+        self.lines = {}
+        for neighbour, reactance in self.reactance.items():
+            pull, limits = ANGLE_PULL / abs(reactance), self.limits.get(neighbour)
+            admittance = 1 / (1 + pull * reactance**2 + (limits is not None))
+            self.lines[neighbour] = HalfLine(reactance, pull, pull * reactance, admittance, limits)
+        lines = self.lines.values()
+        self.admittance = sum(line.admittance for line in lines)
+        self.coupling = sum(line.admittance * line.coupling for line in lines)
+        self.pull = sum(line.pull - line.admittance * line.coupling**2 for line in lines)
+
+    def _scatter(self, tick: Tick, conductance: float, source: float) -> float:
+        force = 0.0
+        for neighbour, line in self.lines.items():
+            if arrived := tick.inbox.get(neighbour):
+                wave, angle_wave = arrived[self.bus]
+                line.wave += RELAXATION * (wave - line.wave)
+                line.angle_wave += RELAXATION * (angle_wave - line.angle_wave)
+            line.offset = line.admittance * (line.echo - line.wave - line.coupling * line.angle_wave)
+            source -= line.offset
+            force += line.pull * line.angle_wave + line.coupling * line.offset
+        # Two equations: power balances at the bus, and so do the pulls on its angle.
+        conductance += self.admittance
+        determinant = conductance * self.pull + self.coupling**2
+        price = (source * self.pull - self.coupling * force) / determinant
+        angle = (conductance * force + self.coupling * source) / determinant
+        leaving = {}
+        for neighbour, line in self.lines.items():
+            flow = line.offset + line.admittance * (price + line.coupling * angle)
+            leaving[neighbour] = [line.wave + 2 * flow, 2 * (angle - line.reactance * flow) - line.angle_wave]
+            if line.limits:
+                line.echo += min(max(2 * flow - line.echo, line.limits[0]), line.limits[1]) - flow
+        tick.send(leaving)
+        return price
