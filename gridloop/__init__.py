@@ -4,13 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gridloop import design
     from gridloop.agents.agent import Agent, Tick
     from gridloop.common.errors import InputError, RunFailed
     from gridloop.results.run import Run, load
     from gridloop.runtime.api import run
 
 __version__ = "0.1.0"
-__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "load", "run"]
+__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "design", "load", "run"]
 
 _HOMES = {
     "Agent": "agents.agent",
@@ -25,6 +26,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     # Imported on demand, so that an agent host never pays for the solvers or for pyarrow.
+    if name == "design":
+        return import_module("gridloop.design")
     if name not in _HOMES:
         raise AttributeError(f"module 'gridloop' has no attribute {name!r}")
     return getattr(import_module(f"gridloop.{_HOMES[name]}"), name)

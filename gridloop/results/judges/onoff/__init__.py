@@ -1,0 +1,5 @@
+"""On-off loads against their design conditions and the cheapest allocation."""
+
+from gridloop.results.judges.onoff.judge import OnOffJudge
+
+JUDGE = OnOffJudge

@@ -1,0 +1,173 @@
+"""What the devices of an `onoff` group did, by name: chattering, a limit cycle, a return to normal."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridloop.agents.events import AgentRestart
+from gridloop.agents.laws.onoff.group import OnOffGroup
+from gridloop.agents.laws.onoff.relays import Relays
+from gridloop.agents.laws.onoff.thresholds import ABSORB
+from gridloop.common.arrays import Bools, Floats
+from gridloop.plant.events import PlantEvent
+from gridloop.results.judge import Finding, Judge, Judgement
+from gridloop.results.judges.integral.supplies import loop_delay
+from gridloop.results.judges.onoff import charts
+from gridloop.results.judges.onoff.costs import Costs, cost_verdict
+from gridloop.results.judges.onoff.guarantee import Design
+from gridloop.results.judges.onoff.switches import CHATTER_DWELL, Switches
+from gridloop.results.metrics import column_range, last_row
+from gridloop.results.page import Table
+
+if TYPE_CHECKING:
+    from gridloop.results.run import Run
+
+BUSIEST = 10
+
+
+class OnOffJudge(Judge[OnOffGroup]):
+    @cached_property
+    def design(self) -> Design:
+        demand, lost = self.scheduled_demand().sum(), self.lost_generation().sum()
+        return Design(self.scenario, self.group, self.setting, demand, lost)
+
+    @cached_property
+    def _costs(self) -> Costs | None:
+        design = self.design
+        priced = not any(np.isnan(side.cost).any() for side in design.relays)
+        return Costs(design.relays, design.total_droop) if priced and design.alone else None
+
+    def check(self) -> list[Finding]:
+        return self.design.findings()
+
+    def present_costs(self, load: Floats, demand: Floats) -> tuple[float, float | None] | None:
+        return self._costs and self._costs.present(load.sum(), demand.sum())
+
+    def judge(self, run: "Run") -> Judgement:
+        design, end, reports = self.design, self.scenario.duration, run.reports(self.setting.name)
+        switches = [Switches(side, design.positions, reports, self.group.period) for side in design.relays]
+        result = Judgement(devices=(devices := self._devices(switches)))
+        result.metrics = _switching_metrics(devices) | {"guaranteed": not design.obstacles}
+        result.verdict = self._verdict(devices, result.metrics, switches)
+        result.parts += [
+            charts.timeline(switches, design.bus, end),
+            charts.active_power(switches, self.group.period, end),
+        ]
+        self._judge_buses(run, result)
+        demand, lost = last_row(run["demand"]).sum(), self.lost_generation().sum()
+        if self.group.shares_demand:
+            result.metrics["demand_error"] = max(abs(reports[bus]["total_demand"] - demand) for bus in design.positions)
+            result.parts.append(charts.known_demand(run, self.setting.name, end))
+        if self._costs:
+            result.metrics |= self._costs.metrics(demand + lost, np.concatenate([side.active for side in switches]))
+            result.verdict.append(cost_verdict(result.metrics))
+            if not lost:  # whose timing the recorded demand does not show
+                result.parts.append(self._costs.chart(run, switches))
+        result.parts.append(_busiest(devices))
+        if "integral" not in design.others.values():  # which reports on the supplies itself
+            result.metrics |= design.supplies.metrics()
+            result.parts += design.supplies.parts()
+        return result
+
+    def _devices(self, switches: list[Switches]) -> dict[str, Any]:
+        loop_time = self.group.period + loop_delay(self.scenario)
+        cycle = np.full(len(self.design.bus), np.nan)
+        if (since := self._steady_since()) is not None:
+            cycle = np.fmax.reduce([side.lasting_cycle(since, self.scenario.duration) for side in switches])
+            cycle[cycle <= 2 * CHATTER_DWELL * loop_time] = np.nan  # that is chattering
+        first, last = switches[0], switches[-1]
+        columns = {"bus": self.design.bus} | _given(first.relays, "")
+        if last is not first:
+            columns |= _given(last.relays, ABSORB)
+        return columns | {
+            # A device that can shed is on unless it does.
+            "state": (first.active == (first.relays.direction == "absorb")).astype(np.int8),
+            "active": first.active | last.active,
+            "change": np.sum([side.relays.sign * side.relays.power * side.active for side in switches], axis=0) + 0.0,
+            "switches": np.sum([side.count for side in switches], axis=0),
+            "shortest_dwell": np.fmin.reduce([side.shortest_dwell() for side in switches]),
+            "last_switch": np.fmax.reduce([side.last_switch() for side in switches]),
+            "chattering": np.any([side.chatters(loop_time) for side in switches], axis=0),
+            "cycle_period": cycle,
+        }
+
+    def _steady_since(self) -> float | None:
+        """Halfway from the last event to the end, unless the demand still moves: then no switching is self-made."""
+        case, end = self.scenario.case, self.scenario.duration
+        since = (end + max((event.time for event in self.scenario.events if event.time < end), default=0.0)) / 2
+        for event in self.scenario.events_of(PlantEvent):
+            demands = [event.lasting_demand(case, time) for time in (since, since + 0.382 * (end - since), end)]
+            if event.time < end and demands.count(demands[0]) < len(demands):
+                return None
+        return since
+
+    def _verdict(self, devices: dict[str, Any], metrics: dict[str, Any], switches: list[Switches]) -> list[str]:
+        dwell, back = metrics["shortest_dwell"], metrics["back_to_normal"]
+        if not metrics["switches"]:
+            ending = ""
+        elif back is None:
+            ending = f"; {metrics['active']:,} end active, with {metrics['change']:+.4g} pu"
+        else:
+            ending = f"; all back to normal from {back:g} s"
+        apart = "" if dwell is None else f", at least {dwell:g} s apart"
+        lines = [f"{metrics['switches']:,} switches among {metrics['devices']:,} devices{apart}{ending}"]
+        if metrics["chattering"]:
+            lines.append(f"chattering: {self._culprits(devices['chattering'], devices)}")
+        if metrics["limit_cycle"]:
+            culprits = self._culprits(~np.isnan(devices["cycle_period"]), devices)
+            lines.append(f"limit cycle of {metrics['cycle_period']:.3g} s, under steady demand: {culprits}")
+        if not all(side.complete for side in switches):
+            lines.append("there were too many switches to log; all figures but their number cover the later ones only")
+        if any(event.group == self.setting.name for event in self.scenario.events_of(AgentRestart)):
+            lines.append("an aggregator that restarts counts its switches afresh")
+        return lines
+
+    def _culprits(self, flagged: Bools, devices: dict[str, Any]) -> str:
+        worst, others = int(np.where(flagged, devices["switches"], -1).argmax()), int(flagged.sum()) - 1
+        more = f", and {others:,} more" if others else ""
+        return f"{self.design.name(worst)} with {devices['switches'][worst]:,} switches{more}"
+
+    def _judge_buses(self, run: "Run", result: Judgement) -> None:
+        buses, dip = list(self.scenario.case.index), np.maximum(0.0, -column_range(run["frequency"])[0])
+        result.metrics["dip_by_bus"] = [list(pair) for pair in zip(buses, dip.tolist(), strict=True)]
+        result.parts.append(charts.dips(buses, dip, list(self.design.positions)))
+        if self.scenario.plant.model == "ac":
+            result.metrics["voltage_change"] = np.abs(column_range(run["voltage"])).max()
+
+
+def _given(relays: Relays, prefix: str) -> dict[str, Floats]:
+    """The columns that the rule has."""
+    columns = dict(zip(Relays._fields[1:], relays[1:], strict=True))
+    return {prefix + name: column for name, column in columns.items() if np.isfinite(column).all()}
+
+
+def _switching_metrics(devices: dict[str, Any]) -> dict[str, Any]:
+    def unless_nan(value: float) -> float | None:
+        return None if np.isnan(value) else value
+
+    cycling, active = ~np.isnan(devices["cycle_period"]), int(devices["active"].sum())
+    return {
+        "devices": len(devices["bus"]),
+        "switches": devices["switches"].sum(),
+        "most_switches": devices["switches"].max(),
+        "shortest_dwell": unless_nan(np.fmin.reduce(devices["shortest_dwell"])),
+        "chattering": devices["chattering"].any(),
+        "chattering_devices": devices["chattering"].sum(),
+        "limit_cycle": cycling.any(),
+        "cycling_devices": cycling.sum(),
+        "cycle_period": np.median(devices["cycle_period"][cycling]) if cycling.any() else None,
+        "active": active,
+        "change": devices["change"].sum(),
+        "back_to_normal": None if active else np.fmax.reduce(devices["last_switch"], initial=0.0),
+    }
+
+
+def _busiest(devices: dict[str, Any]) -> Table:
+    names = ("switches", "shortest_dwell", "last_switch", "chattering", "cycle_period", "active")
+    rows = [
+        (str(device + 1), str(devices["bus"][device]), *(devices[name][device] for name in names))
+        for device in np.argsort(-devices["switches"], kind="stable")[:BUSIEST]
+    ]
+    header = ["switches", "shortest dwell (s)", "last switch (s)", "chatters", "limit cycle (s)", "ends active"]
+    return Table(["busiest devices", "bus", *header], rows)
