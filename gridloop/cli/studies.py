@@ -1,0 +1,137 @@
+"""`gridloop sweep`, `margin` and `report`."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridloop.cli.shell import ScenarioArgument, SetOption, app, overrides, progress_bar
+from gridloop.common.errors import InputError, Interrupted, RunFailed
+from gridloop.results.folder import REPORT
+
+MAX_WORKERS = 256
+LOGGED_STEPS = 10
+
+WorkersOption = Annotated[
+    int | None,
+    typer.Option(min=1, max=MAX_WORKERS, metavar="N", help="How many processes; by default one for each core."),
+]
+
+
+@contextmanager
+def counting(name: str, done: int, total: int) -> Iterator[Callable[[], None]]:
+    """Gives a function to call after each run. It moves a bar, or, where there is no terminal, logs a few lines."""
+    bar = progress_bar("runs")
+    task = bar.add_task(name, total=total, completed=done)
+
+    def advance() -> None:
+        bar.advance(task)
+        now = int(bar.tasks[0].completed)
+        if bar.disable and now * LOGGED_STEPS // total > (now - 1) * LOGGED_STEPS // total:
+            print(f"{now}/{total} runs", file=sys.stderr)
+
+    if bar.disable:
+        yield advance
+    else:
+        with bar:
+            yield advance
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep folder. Repeat the command to resume in it.")],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B,C", help="A key and its values, or KEY=START:STOP:STEP. Several are crossed."),
+    ] = None,
+    seeds: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Runs of each combination, from the scenario's seed up.")
+    ] = None,
+    workers: WorkersOption = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    settings: SetOption = None,
+) -> None:
+    """Run every combination of some keys' values, and write results.csv and a report."""
+    from gridloop.studies.sweep import gather, prepare
+    from gridloop.studies.sweep_folder import RESULTS
+    from gridloop.studies.sweep_report import tally, write_sweep_report
+    from gridloop.studies.values import parse_varied
+    from gridloop.studies.workers import cores, do_locally
+
+    if scheduler and workers:
+        raise InputError("--workers: counts local processes, and a cluster has its own; leave it out with --scheduler")
+    if scheduler:
+        from gridloop.studies.cluster import do_on_cluster
+    study, jobs = prepare(scenario, parse_varied(vary or []), seeds, overrides(settings), out)
+    if study.outcomes:
+        print(f"Resuming: {len(study.rows):,} of {study.size:,} runs are done", file=sys.stderr)
+    outcomes = do_on_cluster(jobs, scheduler) if scheduler else do_locally(jobs, workers or cores())
+    try:
+        with counting(study.plan.scenario, len(study.outcomes), len(study.plan.run_keys)) as advance:
+            gather(study, outcomes, advance)
+    except (KeyboardInterrupt, RunFailed) as error:
+        kept = f"{len(study.rows):,} of {study.size:,} runs are kept in {out}; repeat the command to resume"
+        stopped = isinstance(error, KeyboardInterrupt)
+        raise (Interrupted(f"Interrupted: {kept}") if stopped else RunFailed(f"Failed: {error}\n{kept}")) from None
+    write_sweep_report(study)
+    print(*tally(study), f"Results: {out / RESULTS}", f"Report: {out / REPORT}", sep="\n")
+
+
+@app.command()
+def margin(
+    scenario: ScenarioArgument,
+    vary: Annotated[list[str], typer.Option(metavar="KEY", help="The key to move. Several take the same value.")],
+    between: Annotated[tuple[float, float], typer.Option(metavar="LOW HIGH", help="The range to search.")],
+    tolerance: Annotated[
+        float, typer.Option(metavar="HZ", help="The lasting swing that still counts as stable; raise it above noise.")
+    ] = 0.001,
+    settings: SetOption = None,
+) -> None:
+    """Find the value of a key at which a scenario turns unstable."""
+    from gridloop.studies.margin import Search, Trial
+    from gridloop.studies.stability import criterion
+
+    def show(trial: Trial) -> None:
+        print(f"{trial.value:>10.6g}  {'stable' if trial.stable else 'unstable':8}  {trial.reason}", flush=True)
+
+    bracket = Search(scenario, vary, overrides(settings), tolerance).bisect(*between, show)
+    print(criterion(tolerance), bracket.describe(vary), sep="\n")
+
+
+@app.command()
+def report(
+    folders: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders, or one sweep folder.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The page for several runs; by default comparison.html.")
+    ] = None,
+) -> None:
+    """Lay several runs over each other, or write the report of one run or sweep again."""
+    from gridloop.studies.overlay import write_comparison
+    from gridloop.studies.rebuild import rebuild
+    from gridloop.studies.sweep_folder import PLAN, Sweep
+    from gridloop.studies.sweep_report import tally, write_sweep_report
+
+    sweeps = [folder for folder in folders if (folder / PLAN).exists()]
+    if sweeps and len(folders) > 1:
+        raise InputError(f"{sweeps[0]}: is a sweep, which cannot be laid over others; name it alone")
+    if out and len(folders) == 1:
+        raise InputError(f"--out: is for several runs; the report of one is {folders[0] / REPORT}")
+    page = folders[0] / REPORT if len(folders) == 1 else out or Path("comparison.html")
+    try:
+        if sweeps:
+            study = Sweep(sweeps[0])
+            study.write_results()
+            write_sweep_report(study)
+            print(*tally(study), sep="\n")
+        elif len(folders) == 1:
+            for line in rebuild(folders[0]).summary["verdict"]:
+                print(line)
+        else:
+            write_comparison(folders, page)
+    except OSError as error:
+        raise InputError(f"{error.filename or page}: cannot be written: {error.strerror}") from None
+    print(f"Report: {page}")

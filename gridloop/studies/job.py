@@ -1,0 +1,95 @@
+"""One run of a study, packed so that any process on any machine can do it."""
+
+import os
+import tempfile
+import threading
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gridloop.common.errors import InputError, Interrupted, RunFailed
+from gridloop.results.folder import plain
+from gridloop.results.metrics import SETTLED_HZ, reduce_rows
+from gridloop.results.report import flatten
+from gridloop.results.run import Run
+from gridloop.runtime.launcher import Options, launch
+from gridloop.scenarios.loader import load_scenario
+from gridloop.scenarios.schema import Scenario
+from gridloop.scenarios.store import FILE, save_scenario
+from gridloop.studies.stability import judge_stability
+from gridloop.studies.watchdog import Watchdog
+
+OUTLINE_POINTS = 150
+_ONE_AT_A_TIME = threading.Lock()  # runs share the process's modules, and a Dask worker may have several threads
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    files: dict[str, bytes]  # the resolved scenario and its inputs
+    seed: int
+    tolerance: float = SETTLED_HZ
+    keep: Path | None = None  # where the run folder stays; by default only the outcome does
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The same wherever and however fast the job ran."""
+
+    status: str
+    message: str = ""
+    digest: str | None = None
+    metrics: dict[str, Any] = field(default_factory=dict)
+    outline: list[float] = field(default_factory=list)  # the worst deviation in Hz, in equal spans of the time reached
+
+
+def pack(scenario: Scenario) -> dict[str, bytes]:
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = save_scenario(scenario, Path(temporary)).parent
+        return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def unpack(files: dict[str, bytes], folder: Path) -> None:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+
+
+def do(job: Job) -> Outcome:
+    """Whatever goes wrong with the run is its outcome."""
+    with _ONE_AT_A_TIME, threadpool_limits(1), tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary).resolve()
+        source, out = folder / "source", job.keep or folder / "run"
+        unpack(job.files, source)
+        path = (source / FILE).rename(source / f"{job.name}.toml")
+
+        def portable(message: object) -> str:
+            return " ".join(str(message).replace(f"{source}{os.sep}", "").replace(f"{out}{os.sep}", "").split())
+
+        try:
+            scenario = load_scenario(path, {"seed": job.seed})
+            run = launch(scenario, Options("inprocess", out=out, report=False), [Watchdog()])
+        except (InputError, RunFailed) as error:
+            return Outcome("failed", portable(error))
+        if run.status == Interrupted.status:
+            raise KeyboardInterrupt
+        last_event = max((event.time for event in scenario.events if event.time < scenario.duration), default=0.0)
+        stability = judge_stability(run, last_event, job.tolerance)
+        metrics = {"time": run.summary["time"]} | flatten({"stability": asdict(stability)}) | run_metrics(run)
+        return Outcome(run.status, portable(run.summary["message"]), run.digest, plain(metrics), _outline(run))
+
+
+def run_metrics(run: Run) -> dict[str, Any]:
+    """The figures of a run that do not depend on the machine, under their dotted keys in the summary."""
+    metrics = flatten({key: run.summary.get(key, {}) for key in ("frequency", "groups", "links")})
+    return {key: value for key, value in metrics.items() if not key.endswith(".kind")}
+
+
+def _outline(run: Run) -> list[float]:
+    if not run.signals or not len(run["frequency"]):
+        return []
+    _, worst = reduce_rows(run["frequency"], lambda rows: np.abs(rows).max(axis=1))
+    return [float(f"{span.max():.3g}") for span in np.array_split(worst, min(len(worst), OUTLINE_POINTS))]

@@ -1,0 +1,100 @@
+"""Several runs in one chart, and the page of `gridloop report A B ...`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridloop.common.arrays import Floats
+from gridloop.common.errors import InputError
+from gridloop.results.curves import thin
+from gridloop.results.metrics import reduce_rows
+from gridloop.results.page import Chart, Section, Series, Table, write_page
+from gridloop.results.report import flatten
+from gridloop.results.run import Run
+from gridloop.studies.job import run_metrics
+from gridloop.studies.rebuild import saved_scenario
+from gridloop.studies.values import label
+
+MAX_RUNS = 14
+COLOURS = 7
+
+
+def furthest(rows: Floats) -> Floats:
+    """In each row, the value that is furthest from zero."""
+    return np.take_along_axis(rows, np.abs(rows).argmax(axis=1, keepdims=True), axis=1).ravel()
+
+
+def largest(rows: Floats) -> Floats:
+    return np.abs(furthest(rows))
+
+
+def total(rows: Floats) -> Floats:
+    sums: Floats = rows.sum(axis=1)
+    return sums
+
+
+def mean(rows: Floats) -> Floats:
+    return total(rows / rows.shape[1])
+
+
+def overlay(runs: Mapping[str, Run], signal: str, reduce: Callable[[Floats], Floats], scale: float = 1) -> list[Series]:
+    """A curve for each run that recorded anything."""
+    series = []
+    for number, (name, run) in enumerate(runs.items()):
+        if signal in run.signals and len(run[signal]) and run[signal].names:
+            time, values = thin(*reduce_rows(run[signal], reduce))
+            series.append(Series(name, time, values * scale, "line" if number < COLOURS else "dashed", colour=number))
+    return series
+
+
+def write_comparison(folders: Sequence[Path], out: Path) -> None:
+    if len(folders) > MAX_RUNS:
+        raise InputError(f"{len(folders)} runs are over the limit of {MAX_RUNS}; for more, use gridloop sweep")
+    if len({folder.resolve() for folder in folders}) < len(folders):
+        raise InputError("a run is named twice; name each once")
+    if out.exists() and not (out.is_file() and b" - gridloop</title>" in out.read_bytes()[:1000]):
+        raise InputError(f"{out}: already exists, and is no report; give --out the name of a new .html file")
+    distinct = len({folder.resolve().name for folder in folders}) == len(folders)
+    runs = {folder.resolve().name if distinct else str(folder): Run(folder) for folder in folders}
+    log = {"yaxis": {"type": "log"}}
+    frequency = [
+        Chart("Mean over the buses", "deviation (mHz)", overlay(runs, "frequency", mean, 1e3)),
+        Chart("Largest deviation at any bus", "mHz", overlay(runs, "frequency", largest, 1e3), layout=log),
+    ]
+    powers = [
+        Chart("Controllable load, in total", "change (pu)", overlay(runs, "load", total)),
+        Chart("Generation, in total", "change (pu)", overlay(runs, "generation", total)),
+        Chart("Largest change of voltage", "pu", overlay(runs, "voltage", largest)),
+        Chart("Largest change of flow", "pu", overlay(runs, "flow", largest)),
+    ]
+    keys = _side_by_side("key", {name: _keys(saved_scenario(run.folder)) for name, run in runs.items()})
+    differing = Table(keys.header, [row for row in keys.rows if len(set(row[1:])) > 1])
+    figures = _side_by_side("figure", {name: {"status": run.status} | run_metrics(run) for name, run in runs.items()})
+    sections = [
+        Section("What differs", [differing if differing.rows else "The scenarios have the same keys."]),
+        Section("Frequency", frequency),
+        Section("Buses and lines", [chart for chart in powers if any(np.any(one.y) for one in chart.series)]),
+        Section("Figures", ["In Hz, s and pu.", figures]),
+    ]
+    lead = [f"{name}: {'; '.join(run.summary.get('verdict', [run.status]))}" for name, run in runs.items()]
+    if len(digests := {run.digest for run in runs.values()}) == 1 and None not in digests:
+        lead.insert(0, "The signals of these runs are identical.")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_page(out, f"{len(runs)} runs compared", "", lead, sections)
+
+
+def _keys(scenario: dict[str, Any]) -> dict[str, str]:
+    def numbered(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: numbered(item) for key, item in value.items()}
+        tables = isinstance(value, list) and all(isinstance(item, dict) for item in value)
+        return numbered(dict(enumerate(value))) if tables else label(value)
+
+    return flatten(numbered(scenario))
+
+
+def _side_by_side(heading: str, columns: Mapping[str, Mapping[str, Any]]) -> Table:
+    names = dict.fromkeys(name for column in columns.values() for name in column)
+    return Table([heading, *columns], [[name, *(column.get(name) for column in columns.values())] for name in names])

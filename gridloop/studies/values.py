@@ -1,0 +1,66 @@
+"""`--vary key=a,b,c`, where any item may be a range `start:stop:step`."""
+
+import json
+import re
+from collections import Counter
+from decimal import Decimal
+from typing import Any
+
+from gridloop.common.errors import InputError
+from gridloop.scenarios.overrides import parse_value
+
+MAX_RUNS = 10_000
+_NUMBER = r"\s*([+-]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][+-]?\d{1,2})?)\s*"
+_RANGE = re.compile(":".join([_NUMBER] * 3), re.ASCII)
+_TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
+
+
+def parse_varied(options: list[str]) -> dict[str, list[Any]]:
+    varied: dict[str, list[Any]] = {}
+    for option in options:
+        key, equals, text = (part.strip() for part in option.partition("="))
+        try:
+            if not (key and equals):
+                raise ValueError("write it as dotted.key=a,b,c or dotted.key=start:stop:step")
+            if key in varied:
+                raise ValueError("this key is varied twice; give all its values in one --vary")
+            varied[key] = [value for item in _items(text) for value in _values(item)]
+            if twice := [value for value, count in Counter(map(label, varied[key])).items() if count > 1]:
+                raise ValueError(f"{twice[0]} comes twice; give each value once, and write decimals with a point")
+        except ValueError as error:
+            raise InputError(f"--vary {option[:100]}: {error}") from None
+    return varied
+
+
+def label(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
+
+
+def too_many(runs: int) -> str:
+    return f"{runs:,} runs are over the limit of {MAX_RUNS:,}; take fewer values or seeds, or split the sweep"
+
+
+def _items(text: str) -> list[str]:
+    """Split at the commas that are outside quotes, lists and tables."""
+    items, depth = [""], 0
+    for token in _TOKEN.findall(text):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and not depth:
+            items.append("")
+        else:
+            items[-1] += token
+    return items
+
+
+def _values(item: str) -> list[Any]:
+    if not item.strip():
+        raise ValueError("a value is missing; write them as a,b,c or start:stop:step")
+    if not (match := _RANGE.fullmatch(item)):
+        return [parse_value(item.strip())]
+    start, stop, step = map(Decimal, match.groups())  # so that 0:0.3:0.1 ends at 0.3 exactly
+    if not step or (stop - start) / step < 0:
+        raise ValueError("the range is empty; write it as start:stop:step, with a step that leads from start to stop")
+    if (count := int((stop - start) / step) + 1) > MAX_RUNS:
+        raise ValueError(too_many(count))
+    kind = float if re.search("[.eE]", item) else int
+    return [kind(start + number * step) for number in range(count)]
