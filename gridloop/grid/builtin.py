@@ -5,17 +5,10 @@ from functools import cache
 from pathlib import Path
 
 from gridloop.grid.case import Bus, Case, Line, Machine, Record, line_names
+from gridloop.grid.devices import DEVICES
 
 FOLDER = Path(__file__).with_name("cases")
 NAMES = ("ieee39", "npcc140")
-_ROLES = {
-    "GENCLS": "generator",
-    "GENROU": "generator",
-    "IEEEX1": "exciter",
-    "SEXS": "exciter",
-    "TGOV1": "governor",
-    "STAB1": "stabiliser",
-}
 
 
 @cache
@@ -59,16 +52,18 @@ def _lines(case: str) -> tuple[Line, ...]:
 
 def _machines(case: str) -> tuple[Machine, ...]:
     records: dict[str, dict[str, Record]] = {}
-    for model, role in _ROLES.items():
+    for model, device in DEVICES.items():
         for row in _rows(case, model):
             machine = row.pop("machine")
-            records.setdefault(machine, {})[role] = Record(model, {key: float(cell) for key, cell in row.items()})
+            values = {key: float(cell) for key, cell in row.items()}
+            records.setdefault(machine, {})[device.role] = Record(model, values, case)
     return tuple(
         Machine(
             name=row["machine"],
             bus=int(row["bus"]),
             base=float(row["base"]),
             power=float(row["power"]),
+            reactive=float(row["reactive"]),
             voltage=float(row["voltage"]),
             impedance=complex(*_floats(row, "r", "x")),
             **records[row["machine"]],

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from gridloop.grid.devices import DEVICES
+from gridloop.grid.devices.device import Device
+
 BASE_MVA = 100.0
 
 
@@ -33,6 +36,7 @@ class Line:
     tap: float
     shift: float  # degrees
     rating: float  # 0 when unknown
+    shunts: tuple[complex, complex] = (0j, 0j)  # at its two buses, besides the charging
 
     @property
     def susceptance(self) -> float:
@@ -45,6 +49,10 @@ class Record:
 
     model: str
     values: Mapping[str, float]
+    place: str = ""  # its file and line
+
+    def device(self) -> Device:
+        return DEVICES[self.model](**self.values)
 
 
 @dataclass(frozen=True)
@@ -59,9 +67,15 @@ class Machine:
     exciter: Record | None = None
     governor: Record | None = None
     stabiliser: Record | None = None
+    reactive: float = 0.0  # as stored; the power flow settles it, unless its bus is "pq"
+
+    @property
+    def records(self) -> list[Record]:
+        """The generator's first."""
+        return [record for record in (self.generator, self.exciter, self.governor, self.stabiliser) if record]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Case:
     name: str
     frequency: float  # nominal, Hz
@@ -69,6 +83,7 @@ class Case:
     lines: tuple[Line, ...]
     machines: tuple[Machine, ...]
     notes: tuple[str, ...] = ()  # what was assumed, simplified or left out
+    soft_limits: bool = False  # whether a limit gives way to a start outside it
 
     @cached_property
     def index(self) -> dict[int, int]:

@@ -6,6 +6,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gridloop.common.arrays import Floats
+from gridloop.plant.network import Network
+
+LONGEST_STEP = 0.01  # s; a numerical method divides a longer tick
 
 
 @dataclass
@@ -13,13 +16,14 @@ class Inputs:
     """By bus, held over a step."""
 
     demand: Floats  # uncontrolled, from events
+    reactive_demand: Floats  # likewise
     load: Floats  # controllable
     reactive: Floats  # controllable
     generation: Floats  # the governors' reference, or a direct injection where there is no governor
 
     @classmethod
     def zeros(cls, buses: int) -> "Inputs":
-        return cls(*np.zeros((4, buses)))
+        return cls(*np.zeros((5, buses)))
 
 
 class Observation(NamedTuple):
@@ -35,8 +39,13 @@ class Observation(NamedTuple):
 
 
 class Model(Protocol):
+    notes: list[str]
+
+    def connect(self, network: Network) -> None:
+        """Go on with what a trip has left."""
+
     def step(self, inputs: Inputs) -> None:
-        """Advance by one tick."""
+        """Advance by one tick. Raises Diverged if there is no way on."""
 
     def observe(self) -> Observation:
         """The present state, under the inputs of the step that led to it."""

@@ -1,52 +1,136 @@
 """A model of the physics, driven by events and commands."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from gridloop.common.errors import Diverged
-from gridloop.common.ticks import Timeline, seconds
+from gridloop.common.arrays import Ints
+from gridloop.common.errors import Diverged, InputError
+from gridloop.common.ticks import seconds
 from gridloop.grid.case import Case
-from gridloop.plant.events import PlantEvent
-from gridloop.plant.linear import LinearModel
+from gridloop.plant.ac.start import start
+from gridloop.plant.events import LoadEvent, PlantEvent, Trip
 from gridloop.plant.model import Inputs, Model, Observation
+from gridloop.plant.network import Network, network_of
+from gridloop.plant.powerflow import power_flow
+from gridloop.plant.schedule import Schedule, islanding
 from gridloop.plant.spec import PlantSpec
+
+MAX_EXACT = 400  # buses; the exact step is a dense matrix
+
+
+@dataclass
+class _Change:
+    """A load event under way."""
+
+    event: LoadEvent
+    buses: Ints
+    began: int
+    added: complex = 0j
 
 
 class Plant:
     def __init__(self, case: Case, spec: PlantSpec, events: Iterable[PlantEvent] = ()) -> None:
         self.case = case
         self.spec = spec
-        self.model: Model = LinearModel(case, spec)
+        self.events = Schedule(case, events, spec.step)
+        self.network = network_of(case)
+        build = _model_class(case, spec)
+        with threadpool_limits(1):  # only now, as the model may have brought its own linear algebra library
+            self.model = build(self.network, spec)
         self.inputs = Inputs.zeros(len(case.buses))
-        self.events = Timeline(events, spec.step)
         self.tick = 0
-        self.notes = list(case.notes)  # what the user should know about this run's physics
+        self.notes = [*case.notes, *self.model.notes]  # what the user should know about this run's physics
+        self._changes: list[_Change] = []
+        self._islandings: list[str] = []
 
     def advance(self) -> None:
         """Apply this tick's events, and take one step under the present inputs."""
-        for _, event in self.events.take_due(self.tick):
-            event.apply(self)
-        self.model.step(self.inputs)
+        try:
+            if self.events.has_due(self.tick):
+                for _, event in self.events.take_due(self.tick):
+                    self._begin(event)
+            if self._changes:
+                self._changes = [change for change in self._changes if self._follow(change)]
+            self.model.step(self.inputs)
+        except Diverged as error:
+            raise self._diverged(str(error), self.tick + 1) from None
         self.tick += 1
 
     def observe(self) -> Observation:
         observation = self.model.observe()
         distance = np.abs(observation.frequency)
-        if not distance.max() <= self.spec.max_frequency:
-            worst = int(distance.argmax())
-            raise Diverged(
-                f"frequency at bus {self.case.buses[worst].number} reached {observation.frequency[worst]:.3g} Hz at "
-                f"{seconds(self.tick, self.spec.step):g} s, beyond plant.max_frequency ({self.spec.max_frequency:g} Hz)"
+        if not distance[worst := distance.argmax()] <= self.spec.max_frequency:
+            raise self._diverged(
+                f"frequency at bus {self.case.buses[worst].number} reached {observation.frequency[worst]:.3g} Hz, "
+                f"beyond plant.max_frequency ({self.spec.max_frequency:g} Hz)",
+                self.tick,
             )
         return observation
+
+    def _diverged(self, what: str, tick: int) -> Diverged:
+        return Diverged(". ".join([f"at {seconds(tick, self.spec.step):g} s, {what}", *self._islandings]))
+
+    def _begin(self, event: PlantEvent) -> None:
+        if isinstance(event, LoadEvent):
+            buses = np.array([self.case.index[bus] for bus in event.buses], dtype=np.int64)
+            self._changes.append(_Change(event, buses, self.tick))
+        elif isinstance(event, Trip):
+            before, self.network = self.network, event.applied_to(self.network)
+            news = islanding(event, before, self.network)
+            self._islandings += news
+            self.notes += news
+            self.model.connect(self.network)
+
+    def _follow(self, change: _Change) -> bool:
+        """Hold the demand of the middle of the coming step. Tells whether there is more to come."""
+        elapsed = (self.tick - change.began + 0.5) * self.spec.step
+        demand = change.event.demand(elapsed)
+        self.inputs.demand[change.buses] += demand.real - change.added.real
+        if demand.imag:
+            self.inputs.reactive_demand[change.buses] += demand.imag - change.added.imag
+        change.added = demand
+        return elapsed < change.event.span
+
+
+def _model_class(case: Case, spec: PlantSpec) -> Callable[[Network, PlantSpec], Model]:
+    """Imported only here, since scipy and numba are slow to load."""
+    if spec.model == "ac":
+        from gridloop.plant.ac.model import AcModel
+
+        return AcModel
+    from gridloop.plant.swing.exact import ExactModel
+    from gridloop.plant.swing.implicit import ImplicitModel
+
+    return ExactModel if spec.model == "linear" and len(case.buses) <= MAX_EXACT else ImplicitModel
 
 
 def check_plant(case: Case, spec: PlantSpec, events: Iterable[PlantEvent]) -> list[str]:
     """Describe the plant for `gridloop check`. Raises InputError when it cannot start."""
     load = sum(bus.load.real for bus in case.buses)
-    return [
+    lines = [
         f"Case {case.name}: {len(case.buses)} buses, {len(case.lines)} lines, {len(case.machines)} machines, "
         f"{len(case.areas)} areas, {load:.1f} pu of load, {case.frequency:g} Hz; model {spec.model}",
         *case.notes,
     ]
+    try:
+        lines.append(_describe_power_flow(case))
+    except InputError as error:
+        if spec.model != "linear":
+            raise
+        lines.append(f"The linear model needs a power flow only for trips. {error}")
+    lines += start(case).describe() if spec.model == "ac" else ["Start: flat, as this model holds only deviations"]
+    return lines + Schedule(case, events, spec.step).islandings
+
+
+def _describe_power_flow(case: Case) -> str:
+    solved = power_flow(case)
+    voltage, generation = np.abs(solved.voltage), solved.power.real.sum()
+    lowest, highest = (f"{voltage[at]:.3f} pu at bus {case.buses[at].number}" for at in voltage.argsort()[[0, -1]])
+    losses = generation - sum(bus.load.real for bus in case.buses)
+    return (
+        f"Power flow: solved in {solved.iterations} iterations to {solved.mismatch:.0e} pu; "
+        f"generation {generation:.2f} pu, losses {losses:.2f} pu; voltage from {lowest} to {highest}"
+    )

@@ -1,51 +1,16 @@
-"""Governors as linear systems: the case's own, or the supply models of `[[plant.supply]]`.
-
-Polynomials in s are lists of coefficients, highest power first.
-"""
+"""Governors as linear systems: the case's own, or the supply models of `[[plant.supply]]`, in pu/Hz."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, PlainValidator, SerializeAsAny, ValidationInfo, field_validator
 
-from gridloop.common.arrays import Floats
 from gridloop.common.errors import suggest
 from gridloop.common.spec import Buses, NonNegative, Spec, bus_list, context_of
 from gridloop.grid.case import Case, Machine
-
-
-def _lags(*times: float) -> Floats:
-    """The product of (1 + s T) over these time constants."""
-    return np.asarray(reduce(np.polymul, ([time, 1.0] for time in times if time), [1.0]))
-
-
-@dataclass(frozen=True)
-class Governor:
-    """power = (from_reference(s) * reference - from_frequency(s) * f) / denominator(s) - damping * f"""
-
-    from_reference: Floats
-    from_frequency: Floats
-    denominator: Floats
-    droop: float  # the proportional part of its lasting response, in pu/Hz
-    damping: float
-
-    def scaled(self, reference: float, size: float) -> "Governor":
-        return replace(
-            self,
-            from_reference=reference * self.from_reference,
-            from_frequency=size * self.from_frequency,
-            droop=size * self.droop,
-            damping=size * self.damping,
-        )
-
-
-def _controller(gain: float, integral: float, leads: Floats, lags: Floats, damping: float) -> Governor:
-    if not integral:
-        return Governor(leads, gain * leads, lags, gain, damping)
-    return Governor(np.append(leads, 0), np.polymul([gain, integral], leads), np.append(lags, 0), gain, damping)
+from gridloop.grid.devices.governors import Turbine
+from gridloop.grid.devices.transfer import Governor, controller, factors
 
 
 class Supply(Spec):
@@ -80,7 +45,7 @@ class DroopSupply(Supply):
     """In s."""
 
     def governor(self) -> Governor:
-        return _controller(self.gain, 0, _lags(), _lags(self.lag), self.damping)
+        return controller(self.gain, 0, factors(), factors(self.lag), self.damping)
 
 
 class PiSupply(Supply):
@@ -95,7 +60,7 @@ class PiSupply(Supply):
     """In s."""
 
     def governor(self) -> Governor:
-        return _controller(self.gain, self.integral, _lags(), _lags(self.lag), self.damping)
+        return controller(self.gain, self.integral, factors(), factors(self.lag), self.damping)
 
 
 class IntegratorSupply(Supply):
@@ -108,7 +73,7 @@ class IntegratorSupply(Supply):
     """The two time constants, in s."""
 
     def governor(self) -> Governor:
-        return _controller(0, self.integral, _lags(), _lags(*self.lags), self.damping)
+        return controller(0, self.integral, factors(), factors(*self.lags), self.damping)
 
 
 class TurbineSupply(Supply):
@@ -129,7 +94,7 @@ class TurbineSupply(Supply):
     """The reheater's time constant, in s."""
 
     def governor(self) -> Governor:
-        return _controller(self.gain, 0, _lags(self.t3, self.t4), _lags(self.ts, self.tc, self.t5), self.damping)
+        return controller(self.gain, 0, factors(self.t3, self.t4), factors(self.ts, self.tc, self.t5), self.damping)
 
 
 SUPPLIES: dict[str, type[Supply]] = {
@@ -153,19 +118,10 @@ def _supply(value: Any, info: ValidationInfo) -> Supply:
 AnySupply = SerializeAsAny[Annotated[Supply, PlainValidator(_supply)]]
 
 
-def _of_case(machine: Machine, per_hertz: float) -> Governor:
-    """A machine's own governor, without its limits. A lead counts only where its lag does."""
-    assert machine.governor
-    v = machine.governor.values
-    if machine.governor.model == "TGOV1":
-        leads = _lags(v["T2"] if v["T3"] else 0)
-        return _controller(per_hertz / v["R"], 0, leads, _lags(v["T1"], v["T3"]), per_hertz * v["Dt"])
-    shares = [v["K1"] + v["K2"], v["K3"] + v["K4"], v["K5"] + v["K6"], v["K7"] + v["K8"]]
-    stages = [v["T5"], v["T6"], v["T7"]]
-    turbine = reduce(np.polyadd, (share / sum(shares) * _lags(*stages[i:]) for i, share in enumerate(shares)))
-    gain, lead = per_hertz * v["K"], _lags(v["T2"] if v["T1"] else 0)
-    lags = _lags(v["T1"], v["T3"], v["T4"], *stages)
-    return Governor(np.polymul(_lags(v["T1"]), turbine), gain * np.polymul(lead, turbine), lags, gain, 0.0)
+def _own(machine: Machine) -> Governor:
+    turbine = machine.governor and machine.governor.device()
+    assert isinstance(turbine, Turbine)
+    return turbine.linear()
 
 
 def governors(case: Case, supply: Sequence[Supply] = ()) -> list[tuple[Machine, Governor]]:
@@ -182,7 +138,7 @@ def governors(case: Case, supply: Sequence[Supply] = ()) -> list[tuple[Machine, 
             ]
         else:
             total = sum(machine.base for machine in governed)
-            found += [(one, _of_case(one, case.per_hertz(one)).scaled(one.base / total, 1.0)) for one in governed]
+            found += [(one, _own(one).scaled(one.base / total, case.per_hertz(one))) for one in governed]
     return found
 
 

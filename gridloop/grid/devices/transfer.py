@@ -1,0 +1,40 @@
+"""Governors as transfer functions. A polynomial in s is an array of coefficients, highest power first."""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from gridloop.common.arrays import Floats
+
+
+def factors(*times: float) -> Floats:
+    """The product of (1 + s T) over these time constants."""
+    return np.asarray(reduce(np.polymul, ([time, 1.0] for time in times if time), [1.0]))
+
+
+@dataclass(frozen=True)
+class Governor:
+    """power = (from_reference(s) * reference - from_frequency(s) * f) / denominator(s) - damping * f"""
+
+    from_reference: Floats
+    from_frequency: Floats
+    denominator: Floats
+    droop: float  # the proportional part of its lasting response
+    damping: float
+
+    def scaled(self, reference: float, size: float) -> "Governor":
+        return replace(
+            self,
+            from_reference=reference * self.from_reference,
+            from_frequency=size * self.from_frequency,
+            droop=size * self.droop,
+            damping=size * self.damping,
+        )
+
+
+def controller(gain: float, integral: float, leads: Floats, lags: Floats, damping: float) -> Governor:
+    """Proportional and integral action, added to the reference, through leads / lags."""
+    if not integral:
+        return Governor(leads, gain * leads, lags, gain, damping)
+    return Governor(np.append(leads, 0), np.polymul([gain, integral], leads), np.append(lags, 0), gain, damping)

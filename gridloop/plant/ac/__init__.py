@@ -1,0 +1,1 @@
+"""The detailed model: an AC network with machines and their controls."""

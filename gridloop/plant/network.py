@@ -1,0 +1,95 @@
+"""A case's network as arrays, and what is left of it after trips."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridloop.common.arrays import Bools, Floats, Ints
+from gridloop.common.graphs import components
+from gridloop.grid.case import Case
+
+Phasors = NDArray[np.complex128]
+
+
+class Entries(NamedTuple):
+    """A sparse matrix. Entries at one place add up."""
+
+    rows: Ints
+    columns: Ints
+    values: Phasors | Floats
+
+
+@dataclass(frozen=True)
+class Network:
+    case: Case
+    starts: Ints  # by line, the positions of its buses
+    ends: Ints
+    admittances: Phasors  # four rows: start-start, start-end, end-start, end-end
+    susceptances: Floats
+    machine_buses: Ints
+    closed: Bools  # by line
+    running: Bools  # by machine
+
+    def without_line(self, name: str) -> "Network":
+        return replace(self, closed=self.closed & [line.name != name for line in self.case.lines])
+
+    def without_machine(self, name: str) -> "Network":
+        return replace(self, running=self.running & [machine.name != name for machine in self.case.machines])
+
+    @cached_property
+    def islands(self) -> list[list[int]]:
+        """The positions of the buses in each, the largest first."""
+        neighbours: dict[int, list[int]] = {bus: [] for bus in range(len(self.case.buses))}
+        for start, end in zip(self.starts[self.closed].tolist(), self.ends[self.closed].tolist(), strict=True):
+            neighbours[start].append(end)
+            neighbours[end].append(start)
+        return components(neighbours)
+
+    @cached_property
+    def island_of(self) -> Ints:
+        """By bus."""
+        numbers = np.zeros(len(self.case.buses), dtype=np.int64)
+        for number, buses in enumerate(self.islands):
+            numbers[buses] = number
+        return numbers
+
+    def at_buses(self, by_machine: Floats) -> Floats:
+        return np.bincount(self.machine_buses, by_machine, len(self.case.buses)).astype(float)
+
+    def admittance(self) -> Entries:
+        """Of the closed lines and the shunts."""
+        return self._matrix(self.admittances, np.array([bus.shunt for bus in self.case.buses], dtype=complex))
+
+    def laplacian(self, weights: Floats, diagonal: Floats) -> Entries:
+        return self._matrix(np.outer([1, -1, -1, 1], weights), diagonal)
+
+    def _matrix(self, by_line: Phasors | Floats, diagonal: Phasors | Floats) -> Entries:
+        starts, ends, buses = self.starts[self.closed], self.ends[self.closed], np.arange(len(diagonal))
+        return Entries(
+            np.concatenate([starts, starts, ends, ends, buses]),
+            np.concatenate([starts, ends, starts, ends, buses]),
+            np.concatenate([*by_line[:, self.closed], diagonal]),
+        )
+
+
+@lru_cache(maxsize=4)
+def network_of(case: Case) -> Network:
+    """With everything in service."""
+    lines = case.lines
+    series = np.array([1 / complex(line.r, line.x) for line in lines], dtype=complex)
+    own = series + [0.5j * line.b for line in lines]
+    tap = np.array([line.tap * np.exp(1j * np.radians(line.shift)) for line in lines], dtype=complex)
+    at_start, at_end = np.array([line.shunts for line in lines], dtype=complex).reshape(-1, 2).T
+    return Network(
+        case,
+        starts=np.array([case.index[line.start] for line in lines], dtype=np.int64),
+        ends=np.array([case.index[line.end] for line in lines], dtype=np.int64),
+        admittances=np.array([own / abs(tap) ** 2 + at_start, -series / tap.conj(), -series / tap, own + at_end]),
+        susceptances=np.array([line.susceptance for line in lines]),
+        machine_buses=np.array([case.index[machine.bus] for machine in case.machines]),
+        closed=np.ones(len(lines), dtype=bool),
+        running=np.ones(len(case.machines), dtype=bool),
+    )

@@ -1,0 +1,68 @@
+"""The plant's events, each checked against the others before it is accepted."""
+
+from collections.abc import Iterable
+
+from gridloop.common.errors import InputError
+from gridloop.common.spec import bus_list
+from gridloop.common.ticks import Timeline, ticks
+from gridloop.grid.case import Case
+from gridloop.plant.events import LoadEvent, PlantEvent, Trip
+from gridloop.plant.network import Network, network_of
+from gridloop.plant.powerflow import power_flow
+
+MAX_DEMAND = 1e6  # pu
+
+
+class Schedule(Timeline[PlantEvent]):
+    """Raises InputError for an event that cannot happen, and is then as it was before."""
+
+    def __init__(self, case: Case, events: Iterable[PlantEvent], step: float) -> None:
+        super().__init__((), step)
+        self._case = case
+        self._trips: list[Trip] = []
+        self.islandings: list[str] = []
+        for event in sorted(events, key=self._tick):
+            self.add(event)
+
+    def add(self, event: PlantEvent) -> None:
+        if isinstance(event, Trip):
+            power_flow(self._case)  # every model needs to know what was flowing
+            trips = sorted([*self._trips, event], key=self._tick)
+            self.islandings, self._trips = _rehearse(network_of(self._case), trips), trips
+        elif isinstance(event, LoadEvent) and not abs(event.demand(event.span)) <= MAX_DEMAND:
+            raise InputError(f"the {event.kind} at {event.time:g} s is over {MAX_DEMAND:g} pu; powers are on 100 MVA")
+        super().add(event)
+
+    def _tick(self, event: PlantEvent) -> int:
+        return ticks(event.time, self._step)
+
+
+def islanding(trip: Trip, before: Network, after: Network) -> list[str]:
+    """Names the island that a trip makes, if any."""
+    fresh = [island for island in after.islands if island not in before.islands]
+    return [
+        f"At {trip.time:g} s the trip of {trip.target} makes an island of {_buses(after, one)}" for one in fresh[1:]
+    ]
+
+
+def _rehearse(network: Network, trips: list[Trip]) -> list[str]:
+    notes = []
+    for trip in trips:
+        after, which = trip.applied_to(network), f"the {trip.kind} at {trip.time:g} s"
+        if (after.closed == network.closed).all() and (after.running == network.running).all():
+            raise InputError(f"{which}: {trip.target} is already out by then; trip it once")
+        powered = set(after.island_of[after.machine_buses[after.running]].tolist())
+        for number, island in enumerate(after.islands):
+            if number not in powered:
+                raise InputError(
+                    f"{which}: without {trip.target}, the island of {_buses(after, island)} has no machine, and so "
+                    "no frequency; to lose load, use a load_step with negative power"
+                )
+        notes += islanding(trip, network, after)
+        network = after
+    return notes
+
+
+def _buses(network: Network, positions: list[int]) -> str:
+    numbers = sorted(network.case.buses[position].number for position in positions)
+    return f"bus{'es' if len(numbers) > 1 else ''} {bus_list(numbers)}"

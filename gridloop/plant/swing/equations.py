@@ -1,0 +1,126 @@
+"""The equations of `linear` and `sine`, with the flows linearised:
+
+    mass * z' = matrix @ z + drive @ u
+
+z holds every bus's angle, every bus's frequency, and the governors' states. u holds every bus's demand, every bus's
+generation reference, and a 1. A row without mass is an algebraic equation.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from gridloop.common.arrays import Floats
+from gridloop.grid.devices.transfer import Governor
+from gridloop.plant.model import Inputs, Observation
+from gridloop.plant.network import Network
+from gridloop.plant.powerflow import power_flow
+from gridloop.plant.spec import PlantSpec
+from gridloop.plant.supply import governors
+
+
+class Equations:
+    def __init__(self, network: Network, spec: PlantSpec, slopes: Floats) -> None:
+        """`slopes` is each line's flow for a radian."""
+        case, buses = network.case, len(network.case.buses)
+        running = {machine.name for machine, runs in zip(case.machines, network.running, strict=True) if runs}
+        units = governors(case, spec.supply)
+        self.size = 2 * buses + sum(len(unit.denominator) - 1 for _, unit in units)
+
+        # Each quantity is a matrix that maps (z, u) to it.
+        every = sparse.eye_array(self.size + 2 * buses + 1, format="csr")
+        angle, frequency, states = every[:buses], every[buses : 2 * buses], every[2 * buses : self.size]
+        demand, reference, one = every[self.size : -buses - 1], every[-buses - 1 : -1], every[-1:]
+
+        blocks = [_state_space(unit, machine.name in running) for machine, unit in units]
+        at = _picker([case.index[machine.bus] for machine, _ in units], buses)
+        own, by_reference, by_frequency = (
+            sparse.block_diag([np.zeros((0, 0)), *(block[part] for block in blocks)], format="csr") for part in range(3)
+        )
+        rows = own @ states + by_reference @ at @ reference + by_frequency @ at @ frequency
+        outputs = np.cumsum([0, *(len(unit.denominator) for _, unit in units)])[:-1]
+        unit_rates = rows[np.setdiff1d(np.arange(rows.shape[0]), outputs)]
+        self.generation = at.T @ rows[outputs] + _times(at.sum(axis=0) == 0, reference)
+
+        self.incidence = _picker(network.starts, buses) - _picker(network.ends, buses)
+        self.flow = _times(slopes * network.closed, self.incidence @ angle)
+        if not (network.closed.all() and network.running.all()):
+            solved = power_flow(case)
+            self.flow -= sparse.csr_array((solved.flow * ~network.closed)[:, None]) @ one
+            self.generation -= sparse.csr_array(network.at_buses(solved.power.real * ~network.running)[:, None]) @ one
+
+        inertia, damping = _rotors(network, spec)
+        surplus = self.generation - demand - _times(damping, frequency) - self.incidence.T @ self.flow
+
+        # A rigid bus balances at once, and its frequency is a mean of its neighbours'. A damped bus beside a series
+        # capacitor would be unstable on its own, so it counts as rigid too.
+        beside_capacitor = abs(self.incidence).T @ (network.closed & (slopes < 0)) > 0
+        rigid = (inertia == 0) & ((damping == 0) | beside_capacitor)
+        mean = self.incidence.T @ _times(slopes * network.closed, self.incidence @ frequency)
+        # Angles are against a machine of the same island, so that they stay small.
+        anchors = {network.island_of[bus]: bus for bus in np.flatnonzero(inertia)}
+        slip = frequency - frequency[[anchors[island] for island in network.island_of]]
+        angle_rows = _times(2 * np.pi * ~rigid, slip) + _times(rigid, mean)
+
+        self.mass = np.concatenate([~rigid, inertia, np.ones(self.size - 2 * buses)])
+        both = sparse.vstack([angle_rows, surplus, unit_rates], format="csc")
+        self.matrix, self.drive = both[:, : self.size], both[:, self.size :]
+
+
+class SwingModel:
+    """What the two ways of stepping share. `vector` is (z, u)."""
+
+    def __init__(self, network: Network, size: int) -> None:
+        self.notes: list[str] = []
+        self.buses = len(network.case.buses)
+        self.vector = np.append(np.zeros(size + 2 * self.buses), 1.0)
+        self.state, self.given = self.vector[:size], self.vector[size:]
+        self._machine_buses = network.machine_buses
+        self._demand, self._load = np.zeros((2, self.buses))
+
+    def take(self, inputs: Inputs) -> None:
+        self._demand[:], self._load[:] = inputs.demand, inputs.load
+        np.add(inputs.demand, inputs.load, out=self.given[: self.buses])
+        self.given[self.buses : -1] = inputs.generation
+
+    def observation(self, frequency: Floats, generation: Floats, flow: Floats) -> Observation:
+        return Observation(
+            frequency=frequency,
+            load=self._load.copy(),
+            generation=generation,
+            voltage=np.zeros(self.buses),
+            demand=self._demand.copy(),
+            flow=flow,
+            machine_frequency=frequency[self._machine_buses],
+        )
+
+
+def _rotors(network: Network, spec: PlantSpec) -> tuple[Floats, Floats]:
+    """Inertia and damping by bus."""
+    case = network.case
+    inertia, damping = (
+        network.at_buses(network.running * [one.generator.values[name] * case.per_hertz(one) for one in case.machines])
+        for name in "HD"
+    )
+    return 2 * inertia, damping + spec.load_damping(case).real
+
+
+def _state_space(unit: Governor, running: bool) -> tuple[Floats, Floats, Floats]:
+    """Observable canonical form: how (output, rates) depend on the states, the reference and the frequency."""
+    size, poles = len(unit.denominator), unit.denominator / unit.denominator[0]
+    mixing = np.eye(size)
+    mixing[1:, 0] = -poles[1:]
+    mixing *= running
+    ahead, back = (
+        mixing @ np.pad(part, (size - len(part), 0))[:, None] / unit.denominator[0]
+        for part in (unit.from_reference, unit.from_frequency)
+    )
+    back[0] += unit.damping * running
+    return mixing[:, :-1], ahead, -back
+
+
+def _picker(positions: object, size: int) -> sparse.csr_array:
+    return sparse.eye_array(size, format="csr")[np.array(positions, dtype=np.int64)]
+
+
+def _times(factors: object, matrix: sparse.csr_array) -> sparse.csr_array:
+    return sparse.diags_array(np.array(factors, dtype=float)) @ matrix

@@ -1,0 +1,43 @@
+"""The linear model, stepped exactly. Buses without inertia make it very stiff, so the step is a matrix exponential."""
+
+import numpy as np
+from scipy.linalg import expm
+
+from gridloop.plant.model import Inputs, Observation
+from gridloop.plant.network import Network
+from gridloop.plant.spec import PlantSpec
+from gridloop.plant.swing.equations import Equations, SwingModel
+
+
+class ExactModel(SwingModel):
+    """Only the states that have mass are kept up to date. With the inputs, they give all the rest."""
+
+    def __init__(self, network: Network, spec: PlantSpec) -> None:
+        self._spec = spec
+        equations = Equations(network, spec, network.susceptances)
+        super().__init__(network, equations.size)
+        self._reduce(equations)
+
+    def connect(self, network: Network) -> None:
+        self.vector[:] = self._whole @ self.vector[self._known]
+        self._reduce(Equations(network, self._spec, network.susceptances))
+
+    def _reduce(self, equations: Equations) -> None:
+        self._moving, instant = np.flatnonzero(equations.mass), np.flatnonzero(equations.mass == 0)
+        self._known = np.setdiff1d(np.arange(len(self.vector)), instant)
+        rows = np.hstack([equations.matrix.toarray(), equations.drive.toarray()])
+        self._whole = np.eye(len(self.vector))[:, self._known]
+        self._whole[instant] = -np.linalg.solve(rows[np.ix_(instant, instant)], rows[np.ix_(instant, self._known)])
+        rates = np.zeros((len(self._known),) * 2)
+        rates[: len(self._moving)] = rows[self._moving] @ self._whole / equations.mass[self._moving, None]
+        self._transition = expm(self._spec.step * rates)[: len(self._moving)]
+        frequency = self._whole[self.buses : 2 * self.buses]
+        self._outputs = np.vstack([frequency, equations.generation @ self._whole, equations.flow @ self._whole])
+
+    def step(self, inputs: Inputs) -> None:
+        self.take(inputs)
+        self.vector[self._moving] = self._transition @ self.vector[self._known]
+
+    def observe(self) -> Observation:
+        outputs, buses = self._outputs @ self.vector[self._known], self.buses
+        return self.observation(outputs[:buses], outputs[buses : 2 * buses], outputs[2 * buses :])

@@ -1,0 +1,112 @@
+"""The sine model, and the linear one on a large case, stepped by the two-stage Radau IIA method.
+
+The method is of third order, and damps stiff modes. Its two stages separate into one complex sparse system.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridloop.common.arrays import Floats
+from gridloop.common.errors import Diverged
+from gridloop.common.ticks import ticks
+from gridloop.plant.model import LONGEST_STEP, Inputs, Observation
+from gridloop.plant.network import Network
+from gridloop.plant.powerflow import power_flow
+from gridloop.plant.spec import PlantSpec
+from gridloop.plant.swing.equations import Equations, SwingModel
+
+# The inverse of the method's matrix has this eigenvalue, with these right and left eigenvectors.
+POLE = 2 + 2**0.5 * 1j
+TO_STAGES = np.array([1, 2 * POLE - 3])
+FROM_STAGES = 2 * np.linalg.inv(np.column_stack([TO_STAGES, TO_STAGES.conj()]))[0]
+
+# A jump in demand moves a damped bus's frequency by hertz for microseconds. One step would leave a part of that.
+STEPS_AFTER_JUMP = 4
+TOLERANCE = 1e-8  # pu
+ITERATIONS_PER_MATRIX = 6
+MAX_ITERATIONS = 60
+
+
+class ImplicitModel(SwingModel):
+    def __init__(self, network: Network, spec: PlantSpec) -> None:
+        self._spec, self._sine = spec, spec.model == "sine"
+        self._steps = ticks(spec.step, LONGEST_STEP) or 1
+        self._angles = np.zeros(len(network.starts))  # across each line, at the operating point
+        if self._sine:
+            voltage, shift = power_flow(network.case).voltage, np.radians([line.shift for line in network.case.lines])
+            self._angles = np.angle(voltage[network.starts] / voltage[network.ends] * np.exp(-1j * shift))
+        self._sines, self._cosines = np.sin(self._angles), np.cos(self._angles)
+        self.connect(network)
+        super().__init__(network, self._equations.size)
+
+    def connect(self, network: Network) -> None:
+        self._network = network
+        self._equations = Equations(network, self._spec, network.susceptances * self._cosines)
+        self._outflow = self._equations.incidence.T.tocsr()
+        self._susceptances = network.susceptances * network.closed
+        self._last_given = np.zeros(0)
+        self._factorise(np.zeros(len(self._angles)))
+
+    def _factorise(self, swing: Floats) -> None:
+        """For both lengths of step, with the flows' slopes at this change in the angles across the lines."""
+        equations, buses = self._equations, self._outflow.shape[0]
+        extra = self._susceptances * (np.cos(self._angles + swing) - self._cosines)
+        part = (self._outflow @ sparse.diags_array(extra) @ equations.incidence).tocoo()
+        slope = equations.matrix - sparse.csc_array((part.data, (part.row + buses, part.col)), equations.matrix.shape)
+        self._solvers = {
+            steps: splu((sparse.diags_array(equations.mass * POLE * steps / self._spec.step) - slope).tocsc()).solve
+            for steps in (self._steps, self._steps * STEPS_AFTER_JUMP)
+        }
+        self._extra = extra
+
+    def step(self, inputs: Inputs) -> None:
+        self.take(inputs)
+        steps = self._steps
+        if not np.array_equal(self.given, self._last_given):
+            self._last_given, self._driven = self.given.copy(), self._equations.drive @ self.given
+            steps *= STEPS_AFTER_JUMP
+        for _ in range(steps):
+            self.state += (TO_STAGES[1] * self._change(steps)).real
+
+    def _change(self, steps: int) -> Floats:
+        """Both stages' change of state, as one complex vector."""
+        buses = self.buses
+        rates = FROM_STAGES.sum() * (self._equations.matrix @ self.state + self._driven)
+        if not self._sine:
+            return self._solvers[steps](rates)  # type: ignore[no-any-return]
+        present = self._across(self.state)
+        moves = np.zeros((2, len(present)))  # of the angles across the lines, by stage
+        bend = self._bend(present + moves)
+        for iteration in range(1, MAX_ITERATIONS):
+            assumed = bend - self._extra * moves
+            right = rates.copy()
+            right[buses : 2 * buses] -= self._outflow @ (FROM_STAGES @ assumed)
+            change = self._solvers[steps](right)
+            moves = np.outer(TO_STAGES, self._across(change)).real
+            bend = self._bend(swings := present + moves)
+            if np.abs(self._angles + swings[1])[self._network.closed].max(initial=0) > np.pi:
+                break
+            if np.abs(bend - self._extra * moves - assumed).max(initial=0) < TOLERANCE:
+                return change  # type: ignore[no-any-return]
+            if not iteration % ITERATIONS_PER_MATRIX:
+                self._factorise(swings[1])
+        angles = np.degrees(np.abs(self._angles + present)) * self._network.closed
+        raise Diverged(
+            f"loss of synchronism: line {self._network.case.lines[angles.argmax()].name} cannot carry the power asked "
+            f"of it; the angle across it has passed {angles.max():.0f} degrees"
+        )
+
+    def _across(self, state: Floats) -> Floats:
+        return state[self._network.starts] - state[self._network.ends]
+
+    def _bend(self, swing: Floats) -> Floats:
+        """By how much the flows differ from their linearisation."""
+        return self._susceptances * (np.sin(self._angles + swing) - self._sines - self._cosines * swing)
+
+    def observe(self) -> Observation:
+        flow = self._equations.flow @ self.vector
+        if self._sine:
+            flow += self._bend(self._across(self.state))
+        frequency = self.state[self.buses : 2 * self.buses].copy()
+        return self.observation(frequency, self._equations.generation @ self.vector, flow)
