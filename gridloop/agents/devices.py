@@ -15,6 +15,7 @@ from gridloop.common.streams import generator
 from gridloop.common.tables import Table, read_table
 
 MAX_DEVICES = 5_000_000
+MAX_VALUE = 1e12  # so that no sum or square overflows
 _STATES = {"on": 1.0, "true": 1.0, "yes": 1.0, "off": 0.0, "false": 0.0, "no": 0.0}
 _Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
@@ -35,6 +36,8 @@ class Distribution(Spec):
     def _is_one_kind(self) -> Self:
         if sum(value is not None for value in (self.uniform, self.normal, self.choice, self.probability)) != 1:
             raise ValueError("needs exactly one of uniform, normal, choice and probability")
+        if any(abs(value) > MAX_VALUE for value in self.uniform or self.normal or ()):
+            raise ValueError(f"holds a number beyond the limit of {MAX_VALUE:g}")
         if self.uniform and self.uniform[0] > self.uniform[1]:
             raise ValueError("uniform takes the lowest value first")
         if self.normal and self.normal[1] < 0:
@@ -110,8 +113,9 @@ def read_devices(source: Path | Fleet, columns: Sequence[Column], setting: Setti
             continue
         if column.state:
             devices.refuse((values != 0) & (values != 1) & ~np.isnan(values), column.name, "must be 0 (off) or 1 (on)")
-        elif not column.signed:
-            devices.refuse(values < 0, column.name, "must not be negative")
+        else:
+            devices.refuse((values < 0) & (not column.signed), column.name, "must not be negative")
+            devices.refuse(np.abs(values) > MAX_VALUE, column.name, f"is beyond the limit of {MAX_VALUE:g}")
     return devices
 
 

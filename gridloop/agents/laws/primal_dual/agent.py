@@ -4,6 +4,10 @@ Each bus integrates its own imbalance into a price, less the virtual power `psi`
 `psi` grows until their prices agree. Only one end of a link integrates its `psi` and tells the other: two copies would
 drift apart under delay, and the difference would stay as a frequency error. The phase lead damps the loop, and
 vanishes at rest.
+
+As printed, the imbalances add up to the load's damping times the frequency, so that where damping is small beside the
+governors' droop, frequency creeps back, and without damping it stays off. The bias takes some of the droop's part out
+of the measured generation. It too vanishes at rest.
 """
 
 from collections.abc import Mapping
@@ -13,6 +17,7 @@ from gridloop.agents.agent import Agent, Tick
 
 Message = tuple[int, float, dict[int, float]]  # the sender's step, its price, and psi on each link that it owns
 
+FILTER_SECONDS = 2.0  # unfiltered, the bias feeds the machines' swings where few units share the gain
 RECORD_SECONDS = 0.5
 RECORD_CHANGE = 1e-4  # of the price
 
@@ -20,12 +25,13 @@ RECORD_CHANGE = 1e-4  # of the price
 class PrimalDual(Agent):
     share: float  # kappa: generation for each unit of price
     inertia: float  # g: the imbalance, in pu s, that moves the price by one
+    bias: float  # pu/Hz
     link_gains: dict[int, float]  # of the links that this bus owns
     lead: float  # s
     patience: int  # steps without news, after which a link is held as it is
 
     def start(self) -> None:
-        self.price = 0.0
+        self.price = self.frequency = 0.0
         self.steps = 0
         self.psi = dict.fromkeys(self.link_gains, 0.0)
         self._news = dict.fromkeys(self.link_gains, (-1, 0))  # the neighbour's newest step, and ours when it came
@@ -33,7 +39,8 @@ class PrimalDual(Agent):
         self._recorded = float("inf")
 
     def step(self, tick: Tick) -> None:
-        imbalance = tick.demand + tick.load - tick.generation
+        self.frequency += (tick.frequency - self.frequency) * self.period / (self.period + FILTER_SECONDS)
+        imbalance = tick.demand + tick.load - tick.generation - self.bias * self.frequency
         handed = {}
         for bus, (their_steps, their_price, theirs) in tick.inbox.items():
             if bus in self.link_gains:

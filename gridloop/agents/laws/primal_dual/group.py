@@ -16,7 +16,7 @@ from gridloop.grid.case import BASE_MVA, Case
 DEFAULT_GAIN = 1.0
 LEAST_HEADROOM = 0.1  # pu
 RESPONSE_SECONDS = 5.0  # the time constant of the mean price
-RESPONSE_EXCHANGES = 32  # or this many exchanges of messages, if that is longer
+RESPONSE_DELAYS = 32  # or this many times the delay of measuring, exchanging and commanding, if that is longer
 PHASE_PER_EXCHANGE = 0.4  # how far, in radians, the fastest mode may turn while a message is under way
 PATIENCE_EXCHANGES = 10
 
@@ -46,6 +46,8 @@ class PrimalDualGroup(Group):
     """K, the generation of all units together for each unit of price, in pu: by default 1, or the sum of 1 / cost."""
     graph: list[Annotated[list[Bus], Field(min_length=2)]] | None = None
     """Who talks to whom, as pairs or longer chains of buses; by default along the grid's lines."""
+    frequency_bias: NonNegative = 0.5
+    """How much of its governors' droop, times frequency, a bus counts as imbalance. 0 is the law as printed."""
     expected_delay: NonNegative | None = None
     """The delay that the gains are tuned for, in s; by default what the peer links declare."""
 
@@ -83,8 +85,8 @@ class PrimalDualGroup(Group):
     def place(self, setting: Setting) -> list[Placement]:
         graph, shares = self._neighbours(setting.case), self.shares(setting)
         exchange = setting.exchange_time(self.period, self.expected_delay)
-        usual = max(RESPONSE_SECONDS, RESPONSE_EXCHANGES * exchange) * self.total_gain / len(graph)
-        inertia = dict.fromkeys(graph, usual)
+        local = setting.latency["measurement"].delay + setting.latency["command"].delay
+        inertia = max(RESPONSE_SECONDS, RESPONSE_DELAYS * (exchange + local)) * self.total_gain / len(graph)
         stiffness = (PHASE_PER_EXCHANGE / exchange) ** 2
         return [
             Placement(
@@ -93,9 +95,10 @@ class PrimalDualGroup(Group):
                 PrimalDual,
                 {
                     "share": shares.get(bus, 0.0),
-                    "inertia": inertia[bus],
+                    "inertia": inertia,
+                    "bias": self.frequency_bias * setting.droop.get(bus, 0.0),
                     "link_gains": {
-                        other: stiffness * min(inertia[bus], inertia[other]) / (len(others) + len(graph[other]))
+                        other: stiffness * inertia / (len(others) + len(graph[other]))
                         for other in others
                         if bus < other
                     },

@@ -45,6 +45,11 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
         _, stock, by_bus = self._devices
         return Market(stock, by_bus, self.gain)
 
+    def problem(self, present: Bools | None = None) -> Problem:
+        """The central problem for these devices, by default those that are present at the start."""
+        stock = self._devices[1]
+        return Problem(stock if present is None else stock._replace(present=present), self.gain)
+
     def _changes(self) -> list[Change]:
         _, stock, by_bus = self._devices
         return list(changes(self.scenario, self.setting.name, stock, by_bus))
@@ -92,7 +97,7 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
         time, demand = reduce_rows(run["demand"], lambda rows: rows.sum(axis=1))
         lost = self.lost_generation().sum()
         load, cost, bound = self._course(log, time, demand + lost)
-        problem = Problem(self._devices[1]._replace(present=devices["present"] == 1), self.gain)
+        problem = self.problem(devices["present"] == 1)
         metrics |= self._cost_metrics(problem, demand[-1] + lost, devices["state"] == 1)
         _, generation = reduce_rows(run["generation"], lambda rows: rows.sum(axis=1))
         parts = [
