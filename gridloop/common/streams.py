@@ -37,9 +37,11 @@ class Streams:
         """Strictly between 0 and 1. Use another `draw` for each independent quantity of one tick."""
         return _uniform(self._keys[which], tick, draw)
 
-    def normal(self, tick: int, which: Ints | slice = slice(None), draw: int = 0) -> Floats:
+    def normal(self, tick: int, which: Ints | slice = slice(None), draw: int | Ints = 0) -> Floats:
         """Standard Gaussian, cut at three deviations by drawing again. Takes draws `draw` and `draw + 1`."""
-        return _cut_normal(self._keys[which], tick, draw)
+        if isinstance(draw, int):
+            return _cut_normal(self._keys[which], tick, draw)
+        return _cut_normal(self._keys[which] + draw.astype(np.uint64) * np.uint64(_GOLDEN), tick, 0)
 
 
 def _uniform(keys: NDArray[np.uint64], tick: int, draw: int) -> Floats:

@@ -1,16 +1,18 @@
 """From the true state to what each bus measures.
 
 A reading is one flat array: every bus's value of each of QUANTITIES in turn, then each bus's outflow to each of its
-neighbours. Every entry is a sensor with a random stream of its own.
+neighbours. Every entry is a sensor with a random stream of its own. It filters the true value, adds bias and noise,
+rounds to its resolution, and holds the result between reports or while it is stuck.
 """
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from gridloop.common.arrays import Floats
-from gridloop.common.spec import Event, NonNegative, Spec
+from gridloop.common.arrays import Floats, Ints
+from gridloop.common.spec import Buses, Event, LineName, NonNegative, Period, Spec
 from gridloop.common.streams import Streams
 from gridloop.common.ticks import Timeline
 from gridloop.grid.case import Case
@@ -32,36 +34,69 @@ class Noise(Spec):
     """In pu."""
     demand: NonNegative = 0.0
     """In pu."""
+    load: NonNegative = 0.0
+    """In pu."""
+
+
+def _stuck(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(value)
+    except ValueError:
+        raise ValueError(f"must be true, false or a finite number, not {value!r:.60}") from None
 
 
 class SensorSpec(Spec):
-    """A `[[sensors]]` entry, which changes some of the sensors."""
+    """A `[[sensors]]` entry, which changes some of the sensors. What is not given stays as it is."""
 
-    quantity: Literal["frequency", "flow", "voltage", "generation", "demand"]
-    """What is measured."""
-    noise: NonNegative
-    """In place of the figure in `[noise]`."""
+    quantity: Literal["frequency", "flow", "voltage", "generation", "demand", "load"]
+    """What is measured. The figures below are in its unit, Hz or pu."""
+    buses: Buses | None = None
+    """Where; by default at every bus."""
+    line: LineName | None = None
+    """For `flow`: only the sensors at this line's ends."""
+    filter: NonNegative | None = None
+    """The time constant of a first-order low-pass filter, in s; 0 for none."""
+    bias: float | None = None
+    """Added to every reading."""
+    noise: NonNegative | None = None
+    """The standard deviation, in place of the figure in `[noise]`."""
+    resolution: NonNegative | None = None
+    """Readings are rounded to a multiple of this; 0 for no rounding."""
+    report_every: Period | None = None
+    """The time between new readings, in s; by default every tick."""
+    stuck: Annotated[bool | float, WrapValidator(_stuck)] | None = None
+    """true holds the last reading, a number is read in its place, and false frees the sensor."""
+
+    @model_validator(mode="after")
+    def _line_needs_flow(self) -> Self:
+        if self.line is not None and self.quantity != "flow":
+            raise ValueError(f"{self.quantity} is measured at buses; give `buses` in place of `line`")
+        return self
+
+    def selected(self, case: Case) -> list[str]:
+        """The names of the sensors."""
+        buses = self.buses or case.index
+        if self.quantity != "flow":
+            return [f"{self.quantity}/{bus}" for bus in buses]
+        lines = [{line.start, line.end} for line in case.lines if line.name == self.line]
+        return [f"flow/{bus}/{to}" for bus in buses for to in case.neighbours[bus] if lines in ([], [{bus, to}])]
 
 
-class SensorEvent(Event):
-    def apply(self, sensors: "Sensors") -> None:
-        raise NotImplementedError
+class SensorEvent(SensorSpec, Event):
+    """Some sensors change, from the reading after this tick's."""
+
+    kind: Literal["set_sensors"]
 
 
 class SetNoise(SensorEvent):
-    """The noise on one quantity changes."""
+    """The noise of some sensors changes."""
 
-    kind: Literal["set_noise"]
-    quantity: Literal["frequency", "flow", "voltage", "generation", "demand"]
-    """What is measured."""
+    kind: Literal["set_noise"]  # type: ignore[assignment]
     noise: NonNegative
     """The new standard deviation."""
 
-    def apply(self, sensors: "Sensors") -> None:
-        sensors.noise[sensors.quantities == self.quantity] = self.noise
 
-
-EVENTS = (SetNoise,)
+EVENTS = (SensorEvent, SetNoise)
 
 
 class Sensors:
@@ -75,6 +110,7 @@ class Sensors:
         step: float,
     ) -> None:
         self._case = case
+        self._step = step
         self.events = Timeline(events, step)
         pairs = [(bus, other) for bus, others in case.neighbours.items() for other in others]
         self._pair = {pair: position for position, pair in enumerate(pairs)}
@@ -82,11 +118,36 @@ class Sensors:
         self._ends = np.array([self._pair[line.end, line.start] for line in case.lines], dtype=np.int64)
         names = [f"{quantity}/{bus}" for quantity in QUANTITIES for bus in case.index]
         names += [f"flow/{bus}/{other}" for bus, other in pairs]
+        self._position = {name: position for position, name in enumerate(names)}
         self._streams = Streams(seed, names)
-        self.quantities = np.array([name.partition("/")[0] for name in names])
-        self.noise = np.array([getattr(noise, quantity, 0.0) for quantity in self.quantities])
+        self._figures = {name: np.zeros(len(names)) for name in ("filter", "bias", "resolution", "report_every")}
+        self._figures["noise"] = np.array([getattr(noise, name.partition("/")[0]) for name in names])
+        self._stuck = np.full(len(names), np.nan)
+        self._filtered = self._last = np.zeros(len(names))
         for spec in specs:
-            self.noise[self.quantities == spec.quantity] = spec.noise
+            self._change(spec)
+        self._settle()
+
+    def _change(self, spec: SensorSpec) -> None:
+        chosen = [self._position[name] for name in spec.selected(self._case)]
+        for name, figures in self._figures.items():
+            if (value := getattr(spec, name)) is not None:
+                figures[chosen] = value
+        if spec.stuck is not None:
+            self._stuck[chosen] = (
+                self._last[chosen] if spec.stuck is True else np.nan if spec.stuck is False else spec.stuck
+            )
+
+    def _settle(self) -> None:
+        """Note which sensors have each effect, and its figures, so that a reading spends nothing on the others."""
+        self._effects: dict[str, tuple[Ints, Floats]] = {
+            name: (np.flatnonzero(figures), figures[figures != 0])
+            for name, figures in self._figures.items()
+            if figures.any()
+        }
+        if (stuck := np.flatnonzero(~np.isnan(self._stuck))).size:
+            self._effects["stuck"] = stuck, self._stuck[stuck]
+        self._remembers = "filter" in self._effects or "report_every" in self._effects
 
     def positions(self, bus: int) -> list[int]:
         """Where a bus's own measurements lie in a reading."""
@@ -96,15 +157,39 @@ class Sensors:
 
     def may_skip(self, tick: int) -> bool:
         """Whether a reading that nobody uses can be left out without changing a later one."""
-        return True
+        return not self._remembers and not self.events.has_due(tick)
 
     def read(self, observation: Observation, tick: int) -> Floats:
         # A measurement comes before the events of its own tick.
-        for _, event in self.events.take_due(tick - 1):
-            event.apply(self)
+        if self.events.has_due(tick - 1):
+            for _, event in self.events.take_due(tick - 1):
+                self._change(event)
+            self._settle()
         pairs, flow = len(self._pair), observation.flow
         outflow = np.bincount(self._starts, flow, pairs) - np.bincount(self._ends, flow, pairs)
-        reading: Floats = np.concatenate([*(getattr(observation, quantity) for quantity in QUANTITIES), outflow])
-        if (noisy := np.flatnonzero(self.noise)).size:
-            reading[noisy] += self.noise[noisy] * self._streams.normal(tick, noisy)
+        truth: Floats = np.concatenate([*(getattr(observation, quantity) for quantity in QUANTITIES), outflow])
+        if effect := self._effects.get("filter"):
+            which, time_constant = effect
+            truth[which] += np.exp(-self._step / time_constant) * (self._filtered[which] - truth[which])
+        self._filtered = truth
+        self._last = self._spoil(truth.copy(), tick) if self._effects else truth
+        return self._last
+
+    def _spoil(self, reading: Floats, tick: int) -> Floats:
+        if effect := self._effects.get("bias"):
+            which, bias = effect
+            reading[which] += bias
+        if effect := self._effects.get("noise"):
+            which, deviation = effect
+            reading[which] += deviation * self._streams.normal(tick, which)
+        if effect := self._effects.get("resolution"):
+            which, resolution = effect
+            reading[which] = resolution * np.round(reading[which] / resolution)
+        if effect := self._effects.get("report_every"):
+            which, period = effect
+            waiting = which[tick % np.round(period / self._step) > 0]
+            reading[waiting] = self._last[waiting]
+        if effect := self._effects.get("stuck"):
+            which, value = effect
+            reading[which] = value
         return reading

@@ -4,7 +4,7 @@ Each bus measures its surplus, and keeps a price that integrates the part of it 
 Its load follows that price and the frequency. The forms differ in how neighbours agree on the virtual flows.
 """
 
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from gridloop.agents.agent import Agent, Tick
 
@@ -45,6 +45,7 @@ class Load(NamedTuple):
 
 
 class Alc(Agent):
+    payload_type: ClassVar[Any]
     load: Load
     load_gain: float
     limits: dict[int, tuple[float, float]]  # of the virtual flow, on each limited line that this bus owns

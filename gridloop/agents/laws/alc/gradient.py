@@ -21,6 +21,7 @@ class Gains(NamedTuple):
 
 
 class LeadAlc(Alc):
+    payload_type = tuple[float, float, dict[int, float]]
     gains: Gains
     susceptance: dict[int, float]  # to each neighbour
 

@@ -121,6 +121,8 @@ class AlcGroup(AreaGroup):
                     "steps_per_command": round((self.actuate_every or self.period) / self.period),
                     **tuned[bus].parameters,
                 },
+                load_range=(loads.get(bus, Load()).lower, loads.get(bus, Load()).upper),
+                payload_type=tuned[bus].agent.payload_type,
             )
             for bus, neighbours in graph.items()
         ]

@@ -9,6 +9,7 @@ Prices here are divided by the lines' impedance, so that they, the waves and the
 """
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from gridloop.agents.agent import Tick
 from gridloop.agents.laws.alc.agent import Alc
@@ -24,6 +25,7 @@ ANGLE_PULL = 0.05
 class WaveAlc(Alc):
     """For an area without line limits, where any virtual flows will do."""
 
+    payload_type: ClassVar[Any] = dict[int, float]
     impedance: float
     storage: float  # s
     rate: float  # 1/s: how fast the loop through the plant is with that storage
@@ -45,7 +47,8 @@ class WaveAlc(Alc):
         """Solve conductance * price + virtual outflow = source, and send the waves that leave."""
         waves, bus = self.waves, self.bus
         for neighbour, arrived in tick.inbox.items():
-            waves[neighbour] += RELAXATION * (arrived[bus] - waves[neighbour])
+            if bus in arrived:
+                waves[neighbour] += RELAXATION * (arrived[bus] - waves[neighbour])
         price = (source + sum(waves.values())) / (conductance + len(waves))
         tick.send({neighbour: 2 * price - wave for neighbour, wave in waves.items()})
         return price
@@ -73,6 +76,7 @@ class LimitedWaveAlc(WaveAlc):
     reflects what lies beyond the limit and leaves the flow free inside it.
     """
 
+    payload_type = dict[int, tuple[float, float]]
     reactance: dict[int, float]  # to each neighbour, over the area's median
 
     def start(self) -> None:
@@ -90,7 +94,7 @@ class LimitedWaveAlc(WaveAlc):
     def _scatter(self, tick: Tick, conductance: float, source: float) -> float:
         force = 0.0
         for neighbour, line in self.lines.items():
-            if arrived := tick.inbox.get(neighbour):
+            if self.bus in (arrived := tick.inbox.get(neighbour, ())):
                 wave, angle_wave = arrived[self.bus]
                 line.wave += RELAXATION * (wave - line.wave)
                 line.angle_wave += RELAXATION * (angle_wave - line.angle_wave)
