@@ -1,0 +1,117 @@
+"""Write docs/scenario-reference.md from the schema: python scripts/scenario_reference.py"""
+
+import inspect
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from gridloop.agents.custom import CustomGroup
+from gridloop.agents.group import Group
+from gridloop.agents.kinds import KINDS, law_group
+from gridloop.common.spec import Event
+from gridloop.scenarios.schema import EVENTS, Scenario
+
+PAGE = Path(__file__).parents[1] / "docs" / "scenario-reference.md"
+OPENING = """# Scenario reference
+
+Every key of a [scenario](scenarios.md). `python scripts/scenario_reference.py` writes this page from the schema.
+"""
+WORDS = {float: "number", int: "integer", bool: "true or false", str: "text", Path: "file"}
+BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+
+
+def link(title: str) -> str:
+    return f"[{title}](#{title.lower().replace('.', '').replace(' ', '-')})"
+
+
+class Reference:
+    """Each table is described once, where it is first met, and linked from everywhere else."""
+
+    def __init__(self) -> None:
+        self.titles: dict[type[BaseModel], str] = {Event: "Events", Group: "Groups"}
+        self.waiting: list[type[BaseModel]] = []
+        self.rows: dict[str, list[str]] = {}
+
+    def section(
+        self, table: type[BaseModel], title: str, level: int, base: type[BaseModel] = BaseModel
+    ) -> Iterator[str]:
+        self.titles[table] = title
+        yield f"{'#' * level} {title}\n"
+        if table.__doc__:
+            yield f"{inspect.cleandoc(table.__doc__)}\n"
+        shared = {} if base is BaseModel else base.model_fields
+        prefix = "" if table is Scenario else f"{title}."
+        rows = [
+            self.row(field.alias or name, field, prefix)
+            for name, field in table.model_fields.items()
+            if name != "kind" or table is Group
+            if name not in shared or field.default != shared[name].default
+        ]
+        for earlier, known in self.rows.items():
+            if len(same := [row for row in rows if row in known]) > 2:
+                rows = [row for row in rows if row not in same]
+                yield f"As in {link(earlier)}: {', '.join(row.split()[1] for row in same)}.\n"
+        self.rows[title] = rows
+        if rows:
+            yield "\n".join(["| Key | Value | Default | Meaning |", "|---|---|---|---|", *rows, ""])
+        inner, self.waiting = self.waiting, []
+        for other in inner:
+            yield from self.section(other, self.titles[other], min(level + 1, 4))
+            if "kind" in other.model_fields:
+                for kind in other.__subclasses__():
+                    (name,) = get_args(kind.model_fields["kind"].annotation)
+                    yield from self.section(kind, f"{self.titles[other]} of kind {name}", 4, other)
+
+    def row(self, key: str, field: FieldInfo, prefix: str) -> str:
+        default = field.get_default(call_default_factory=True)
+        if field.is_required():
+            shown = "required"
+        else:
+            shown = "" if default in (None, [], {}) or isinstance(default, BaseModel) else f"`{json.dumps(default)}`"
+        value = self.describe(field.annotation, field.metadata, prefix + key)
+        cells = f"`{key}`", value, shown, " ".join((field.description or "").split())
+        return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+    def describe(self, hint: Any, marks: list[Any], place: str) -> str:
+        origin, parts = get_origin(hint), get_args(hint)
+        if any(getattr(getattr(mark, "func", None), "__name__", "") == "_buses" for mark in marks):
+            return "buses"
+        if origin is Annotated:
+            more = [one for mark in parts[1:] for one in (mark.metadata if isinstance(mark, FieldInfo) else [mark])]
+            return self.describe(parts[0], more, place)
+        if origin in (Union, UnionType):
+            return " or ".join(self.describe(part, [], place) for part in parts if part is not NoneType)
+        if origin is Literal:
+            return ", ".join(f"`{json.dumps(part)}`" for part in parts)
+        if origin in (list, tuple, dict):
+            item = self.describe(parts[origin is dict], [], place)
+            return f"table of {item}" if origin is dict else f"list of {item}"
+        if inspect.isclass(hint) and issubclass(hint, BaseModel):
+            if hint not in self.titles:
+                self.titles[hint] = place
+                self.waiting.append(hint)
+            return link(self.titles[hint])
+        bounds = [
+            f"{sign} {getattr(mark, key):g}" for mark in marks for key, sign in BOUNDS.items() if hasattr(mark, key)
+        ]
+        return f"{WORDS[hint]} {', '.join(bounds)}".strip()
+
+
+def page() -> str:
+    reference = Reference()
+    parts = [OPENING, *reference.section(Scenario, "Top level", 2), *reference.section(Event, "Events", 2)]
+    for kind, event in EVENTS.items():
+        parts += reference.section(event, kind, 3, Event)
+    parts += reference.section(Group, "Groups", 2)
+    for kind, group in {**{kind: law_group(kind) for kind in KINDS}, "Your own": CustomGroup}.items():
+        parts += reference.section(group, kind, 3, Group)
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
