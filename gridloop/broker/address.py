@@ -1,9 +1,18 @@
-"""Where a broker is, and how to log in."""
+"""Where a broker is, how to log in, and what a run is called there."""
 
+import os
+import re
 from dataclasses import dataclass, field
+from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from gridloop.common.errors import InputError
+from gridloop.common.text import read_text
+
+DEFAULT_USER = "gridloop"
+DEFAULT_RUN = "main"
+NAME = re.compile(r"[\w-]{1,64}")  # of a run or a host: one level of a topic
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
 @dataclass(frozen=True)
@@ -12,17 +21,49 @@ class BrokerAddress:
     port: int
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    tls: bool = False
 
     @classmethod
     def parse(cls, url: str) -> "BrokerAddress":
+        """What the address leaves out of the login comes from the environment."""
         try:
             parts = urlsplit(url)
-            if parts.scheme != "mqtt" or not parts.hostname:
+            if parts.scheme not in _PORTS or not parts.hostname or parts.path.strip("/") or parts.query:
                 raise ValueError
-            username, password = (part and unquote(part) for part in (parts.username, parts.password))
-            return cls(parts.hostname, parts.port or 1883, username, password)
+            parts.hostname.encode("idna")
+            port = parts.port or _PORTS[parts.scheme]
         except ValueError:
-            raise InputError("--broker: write the address as mqtt://HOST:PORT") from None
+            raise InputError("--broker: write the address as mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS") from None
+        username, password = login(*(part and unquote(part) for part in (parts.username, parts.password)))
+        return cls(parts.hostname, port, username, password, parts.scheme == "mqtts")
 
     def __str__(self) -> str:
-        return f"mqtt://{self.host}:{self.port}"
+        return f"mqtt{'s' * self.tls}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
+
+
+def login(username: str | None = None, password: str | None = None) -> tuple[str | None, str | None]:
+    """The user name and the password, from the environment where they are not given."""
+    password = password or os.environ.get("GRIDLOOP_PASSWORD") or None
+    if password is None and (file := file_setting("GRIDLOOP_PASSWORD_FILE")):
+        password = read_text(file, 1).strip("\r\n")
+        if not password or len(password.splitlines()) > 1:
+            raise InputError(f"{file}: must hold the password alone, on one line")
+    return username or os.environ.get("GRIDLOOP_USER") or (password and DEFAULT_USER), password
+
+
+def file_setting(variable: str) -> Path | None:
+    if not (value := os.environ.get(variable)):
+        return None
+    if not Path(value).is_file():
+        raise InputError(f"{variable}: there is no file {value}")
+    return Path(value)
+
+
+def run_name(given: str | None) -> str:
+    return checked_name(given or os.environ.get("GRIDLOOP_RUN") or DEFAULT_RUN, "--run or GRIDLOOP_RUN")
+
+
+def checked_name(name: str, setting: str) -> str:
+    if not NAME.fullmatch(name):
+        raise InputError(f"{setting}: {name!r} goes into topics, so it takes up to 64 letters, digits, '_' and '-'")
+    return name

@@ -1,8 +1,12 @@
-"""The embedded broker: the MQTT listener of nats-server, on a free loopback port, with one-off credentials."""
+"""The embedded broker: the MQTT listener of nats-server."""
 
+import contextlib
+import dataclasses
+import ipaddress
 import json
 import re
 import secrets
+import shlex
 import shutil
 import subprocess
 import sys
@@ -10,9 +14,10 @@ import tempfile
 import time
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
-from gridloop.broker.address import BrokerAddress
-from gridloop.common.errors import RunFailed
+from gridloop.broker.address import DEFAULT_USER, BrokerAddress
+from gridloop.common.errors import InputError, RunFailed
 
 START_SECONDS = 15.0
 _LOOPBACK = "127.0.0.1"
@@ -21,20 +26,31 @@ _LOOPBACK = "127.0.0.1"
 class EmbeddedBroker:
     """Starts on creation. `address` waits until it listens, so that other start-up work can go on meanwhile."""
 
-    def __init__(self) -> None:
+    def __init__(self, wanted: BrokerAddress | None = None, tls: tuple[Path, Path] | None = None) -> None:
+        """By default on a free loopback port, with a one-off password. `tls` is a certificate and its key."""
+        self._wanted = wanted = wanted or BrokerAddress(_LOOPBACK, 0, DEFAULT_USER, secrets.token_hex(16))
+        if wanted.password is None and not is_loopback(wanted.host):
+            raise InputError(
+                f"a broker that listens on {wanted.host} needs a password; set GRIDLOOP_PASSWORD or "
+                "GRIDLOOP_PASSWORD_FILE"
+            )
         program = _program()
         self._folder = Path(tempfile.mkdtemp(prefix="gridloop-broker-"))  # readable by its owner alone
-        self._password = secrets.token_hex(16)
         self._log = self._folder / "log"
         self._log.touch()
+        user = {"user": wanted.username or DEFAULT_USER, "password": wanted.password or secrets.token_hex(16)}
+        mqtt: dict[str, Any] = {"host": wanted.host, "port": wanted.port or -1}
+        if wanted.password is None:
+            mqtt["no_auth_user"] = user["user"]
+        if tls:
+            mqtt["tls"] = {"cert_file": str(tls[0].resolve()), "key_file": str(tls[1].resolve())}
         settings = {
             "server_name": "gridloop",
             "log_file": str(self._log),
-            # The NATS port cannot be switched off, so it gets a password that nobody is told.
-            "listen": f"{_LOOPBACK}:-1",
-            "authorization": {"user": "nobody", "password": secrets.token_hex(16)},
+            "listen": f"{_LOOPBACK}:-1",  # the NATS port cannot be switched off, so no user may log in there
+            "authorization": {"users": [user | {"allowed_connection_types": ["MQTT"]}]},
             "jetstream": {"store_dir": str(self._folder)},
-            "mqtt": {"listen": f"{_LOOPBACK}:-1", "authorization": {"user": "gridloop", "password": self._password}},
+            "mqtt": mqtt,
         }
         (self._folder / "settings").write_text(json.dumps(settings, indent=1, ensure_ascii=False), encoding="utf-8")
         keeper = [sys.executable, "-I", "-S", str(Path(__file__).with_name("keeper.py")), str(self._folder)]
@@ -42,18 +58,38 @@ class EmbeddedBroker:
             [*keeper, program, "-c", str(self._folder / "settings")], stdin=subprocess.PIPE, start_new_session=True
         )
 
+    @property
+    def running(self) -> bool:
+        return self._keeper.poll() is None
+
     def address(self) -> BrokerAddress:
         deadline = time.monotonic() + START_SECONDS
         log = ""
-        while time.monotonic() < deadline and self._keeper.poll() is None and self._log.exists():
-            log = self._log.read_text(errors="replace")
-            if "Server is ready" in log and (port := re.search(r"MQTT clients on mqtt://\S+:(\d+)", log)):
-                return BrokerAddress(_LOOPBACK, int(port[1]), "gridloop", self._password)
+        while time.monotonic() < deadline and self.running:
+            with contextlib.suppress(FileNotFoundError):
+                log = self._log.read_text(errors="replace")
+            if "Server is ready" in log and (port := re.search(r"MQTT clients on \w+://\S+:(\d+)", log)):
+                return dataclasses.replace(self._wanted, port=int(port[1]))
             time.sleep(0.005)
         raise RunFailed(f"the embedded broker did not start; use --broker or --mode inprocess. Its log:\n{log[-1000:]}")
 
+    def write_login(self, run: str) -> Path:
+        """A shell file that sets a device's environment. It goes when the broker does."""
+        address = self.address()
+        values = {"BROKER": str(address), "USER": address.username, "PASSWORD": address.password, "RUN": run}
+        lines = [f"export GRIDLOOP_{name}={shlex.quote(value or '')}\n" for name, value in values.items()]
+        (self._folder / "login").write_text("".join(lines), encoding="utf-8")
+        return self._folder / "login"
+
     def stop(self) -> None:
         self._keeper.communicate()
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def _program() -> str:

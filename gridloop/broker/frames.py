@@ -1,33 +1,45 @@
-"""What the plant and the hosts say to each other, and how it goes on the wire.
+"""What the plant and the hosts say to each other.
 
-A run goes: Hello and Welcome; then on each tick when an agent is due a Sample to its host, Posts from there to other
-hosts, and Commands back; then Stop, answered by Reports. Arrays travel as little-endian bytes.
+A run goes: Hello, Welcome, and a Ping once the host's agents have started; then on each tick when an agent is due a
+Sample to its host, Posts from there to other hosts, and Commands back; then Stop, answered by Reports. Arrays travel as
+little-endian bytes.
 """
 
-from collections import Counter
 from typing import Any
 
 import msgspec
 
-from gridloop.common.errors import RunFailed
-
-VERSION = 1
 PLANT = "plant"
-MAX_FRAME_BYTES = 1_000_000
 
 
 class _Frame(msgspec.Struct, array_like=True, tag=str.lower, gc=False):
     pass
 
 
-class Hello(_Frame):
-    fingerprint: str  # of the scenario
+class Greeting(_Frame):
+    """Repeated until it is answered, so it has no place in a sequence."""
+
+    nonce: int  # drawn by the process that says Hello, which knows the answers to it by this
+
+
+class Hello(Greeting):
+    fingerprint: dict[str, str]  # of each part of the scenario
     agents: list[int]
 
 
-class Welcome(_Frame):
+class Welcome(Greeting):
+    token: int  # of this run; all later frames carry it
+    life: int  # 1, and one more with each process that takes over the host's name
     directory: dict[str, list[int]]  # every host's agents
-    realtime: bool
+    backlog: int | None  # in real time, how many ticks a host may fall behind before it skips Samples
+
+
+class Refusal(Greeting):
+    reason: str
+
+
+class Ping(_Frame):
+    """Sent when there has been nothing else to say. Its sequence number shows whether the last frame was lost."""
 
 
 class Sample(_Frame):
@@ -35,7 +47,7 @@ class Sample(_Frame):
     values: bytes  # float64: the measurements that each of the host's agents now holds
     taken: bytes  # int64: the tick when each agent's were taken
     posts: int  # how many Posts the host has been sent before this tick
-    events: list[dict[str, Any]] = []  # added since the run began
+    events: dict[int, dict[str, Any]] = {}  # by number, those added during the run, until the host confirms them
 
 
 # The sending agent; the receiving agents, or None for all its neighbours; the packed payload.
@@ -52,11 +64,14 @@ class Commands(_Frame):
     agents: bytes  # int64
     values: bytes  # float64: load, reactive load and generation of each of them
     posted: list[str]  # the hosts that were sent a Post
-    traces: list[tuple[int, str, float]] = []
+    traces: list[tuple[int, str, float]]
+    events: int  # how many the host knows
     counts: dict[str, dict[str, int]] | None = None  # of the links that end at the host, now and then
 
 
 class Fault(_Frame):
+    """The run cannot go on, says a host to the plant, or the plant to every host."""
+
     diverged: bool
     message: str
 
@@ -73,54 +88,5 @@ class Report(_Frame):
     last: bool
 
 
-Frame = Hello | Welcome | Sample | Post | Commands | Fault | Stop | Report
+Frame = Hello | Welcome | Refusal | Ping | Sample | Post | Commands | Fault | Stop | Report
 Outgoing = list[tuple[str, Frame]]  # each with its destination
-
-_encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(tuple[int, int, Frame]).decode
-
-
-class Endpoint:
-    """One party's view of the wire: topics, the version, and sequence numbers for each other party."""
-
-    def __init__(self, run: str, name: str) -> None:
-        self.name = name
-        self._root = f"gridloop/{run}/to"
-        self.subscription = f"{self._root}/{name}/+"
-        self.counts: Counter[str] = Counter()
-        self._sent: Counter[str] = Counter()
-        self._heard: dict[str, int] = {}
-
-    def pack(self, destination: str, frame: Frame) -> tuple[str, bytes]:
-        self._sent[destination] += 1
-        data = _encode((VERSION, self._sent[destination], frame))
-        if len(data) > MAX_FRAME_BYTES:
-            raise RunFailed(
-                f"a frame from {self.name} to {destination} has {len(data)} bytes, over the limit of "
-                f"{MAX_FRAME_BYTES}; send smaller payloads, or use more processes"
-            )
-        self.counts["frames"] += 1
-        self.counts["bytes"] += len(data)
-        return f"{self._root}/{destination}/{self.name}", data
-
-    def unpack(self, topic: str, data: bytes) -> tuple[str, Frame] | None:
-        """The sender and its frame, or None for one that was counted and dropped."""
-        try:
-            version, sequence, frame = _decode(data)
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-            return self._drop("malformed")
-        if version != VERSION:
-            return self._drop("wrong_version")
-        sender = topic.rpartition("/")[2]
-        # Hellos are repeated until someone listens, so the first ones may rightly be missing.
-        previous = sequence - 1 if isinstance(frame, Hello) else self._heard.get(sender, 0)
-        if sequence <= previous:
-            return self._drop("replayed")
-        if sequence > previous + 1:
-            self.counts["lost"] += sequence - previous - 1
-        self._heard[sender] = sequence
-        return sender, frame
-
-    def _drop(self, reason: str) -> tuple[str, Frame] | None:
-        self.counts[reason] += 1
-        return None

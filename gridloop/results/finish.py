@@ -6,8 +6,9 @@ from typing import Any
 
 from gridloop.results.archive import archive, write_devices
 from gridloop.results.folder import SPOOL, read_summary, update_summary
-from gridloop.results.judge import judges
+from gridloop.results.judge import Judge, Judgement, judges
 from gridloop.results.metrics import frequency_metrics, frequency_verdict, link_metrics
+from gridloop.results.operation import operation_verdict
 from gridloop.results.page import Section
 from gridloop.results.report import write_report
 from gridloop.results.run import Run
@@ -32,15 +33,26 @@ def finish(folder: Path, scenario: Scenario, report: bool = True) -> Run:
     if run.signals and len(run["frequency"]):
         entries["frequency"] = frequency_metrics(run["frequency"])
         verdict.append(frequency_verdict(entries["frequency"]))
-    judgements = {name: judge.judge(run) for name, judge in judges(scenario).items() if run.status == "completed"}
+    judgements = {name: _judge(run, name, one) for name, one in judges(scenario).items() if run.status == "completed"}
     for name, judgement in judgements.items():
         entries["groups"][name] |= judgement.metrics
         verdict += [f"{name}: {line}" for line in judgement.verdict]
     write_devices(folder, {name: one.devices for name, one in judgements.items() if one.devices is not None})
-    update_summary(folder, **entries, verdict=verdict + summary.get("remarks", []))
+    update_summary(folder, **entries, verdict=verdict + operation_verdict(summary))
     run = Run(folder)
     if report:
         write_report(
             run, scenario.case, [Section(f"Group {name}", one.parts) for name, one in judgements.items() if one.parts]
         )
     return run
+
+
+def _judge(run: Run, group: str, judge: Judge[Any]) -> Judgement:
+    """A device gives no final report, and nor does a host that is out. Some judges cannot do without."""
+    silent = run.summary.get("unreported", {}).get(group)
+    try:
+        return judge.judge(run)
+    except (LookupError, ValueError):
+        if not silent:
+            raise
+    return Judgement(verdict=[f"not judged, since there is no final report from {silent}"])

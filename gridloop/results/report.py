@@ -8,6 +8,7 @@ from gridloop.grid.case import Case
 from gridloop.results.curves import signal_curves
 from gridloop.results.folder import REPORT
 from gridloop.results.metrics import column_range
+from gridloop.results.operation import operation_sections
 from gridloop.results.page import Chart, Section, Table, write_page
 from gridloop.results.run import Run
 
@@ -20,7 +21,7 @@ def write_report(run: Run, case: Case, group_sections: list[Section]) -> None:
     if run.signals and len(run["frequency"]):
         frequency = Chart("Frequency at each bus", "deviation (mHz)", signal_curves(run["frequency"], "bus", 1e3))
         sections = [Section("Frequency", [frequency]), *group_sections, _powers(run), _lines(run, case)]
-    sections += [_links(summary), _details(summary)]
+    sections += [_links(summary), *operation_sections(summary), _details(summary)]
     write_page(run.folder / REPORT, summary["scenario"], run.status, summary["verdict"], sections)
 
 
@@ -68,7 +69,8 @@ def _details(summary: dict[str, Any]) -> Section:
     entries: dict[str, Any] = {
         key: summary[key] for key in ("mode", "hosts", "digest", "timing", "transport", "versions") if key in summary
     }
-    return Section("The run", [*summary.get("notes", []), Table(["entry", "value"], list(flatten(entries).items()))])
+    rows = [row for row in flatten(entries).items() if not row[0].startswith(("timing.round_trip", "timing.lateness"))]
+    return Section("The run", [*summary.get("notes", []), Table(["entry", "value"], rows)])
 
 
 def flatten(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -5,7 +5,9 @@ every whole row can be read, also while the run goes on.
 """
 
 import json
+import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,9 @@ from gridloop.common.arrays import Floats
 from gridloop.grid.case import Case
 from gridloop.plant.model import Observation
 from gridloop.results.folder import SPOOL
+
+if sys.platform != "win32":
+    import fcntl
 
 BLOCK_BYTES = 16_000_000
 _COLUMNS, _ROWS, _TRACES = "columns.json", "rows.float64", "traces.jsonl"
@@ -36,6 +41,9 @@ class SpoolWriter:
         spool = folder / SPOOL
         spool.mkdir()
         self._rows = (spool / _ROWS).open("wb", buffering=0)
+        if sys.platform != "win32":
+            with suppress(OSError):  # some network file systems have no locks
+                fcntl.flock(self._rows, fcntl.LOCK_EX | fcntl.LOCK_NB)
         self._traces = (spool / _TRACES).open("wb", buffering=0)
         (spool / f"{_COLUMNS}.draft").write_text(json.dumps(signal_columns(case)), encoding="utf-8")
         (spool / f"{_COLUMNS}.draft").replace(spool / _COLUMNS)
@@ -66,6 +74,20 @@ class SpoolReader:
     @staticmethod
     def exists(folder: Path) -> bool:
         return (folder / SPOOL / _COLUMNS).exists()
+
+    @staticmethod
+    def in_use(folder: Path) -> bool:
+        """Whether a living process still writes it."""
+        rows = folder / SPOOL / _ROWS
+        try:
+            if sys.platform == "win32":
+                rows.rename(rows)  # refused while the file is open
+            else:
+                with rows.open("rb") as file:
+                    fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError | PermissionError)
+        return False
 
     def __len__(self) -> int:
         return (self._spool / _ROWS).stat().st_size // (8 * self._width)

@@ -9,6 +9,7 @@ import contextlib
 import ctypes
 import json
 import os
+import selectors
 import signal
 import sys
 import threading
@@ -19,7 +20,7 @@ from typing import Any
 
 from gridloop.broker.address import BrokerAddress
 from gridloop.broker.frames import PLANT
-from gridloop.common.errors import RunFailed
+from gridloop.common.errors import InputError, RunFailed
 from gridloop.runtime.console import Console, News, Order
 from gridloop.scenarios.loader import load_scenario
 
@@ -54,7 +55,9 @@ def _plant(name: str, path: Path, pipe: Any) -> None:
 
     scenario, brief = load_scenario(path), _brief(pipe)
     threading.Thread(target=listen, daemon=True).start()
-    _serve(run_plant(scenario, path.parent, Console(orders, tell), brief["broker"], brief["run"], brief["realtime"]))
+    how = (brief[key] for key in ("broker", "run", "realtime", "patient"))
+    _serve(run_plant(scenario, path.parent, Console(orders, tell), *how), precise=brief["realtime"])
+    os._exit(0)
 
 
 def _host(name: str, path: Path, pipe: Any) -> None:
@@ -69,7 +72,9 @@ def _host(name: str, path: Path, pipe: Any) -> None:
 
     scenario, brief = load_scenario(path), _brief(pipe)
     threading.Thread(target=listen, daemon=True).start()
-    _serve(run_host(scenario, name, brief["agents"], brief["broker"], brief["run"]))
+    with contextlib.suppress(RunFailed, InputError):  # the plant has heard of it, and is the one to name it
+        _serve(run_host(scenario, name, brief["agents"], brief["broker"], brief["run"]))
+    threading.Event().wait()  # the launcher takes an exit for a crash
 
 
 def _brief(pipe: Any) -> dict[str, Any]:
@@ -79,14 +84,9 @@ def _brief(pipe: Any) -> dict[str, Any]:
     return brief | {"broker": BrokerAddress(**brief["broker"])}
 
 
-def _serve(work: Coroutine[Any, Any, None]) -> None:
-    try:
-        asyncio.SelectorEventLoop().run_until_complete(work)  # the only loop with add_reader on every system
-    except RunFailed:
-        # The plant sees the same trouble, and is the one to name it.
-        threading.Event().wait(GRACE_SECONDS)
-        os._exit(1)
-    os._exit(0)
+def _serve(work: Coroutine[Any, Any, None], precise: bool = False) -> None:
+    # The selector loop is the only one with add_reader on every system. epoll rounds each wait up to a millisecond.
+    asyncio.SelectorEventLoop(selectors.SelectSelector() if precise else None).run_until_complete(work)
 
 
 if __name__ == "__main__":

@@ -11,8 +11,9 @@ from gridloop.scenarios.schema import Scenario
 News = dict[str, Any]
 """{"status": {...}} about ten times a second, {"answer": ID, "event": {...}} or {"answer": ID, "error": TEXT}.
 
-A status holds `time`, `duration`, `paused`, `missed_deadlines`, `links` (counters by class) and `hosts` (for each, its
-`agents` by name and `heard`, the time of the last tick that it answered).
+A status holds `time`, `duration`, `open_ended`, `paused`, `missed_deadlines`, `lateness` and the newest `outages` (both
+as in the summary), `links` (counters by class) and `hosts` (for each host and device, its `agents` by name, whether it
+is `out`, and `heard`, the time of the last tick that it answered).
 """
 
 Order = dict[str, Any]

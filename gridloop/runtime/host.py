@@ -1,5 +1,6 @@
 """A host: some of a run's agents, as a state machine from frames to frames."""
 
+import secrets
 from collections import defaultdict, deque
 from collections.abc import Sequence
 
@@ -14,6 +15,7 @@ from gridloop.broker.frames import (
     Hello,
     Message,
     Outgoing,
+    Ping,
     Post,
     Report,
     Sample,
@@ -24,12 +26,12 @@ from gridloop.broker.link_spec import LinkEvent
 from gridloop.broker.links import Counts
 from gridloop.common.ticks import Timeline, seconds
 from gridloop.plant.sensors import QUANTITIES
-from gridloop.runtime.mail import Incoming, Sorter, neighbours_of
+from gridloop.runtime.mail import Incoming, LateMail, Sorter, neighbours_of
 from gridloop.runtime.slot import Slot
 from gridloop.scenarios.loader import parse_event
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
-from gridloop.scenarios.store import fingerprint
+from gridloop.scenarios.store import part_hashes
 
 COUNTS_EVERY = 0.5  # simulated seconds
 REPORT_PART_BYTES = 250_000
@@ -42,10 +44,11 @@ class FinalReport(msgspec.Struct):
 
 
 class Host:
-    """`handle` raises RunFailed, naming the agent, when one fails or diverges."""
+    """`take` frames, then `work`. Either raises RunFailed, naming the agent, when one fails or diverges."""
 
     def __init__(self, name: str, scenario: Scenario, seats: Sequence[Seat], agents: Sequence[int]) -> None:
         self.name = name
+        self.nonce = secrets.randbits(63)
         self.joined = self.finished = False
         self.transport: dict[str, int] = defaultdict(int)
         self._scenario = scenario
@@ -58,8 +61,10 @@ class Host:
         }
         self._events: Timeline[AgentEvent] = Timeline(scenario.events_of(AgentEvent), scenario.plant.step)
         self._places = self._places_in_samples()
-        self._hello = Hello(fingerprint(scenario), list(self._slots))
-        self._realtime = False
+        self._events_known = len(scenario.events)
+        self._backlog: int | None = None
+        self._greeted = False
+        self._late = LateMail(self._neighbours)
         self._orders: deque[Sample | Stop] = deque()
         self._mail: dict[int, list[Message]] = defaultdict(list)  # by the tick of sending
         self._posts = 0
@@ -78,30 +83,47 @@ class Host:
             row, start = row + 1, end
         return places
 
-    def hello(self) -> Outgoing:
-        return [(PLANT, self._hello)]
+    def hello(self) -> Hello:
+        return Hello(self.nonce, part_hashes(self._scenario), list(self._slots))
 
     def handle(self, frame: Frame) -> Outgoing:
+        self.take(frame)
+        return self.work()
+
+    def take(self, frame: Frame) -> None:
         if isinstance(frame, Post):
             self._posts += 1
-            self._mail[frame.tick] += frame.messages
             if frame.tick < self._tick:
                 self.transport["late"] += 1
+                self._late.add(frame)
+            else:
+                self._mail[frame.tick] += frame.messages
         elif isinstance(frame, Sample | Stop):
             self._orders.append(frame)
         elif isinstance(frame, Welcome) and not self.joined:
-            self.joined, self._realtime = True, frame.realtime
+            self.joined, self._backlog = True, frame.backlog
             self._sorter = Sorter(self._neighbours, frame.directory)
             for slot in self._slots.values():
                 slot.start(0)
+
+    def work(self) -> Outgoing:
+        orders, realtime = self._orders, self._backlog is not None
         outgoing: Outgoing = []
-        while self.joined and self._orders and (self._realtime or self._orders[0].posts <= self._posts):
-            order = self._orders.popleft()
+        if self.joined and not self._greeted:
+            self._greeted, outgoing = True, [(PLANT, Ping())]
+        if self._backlog is not None and orders and orders[-1].tick - orders[0].tick > self._backlog:
+            # Stepping through them all would only put it further behind.
+            self.transport["skipped"] += len(orders) - 1
+            orders = self._orders = deque([orders[-1]])
+        while orders and (realtime or orders[0].posts <= self._posts):
+            order = orders.popleft()
             outgoing += self._step(order) if isinstance(order, Sample) else self._stop(order)
         return outgoing
 
     def _catch_up(self, tick: int) -> None:
         """Bring links, inboxes and agents to `tick`, in the same order however seldom this host is called."""
+        if self._late.waiting and self._tick < tick:
+            self._mail[self._tick] += self._late.beside(self._mail[self._tick])
         self._tick = tick
         for sent in sorted(sent for sent in self._mail if sent < tick):
             messages = self._mail.pop(sent)
@@ -127,8 +149,9 @@ class Host:
                 incoming.links.events.add(event)
 
     def _step(self, sample: Sample) -> Outgoing:
-        for data in sample.events:
-            self._add_event(data)
+        while self._events_known in sample.events:
+            self._add_event(sample.events[self._events_known])
+            self._events_known += 1
         now, time = sample.tick, seconds(sample.tick, self._step_seconds)
         self._catch_up(now)
         values, taken = np.frombuffer(sample.values, "<f8").tolist(), np.frombuffer(sample.taken, "<i8").tolist()
@@ -157,20 +180,19 @@ class Host:
                 traces += [(index, name, value) for name, value in tick._traces]
                 tick._traces = []
         self._mail[now] += posts.pop(self.name, [])
-        answer = Commands(
-            now, np.array(agents, "<i8").tobytes(), np.array(commands, "<f8").tobytes(), list(posts), traces
-        )
+        arrays = np.array(agents, "<i8").tobytes(), np.array(commands, "<f8").tobytes()
+        answer = Commands(now, *arrays, list(posts), traces, self._events_known)
         if time >= self._counts_due:
-            answer.counts, self._counts_due = self._counts(), time + COUNTS_EVERY
+            answer.counts, self._counts_due = self.counts(), time + COUNTS_EVERY
         return [*((host, Post(now, messages)) for host, messages in posts.items()), (PLANT, answer)]
 
-    def _counts(self) -> dict[str, Counts]:
+    def counts(self) -> dict[str, Counts]:
         return {link_class: incoming.links.counts() for link_class, incoming in self._incoming.items()}
 
     def _stop(self, stop: Stop) -> Outgoing:
         self._catch_up(stop.tick)
         reports = {index: slot.report(stop.tick) for index, slot in self._slots.items()}
-        data = msgspec.msgpack.encode(FinalReport(reports, self._counts(), dict(self.transport)))
+        data = msgspec.msgpack.encode(FinalReport(reports, self.counts(), dict(self.transport)))
         self.finished = True
         return [
             (PLANT, Report(data[start : start + REPORT_PART_BYTES], last=start + REPORT_PART_BYTES >= len(data)))

@@ -6,34 +6,91 @@ import time
 from collections.abc import Sequence
 
 from gridloop.broker.address import BrokerAddress
-from gridloop.broker.frames import PLANT, Fault, Frame
-from gridloop.common.errors import Diverged, RunFailed
+from gridloop.broker.frames import PLANT, Fault, Frame, Refusal, Welcome
+from gridloop.common.errors import Diverged, InputError, RunFailed
 from gridloop.runtime.host import Host
 from gridloop.runtime.line import Line
 from gridloop.scenarios.roster import roster
 from gridloop.scenarios.schema import Scenario
 
 HELLO_SECONDS = 0.05
+FLUSH_SECONDS = 5.0
 
 
 async def run_host(scenario: Scenario, name: str, agents: Sequence[int], address: BrokerAddress, run: str) -> None:
-    """Serve until the launcher ends this process. The plant keeps the deadlines once the run has begun."""
-    host = Host(name, scenario, roster(scenario), agents)
+    """Serve until the run is over. Raises InputError if the plant refuses the host, and RunFailed if the run fails."""
+    line = _HostLine(Host(name, scenario, roster(scenario), agents), address, run, scenario.timeouts.join)
+    try:
+        await line.connection.open(scenario.timeouts.join)
+        await line.serve(run)
+    finally:
+        line.connection.close()
 
-    def handle(sender: str, frame: Frame) -> None:
+
+class _HostLine(Line):
+    burst = 1024  # a host must see its whole backlog to know that it has one
+
+    def __init__(self, host: Host, address: BrokerAddress, run: str, patience: float) -> None:
+        super().__init__(address, run, host.name)
+        host.transport = self.endpoint.counts
+        self._host = host
+        self._patience = patience
+        self._heard = math.inf
+
+    async def serve(self, run: str) -> None:
+        host, hello = self._host, self._host.hello()
+        gc.freeze()  # keeps the collector's pauses short
+        deadline = time.monotonic() + self._patience
         try:
-            line.send(host.handle(frame))
+            while not host.joined:
+                if time.monotonic() > deadline:
+                    raise RunFailed(
+                        f"no plant of the run {run!r} let {host.name} in within {self._patience:g} s; start it, "
+                        "check --run and the broker's topic permissions, or raise timeouts.join"
+                    )
+                self.send([(PLANT, hello)])
+                await self.wait(lambda: host.joined, HELLO_SECONDS)
+            await self.wait(lambda: host.finished, math.inf)
         except RunFailed as error:
-            line.send([(PLANT, Fault(isinstance(error, Diverged), str(error)))])
+            if host.joined and not host.finished:
+                self.send([(PLANT, Fault(isinstance(error, Diverged), str(error)[:100_000]))])
+            raise
+        finally:
+            # Closing a socket that holds unread frames would throw away what it has yet to send.
+            await self.wait(lambda: self.connection.flushed, FLUSH_SECONDS)
+            await self.connection.responds()
 
-    line = Line(address, run, name, handle)
-    host.transport = line.endpoint.counts
-    await line.connection.open()
-    gc.freeze()  # keeps the collector's pauses short
-    deadline = time.monotonic() + scenario.timeouts.join
-    while not host.joined:
-        if time.monotonic() > deadline:
-            raise RunFailed(f"{name} found no plant within {scenario.timeouts.join:g} s; raise timeouts.join")
-        line.send(host.hello())
-        await line.wait(lambda: host.joined, HELLO_SECONDS)
-    await line.wait(lambda: False, math.inf)
+    def handle(self, sender: str, frame: Frame) -> None:
+        host = self._host
+        if isinstance(frame, Welcome | Refusal):
+            if frame.nonce != host.nonce or host.joined:
+                return
+            if isinstance(frame, Refusal):
+                raise InputError(f"the plant refused {host.name}: {frame.reason}")
+            self.endpoint.join(frame.token, frame.life, frame.directory, lockstep=frame.backlog is None)
+        if isinstance(frame, Fault) and not host.finished:
+            host.finished = True
+            raise (Diverged if frame.diverged else RunFailed)(f"the plant has ended the run: {frame.message}")
+        if not host.finished:
+            host.take(frame)
+        if sender == PLANT:
+            self._heard = time.monotonic()
+
+    def on_drained(self) -> None:
+        try:
+            if self._error is None and (outgoing := self._host.work()):
+                self.send(outgoing)
+                self._heard = time.monotonic()  # a slow step is no silence of the plant's
+        except Exception as error:
+            self.fail(error)
+        super().on_drained()
+
+    def on_lost(self) -> None:
+        self.endpoint.counts["disconnections"] += 1
+
+    def meanwhile(self) -> None:
+        super().meanwhile()
+        if not self._host.finished and time.monotonic() - self._heard > self._patience:
+            self._host.finished = True  # in real time the plant may well go on, so it is sent no Fault
+            cause = "the plant" if self.connection.up else f"the broker at {self.connection.address}"
+            raise RunFailed(f"{self._host.name} has not heard from {cause} for {self._patience:g} s (timeouts.join)")

@@ -21,8 +21,8 @@ def run_inprocess(scenario: Scenario, folder: Path, console: Console) -> None:
                 side.handle(host.name, answer)
 
     with session.recorded():
-        for _, hello in host.hello():
-            side.handle(host.name, hello)
+        if side.seats:
+            side.handle(host.name, host.hello())
         exchange(side.welcome())
         session.start_clock()
         exchange(side.open_tick())

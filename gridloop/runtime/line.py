@@ -5,59 +5,74 @@ import time
 from collections.abc import Callable
 
 from gridloop.broker.address import BrokerAddress
-from gridloop.broker.connection import Connection
-from gridloop.broker.frames import Endpoint, Frame, Outgoing
-from gridloop.common.errors import RunFailed
+from gridloop.broker.connection import Connection, Listener
+from gridloop.broker.endpoint import Endpoint
+from gridloop.broker.frames import Frame, Outgoing
 
 POLL_SECONDS = 0.05
+PING_SECONDS = 0.5
 
 
-class Line:
+class Line(Listener):
     """Hands each frame to `handle` as it arrives. Whatever goes wrong there is raised by the next `wait`."""
 
-    def __init__(self, address: BrokerAddress, run: str, name: str, handle: Callable[[str, Frame], None]) -> None:
+    def __init__(self, address: BrokerAddress, run: str, name: str) -> None:
         self.endpoint = Endpoint(run, name)
-        self.connection = Connection(address, self.endpoint.subscription, self._on_message, self._on_lost)
-        self._handle = handle
+        self.connection = Connection(address, self.endpoint.subscription, self)
         self._loop = asyncio.get_running_loop()
         self._error: Exception | None = None
         self._done: Callable[[], bool] = lambda: False
         self._woken: asyncio.Future[None] = self._loop.create_future()
+        self._pings_due = 0.0
+
+    def handle(self, sender: str, frame: Frame) -> None:
+        raise NotImplementedError
+
+    def meanwhile(self) -> None:
+        """Called now and then during a `wait`."""
+        if time.monotonic() >= self._pings_due:
+            self._pings_due = time.monotonic() + PING_SECONDS
+            for ping in self.endpoint.pings():
+                self.connection.publish(*ping)
 
     def send(self, outgoing: Outgoing) -> None:
         for destination, frame in outgoing:
             self.connection.publish(*self.endpoint.pack(destination, frame))
 
-    async def wait(
-        self, done: Callable[[], bool], patience: float, meanwhile: Callable[[], None] = lambda: None
-    ) -> bool:
-        """Whether `done` came true within `patience` seconds. `meanwhile` is called now and then."""
+    async def wait(self, done: Callable[[], bool], patience: float) -> bool:
+        """Whether `done` came true within `patience` seconds."""
         deadline, self._done = time.monotonic() + patience, done
         while True:
-            if error := self._error:
-                self._error = None
-                raise error
+            self.raise_trouble()
             if done() or (left := deadline - time.monotonic()) <= 0:
                 return done()
             self._woken = self._loop.create_future()
             timer = self._loop.call_later(min(left, POLL_SECONDS), self._wake)
             await self._woken
             timer.cancel()
-            meanwhile()
+            if left > POLL_SECONDS:  # never just before a deadline
+                self.meanwhile()
+
+    def raise_trouble(self) -> None:
+        if error := self._error:
+            self._error = None
+            raise error
+
+    def fail(self, error: Exception) -> None:
+        self._error = self._error or error
+        self._wake()
+
+    def on_message(self, topic: str, data: bytes) -> None:
+        try:
+            if self._error is None and (unpacked := self.endpoint.unpack(topic, data)):
+                self.handle(*unpacked)
+        except Exception as error:
+            self.fail(error)
+
+    def on_drained(self) -> None:
+        if self._done():
+            self._wake()
 
     def _wake(self) -> None:
         if not self._woken.done():
             self._woken.set_result(None)
-
-    def _on_message(self, topic: str, data: bytes) -> None:
-        try:
-            if self._error is None and (unpacked := self.endpoint.unpack(topic, data)):
-                self._handle(*unpacked)
-        except Exception as error:
-            self._error = error
-        if self._error or self._done():
-            self._wake()
-
-    def _on_lost(self) -> None:
-        self._error = self._error or RunFailed(f"the broker at {self.connection.address} went away")
-        self._wake()

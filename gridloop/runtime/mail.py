@@ -8,7 +8,7 @@ import numpy as np
 
 from gridloop.agents.agent import COORDINATOR, Address
 from gridloop.agents.payloads import unpack_all
-from gridloop.broker.frames import Message
+from gridloop.broker.frames import Message, Post
 from gridloop.broker.link_spec import Link, LinkClass
 from gridloop.common.arrays import Ints
 from gridloop.runtime.slot import Slot
@@ -91,6 +91,29 @@ class Incoming:
 
 def _by_sender(entry: tuple[Address, object]) -> tuple[bool, Address]:
     return entry[0] == COORDINATOR, entry[0]
+
+
+class LateMail:
+    """In real time, messages that came after their tick. They set out with those of the tick in which they came."""
+
+    def __init__(self, neighbours: Neighbours) -> None:
+        self._neighbours = neighbours
+        self.waiting: dict[tuple[int, int], bytes] = {}  # by sender and receiver
+
+    def add(self, post: Post) -> None:
+        self.waiting |= self._by_link(post.messages)
+
+    def beside(self, newer: list[Message]) -> list[Message]:
+        """Hand over those whose link none of `newer` takes, since a link carries one message in a tick."""
+        taken, late, self.waiting = self._by_link(newer), self.waiting, {}
+        return [(sender, [to], payload) for (sender, to), payload in late.items() if (sender, to) not in taken]
+
+    def _by_link(self, messages: list[Message]) -> dict[tuple[int, int], bytes]:
+        return {
+            (sender, receiver): payload
+            for sender, receivers, payload in messages
+            for receiver in (self._neighbours[sender].values() if receivers is None else receivers)
+        }
 
 
 class Sorter:

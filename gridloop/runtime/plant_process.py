@@ -2,80 +2,220 @@
 
 import asyncio
 import gc
+import secrets
 import time
 from pathlib import Path
 
 from gridloop.broker.address import BrokerAddress
-from gridloop.broker.frames import PLANT
-from gridloop.common.errors import RunFailed
+from gridloop.broker.connection import Connection, Listener
+from gridloop.broker.device_frames import device_topic
+from gridloop.broker.frames import PLANT, Fault, Frame, Hello, Outgoing, Refusal
+from gridloop.common.errors import Diverged, RunFailed
+from gridloop.common.ticks import seconds
 from gridloop.runtime.console import Console
 from gridloop.runtime.line import POLL_SECONDS, Line
+from gridloop.runtime.pacing import BROKER, Pacer
+from gridloop.runtime.plant_side import notice
 from gridloop.runtime.session import Session
 from gridloop.scenarios.roster import describe_agents
 from gridloop.scenarios.schema import Scenario
 
-SETTLE_SECONDS = 0.2  # for hosts to start their agents before the first deadline
+INVITE_SECONDS = 0.2
+REPEAT_SECONDS = 1.0
 
 
 async def run_plant(
-    scenario: Scenario, folder: Path, console: Console, address: BrokerAddress, run: str, realtime: bool
+    scenario: Scenario, folder: Path, console: Console, address: BrokerAddress, run: str, realtime: bool, patient: bool
 ) -> None:
+    """A `patient` plant waits for a broker that is not there yet."""
     session = Session(scenario, folder, console, realtime)
-    line = Line(address, run, PLANT, session.side.handle)
     with session.recorded():
+        conductor = _Conductor(session, address, run)
         try:
-            await line.connection.open()
-            await _Conductor(session, line).conduct(realtime)
+            await conductor.connect(scenario.timeouts.join if patient else 0.0)
+            await conductor.gather()
+            await (conductor.keep_time(session.pacer) if session.pacer else conductor.keep_step())
+            await conductor.collect_reports()
+        except RunFailed as error:
+            conductor.send([(name, Fault(isinstance(error, Diverged), str(error))) for name in session.side.hosts])
+            raise
         finally:
-            session.transport.update(line.endpoint.counts)
-            line.connection.close()
+            await conductor.close()
 
 
-class _Conductor:
-    def __init__(self, session: Session, line: Line) -> None:
-        self.session, self.side, self.line = session, session.side, line
+class _DeviceListener(Listener):
+    def __init__(self, conductor: "_Conductor") -> None:
+        self._conductor = conductor
+
+    def on_message(self, topic: str, data: bytes) -> None:
+        self._conductor.side.handle_device(topic.split("/")[3], data)
+
+    def on_drained(self) -> None:
+        self._conductor.on_drained()
+
+
+class _Conductor(Line):
+    def __init__(self, session: Session, address: BrokerAddress, run: str) -> None:
+        super().__init__(address, run, PLANT)
+        self.session, self.side, self.run = session, session.side, run
         self.timeouts = session.side.scenario.timeouts
+        self.endpoint.join(self.side.register.token, 1, self.side.hosts, lockstep=not session.pacer)
+        self._nonce = secrets.randbits(63)
+        self._connections = [self.connection]
+        if self.side.bridge:  # on a connection of their own, so that a flood cannot crowd out the hosts' frames
+            self._connections.append(Connection(address, device_topic(run, "+", "command"), _DeviceListener(self)))
 
-    async def conduct(self, realtime: bool) -> None:
-        side, line = self.side, self.line
-        if not await line.wait(lambda: not side.absent(), self.timeouts.join, self.session.attend):
-            raise RunFailed(
-                f"no host joined with agents {describe_agents(side.absent())} within {self.timeouts.join:g} s; "
-                "start them, or raise timeouts.join"
+    async def connect(self, patience: float) -> None:
+        for connection in self._connections:
+            opening = asyncio.create_task(connection.open(patience))
+            opening.add_done_callback(lambda _: self.on_drained())
+            await self.wait(opening.done, float("inf"))
+            await opening
+        self.send([(PLANT, Hello(self._nonce, {}, []))])  # another plant of this name would object
+
+    async def gather(self) -> None:
+        side, patience = self.side, self.timeouts.join
+        for name in side.bridge.devices if side.bridge else ():
+            notice(
+                f"Waiting for the device {name} on {self.connection.address}\n"
+                f"  subscribe to  {device_topic(self.run, name, 'sample/json')}  (or .../msgpack)\n"
+                f"  publish on    {device_topic(self.run, name, 'command')}"
             )
-        line.send(side.welcome())
+        deadline = time.monotonic() + patience
+        while side.absent():
+            if time.monotonic() > deadline:
+                raise RunFailed(f"{self._absentees()} within {patience:g} s; start them, or raise timeouts.join")
+            self._remind_devices()
+            await self.wait(lambda: not side.absent(), INVITE_SECONDS)
+        self.send(side.welcome())
+        if not await self.wait(lambda: not side.awaited, patience):
+            raise RunFailed(f"{self._awaited()} did not start within {patience:g} s; raise timeouts.join")
         gc.freeze()  # keeps the collector's pauses short
-        await self._sleep(SETTLE_SECONDS if realtime else 0.0)
+
+    async def keep_step(self) -> None:
+        side = self.side
         self.session.start_clock()
-        start = time.monotonic()
-        line.send(side.open_tick())
+        self.send(side.open_tick())
         while side.tick < side.last_tick:
-            if realtime:
-                await asyncio.sleep(0)  # even when behind, take in what has come
-                await self._sleep(start + (side.tick + 1) * side.step - time.monotonic())
-            elif side.awaited:
-                await self._await_hosts()
-            self.session.attend()
-            while self.session.paused:
-                await self._sleep(POLL_SECONDS)
-                start = time.monotonic() - (side.tick + 1) * side.step
+            await self._await_answers()
+            await self._attend()
             side.close_tick()
-            line.send(side.open_tick())
+            self.send(side.open_tick())
         self.session.stop_clock()
-        line.send(side.stop())
-        await self._await_hosts()
 
-    async def _sleep(self, seconds: float) -> None:
-        await self.line.wait(lambda: False, seconds, self.session.attend)
+    async def keep_time(self, pacer: Pacer) -> None:
+        side = self.side
+        # The first tick is not paced: whatever is imported or compiled on first use would make it late.
+        self.send(side.open_tick())
+        await self.wait(lambda: not side.awaited, side.scenario.realtime.stale_after)
+        side.close_tick()
+        self.session.start_clock()
+        self.send(side.open_tick())
+        pacer.start(side.tick)
+        while side.tick < side.last_tick:
+            if await self._attend():
+                pacer.start(side.tick)
+            await asyncio.sleep(0)  # even when behind, let a lost connection be restored
+            await self.wait(lambda: False, pacer.time_left(side.tick))
+            pacer.take_step(side.tick)
+            if side.awaited:
+                for connection in self._connections:
+                    connection.read()
+                self.raise_trouble()
+            side.close_tick()
+            self.send(side.open_tick())
+        self.session.stop_clock()
 
-    async def _await_hosts(self) -> None:
-        side, connection = self.side, self.line.connection
-        if await self.line.wait(lambda: not side.awaited, self.timeouts.tick, self.session.attend):
+    async def collect_reports(self) -> None:
+        side = self.side
+        self.send(side.stop())
+        if not self.session.pacer:
+            return await self._await_answers()
+        # In real time a Stop can be lost, and the run is complete without the report of a host that is out.
+        deadline = time.monotonic() + self.timeouts.tick
+        while not await self.wait(lambda: all(map(side.is_out, side.awaited)), REPEAT_SECONDS):
+            if time.monotonic() > deadline:
+                break
+            self.send(side.stop())
+        return None
+
+    async def close(self) -> None:
+        side = self.side
+        if side.bridge and side.register.directory:
+            side.bridge.end(side.tick, seconds(side.tick, side.step))
+            self.send([])
+            await self._connections[-1].responds()  # by which the broker has had all that went before
+        self.session.transport.update(self.endpoint.counts)
+        for connection in self._connections:
+            connection.close()
+
+    async def _attend(self) -> bool:
+        """Serve the console. True after a pause."""
+        self.meanwhile()
+        paused = self.session.paused
+        while self.session.paused:
+            await self.wait(lambda: False, POLL_SECONDS)
+            self.meanwhile()
+        return paused
+
+    async def _await_answers(self) -> None:
+        side, patience = self.side, self.timeouts.tick
+        deadline = time.monotonic() + patience
+        while not await self.wait(lambda: not side.awaited, min(REPEAT_SECONDS, deadline - time.monotonic())):
+            if time.monotonic() >= deadline:
+                when = f"at tick {side.tick} within {patience:g} s"
+                if not await self.connection.responds():
+                    raise RunFailed(f"the broker at {self.connection.address} did not answer {when}")
+                raise RunFailed(
+                    f"{self._awaited()} did not answer {when}; if an agent needs that long, raise timeouts.tick"
+                )
+            self._remind_devices()
+
+    def _remind_devices(self) -> None:
+        if self.side.bridge:
+            self.side.bridge.remind()
+            self.send([])
+
+    def _awaited(self) -> str:
+        return " and ".join(map(self.side.describe, sorted(self.side.awaited)))
+
+    def _absentees(self) -> str:
+        absent = self.side.absent()
+        hosted, played = [seat for seat in absent if not seat.external], [seat for seat in absent if seat.external]
+        parts = [f"no host joined with agents {describe_agents(hosted)}"] if hosted else []
+        return " and ".join(parts + ([f"no device joined as {describe_agents(played)}"] if played else []))
+
+    def send(self, outgoing: Outgoing) -> None:
+        super().send(outgoing)
+        if bridge := self.side.bridge:
+            for name, encoding, data in bridge.outbox:
+                self._connections[-1].publish(device_topic(self.run, name, f"sample/{encoding}"), data)
+            bridge.outbox.clear()
+
+    def meanwhile(self) -> None:
+        super().meanwhile()
+        self.session.attend()
+
+    def handle(self, sender: str, frame: Frame) -> None:
+        if sender != PLANT:
+            self.send(self.side.handle(sender, frame))
+        elif isinstance(frame, Hello) and frame.nonce != self._nonce:
+            self.send([(PLANT, Refusal(frame.nonce, "its name is taken"))])
+        elif isinstance(frame, Refusal) and frame.nonce == self._nonce and self.side.register.directory is None:
+            raise RunFailed(
+                f"another plant already runs as {self.run!r} on {self.connection.address}; "
+                "choose another name with --run or GRIDLOOP_RUN"
+            )
+
+    def on_lost(self) -> None:
+        self.endpoint.counts["disconnections"] += 1
+        if self.side.register.directory is None:
             return
-        when = f"at tick {side.tick} within {self.timeouts.tick:g} s"
-        if not await connection.responds():
-            raise RunFailed(f"the broker at {connection.address} did not answer {when}")
-        raise RunFailed(
-            f"{' and '.join(map(side.describe, sorted(side.awaited)))} did not answer {when}; "
-            "if an agent needs that long, raise timeouts.tick"
-        )
+        if self.side.attendance:
+            self.side.attendance.begin_outage(BROKER, self.side.tick)
+        else:
+            self.fail(RunFailed(f"the broker at {self.connection.address} went away"))
+
+    def on_restored(self) -> None:
+        if self.side.attendance:
+            self.side.attendance.end_outage(BROKER, self.side.tick)

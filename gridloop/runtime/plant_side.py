@@ -1,14 +1,18 @@
 """The plant's side of a run, as a state machine from frames to frames. It owns the clock."""
 
+import sys
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from gridloop.broker.frames import Commands, Fault, Frame, Hello, Outgoing, Report, Sample, Stop, Welcome
+from gridloop.agents.payloads import LARGEST
+from gridloop.broker.endpoint import UNREADABLE
+from gridloop.broker.frames import PLANT, Commands, Fault, Frame, Hello, Outgoing, Post, Refusal, Report, Sample, Stop
 from gridloop.broker.link_spec import LINK_CLASSES, LinkEvent
 from gridloop.broker.links import Counts
 from gridloop.common.arrays import Ints
@@ -18,28 +22,23 @@ from gridloop.common.ticks import seconds, ticks
 from gridloop.plant.events import PlantEvent
 from gridloop.plant.plant import Plant
 from gridloop.plant.sensors import SensorEvent
+from gridloop.results.record import RecordWriter
 from gridloop.results.spool import SpoolWriter
+from gridloop.runtime.actuators import CHANNELS, Actuators
+from gridloop.runtime.bridge import Bridge
 from gridloop.runtime.host import FinalReport
-from gridloop.runtime.wiring import CHANNELS, Actuators, Measurements
+from gridloop.runtime.pacing import Attendance
+from gridloop.runtime.register import Peer, Register
+from gridloop.runtime.wiring import Measurements
+from gridloop.scenarios.loader import MAX_TICKS
 from gridloop.scenarios.roster import Seat, describe_agents
 from gridloop.scenarios.schema import Scenario
-from gridloop.scenarios.store import fingerprint
+
+MAX_REFUSALS_SHOWN = 20
 
 
-@dataclass
-class Peer:
-    """What the plant knows of a host."""
-
-    seats: list[Seat]
-    periods: set[int]
-    values: Ints  # its share of the measurements
-    taken: Ints
-    posts: int = 0
-    heard: int = -1
-    events: list[dict[str, Any]] = field(default_factory=list)
-    counts: dict[str, Counts] = field(default_factory=dict)
-    parts: list[bytes] = field(default_factory=list)
-    report: FinalReport | None = None
+def notice(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
 
 
 class PlantSide:
@@ -50,102 +49,185 @@ class PlantSide:
         self.seats = seats
         self.step = scenario.plant.step
         self.plant = Plant(scenario.case, scenario.plant, scenario.events_of(PlantEvent))
-        self.last_tick = scenario.last_tick
-        self.hosts: dict[str, Peer] = {}
-        self.awaited: set[str] = set()
-        self.missed_deadlines = 0
-        self.spool = SpoolWriter(folder, scenario.case)
-        self._realtime = realtime
-        self._fingerprint = fingerprint(scenario)
+        self.last_tick = MAX_TICKS if realtime and scenario.realtime.open_ended else scenario.last_tick
+        self.attendance = Attendance(scenario.realtime, self.step, notice) if realtime else None
+        self.register = Register(scenario, seats, self.attendance.stale_ticks // 4 if self.attendance else None)
+        self.hosts = self.register.hosts
+        self.bridge = Bridge(scenario, seats, notice) if any(seat.external for seat in seats) else None
+        self.actuators = Actuators(scenario, seats)
+        self.awaited: set[str] = set()  # hosts and devices
+        self.late_answers = 0
+        self.dropped: Counter[str] = Counter()
+        self._spool = SpoolWriter(folder, scenario.case)
+        self._record = RecordWriter(folder, self.actuators.held.size) if realtime or self.bridge else None
         self._record_every = ticks(scenario.record_every or self.step, self.step)
         self._measurements = Measurements(scenario, seats)
-        self._actuators = Actuators(scenario, seats)
+        self._shares: dict[str, tuple[set[int], Ints, Ints]] = {}  # each host's periods and part of the measurements
+        self._links_of = lru_cache(1024)(self._owned_links)
 
     @property
     def tick(self) -> int:
         return self.plant.tick
 
     def absent(self) -> list[Seat]:
-        """The agents whose host has not joined."""
-        present = {seat.index for host in self.hosts.values() for seat in host.seats}
-        return [seat for seat in self.seats if seat.index not in present]
+        """The agents whose host or device has not joined."""
+        return self.register.absent() + (self.bridge.absent() if self.bridge else [])
 
     def welcome(self) -> Outgoing:
-        directory = {name: [seat.index for seat in host.seats] for name, host in self.hosts.items()}
-        return [(name, Welcome(directory, self._realtime)) for name in self.hosts]
+        """Each host is then awaited until its agents have started."""
+        outgoing, self.awaited = self.register.welcome(), set(self.hosts)
+        directory = self.register.directory or {}
+        for name, agents in directory.items():
+            if agents:
+                self._shares[name] = {self.seats[i].period for i in agents}, *self._measurements.selection(agents)
+        if self.bridge:
+            self.bridge.start(directory)
+        return outgoing
 
     def open_tick(self) -> Outgoing:
-        """Record and measure, and call on the hosts that are due. The last tick only records."""
+        """Record and measure, and call on those that are due. The last tick only records."""
         tick, measurements = self.tick, self._measurements
         last = tick == self.last_tick
-        due = [] if last else [name for name, host in self.hosts.items() if any(not tick % p for p in host.periods)]
+        due = [] if last else [name for name, share in self._shares.items() if any(not tick % p for p in share[0])]
         recorded = last or not tick % self._record_every
         measured = not last and (bool(due) or not measurements.may_skip(tick))
         if recorded or measured:
             observation = self.plant.observe()
             if recorded:
-                self.spool.add_row(seconds(tick, self.step), observation)
+                self._spool.add_row(seconds(tick, self.step), observation)
             if measured:
                 measurements.take(observation, tick)
                 measurements.deliver(tick)
-        self.awaited = set(due)
-        return [(name, self._sample(self.hosts[name])) for name in due]
+        outgoing = self.bridge.posts(tick - 1) if self.bridge and tick else []
+        self._count_posts([name for name, _ in outgoing])
+        self.awaited = set()
+        for name in due:
+            if self.bridge and name == PLANT:
+                self.awaited.update(self.bridge.ask(self._sample(name, 0, self.register.added_events)))
+                continue
+            host = self.hosts[name]
+            events = {number: data for number, data in self.register.added_events.items() if number >= host.events}
+            outgoing.append((name, self._sample(name, host.posts, events)))
+            self.awaited.add(name)
+        if self.attendance:
+            for name in self.awaited:
+                self.attendance.ask(name, tick)
+            self.attendance.review(tick)
+        return outgoing
 
-    def _sample(self, host: Peer) -> Sample:
-        values, taken = self._measurements.values[host.values], self._measurements.taken[host.taken]
-        events, host.events = host.events, []
-        return Sample(self.tick, values.tobytes(), taken.tobytes(), host.posts, events)
+    def _sample(self, name: str, posts: int, events: dict[int, dict[str, Any]]) -> Sample:
+        _, values, taken = self._shares[name]
+        measurements = self._measurements
+        return Sample(
+            self.tick, measurements.values[values].tobytes(), measurements.taken[taken].tobytes(), posts, events
+        )
 
     def close_tick(self) -> None:
         """Take the step. Whoever has not answered has missed its deadline."""
-        self.missed_deadlines += len(self.awaited)
-        self._actuators.apply(self.tick, self.plant.inputs)
+        self.late_answers += len(self.awaited)
+        if self.actuators.receive(self.tick):
+            self.actuators.drive(self.plant.inputs)
+            if self._record:
+                self._record.add(self.tick, self.actuators.held)
         self.plant.advance()
 
     def stop(self) -> Outgoing:
-        self.awaited = set(self.hosts)
-        return [(name, Stop(self.tick, host.posts)) for name, host in self.hosts.items()]
+        """Ask for the reports that are still missing."""
+        self.awaited = {name for name, host in self.hosts.items() if host.report is None}
+        return [(name, Stop(self.tick, self.hosts[name].posts)) for name in self.awaited]
 
-    def handle(self, sender: str, frame: Frame) -> None:
+    def close(self) -> None:
+        self._spool.close()
+        if self._record:
+            self._record.close()
+
+    def handle(self, sender: str, frame: Frame) -> Outgoing:
         if isinstance(frame, Hello):
-            self._greet(sender, frame)
-        elif (host := self.hosts.get(sender)) is None:
-            return
+            return self._greet(sender, frame)
+        if (host := self.hosts.get(sender)) is None or self.register.directory is None:
+            self.dropped["foreign"] += 1
         elif isinstance(frame, Commands):
-            self._take_commands(host, frame)
-            if frame.tick == self.tick:
-                self.awaited.discard(sender)
+            self._take_commands(sender, host, frame)
+        elif isinstance(frame, Post) and self.bridge:
+            self.bridge.host.take(frame)
         elif isinstance(frame, Fault):
             raise (Diverged if frame.diverged else RunFailed)(frame.message)
         elif isinstance(frame, Report):
-            host.parts.append(frame.part)
-            if frame.last:
-                host.report = msgspec.msgpack.decode(b"".join(host.parts), type=FinalReport)
-                host.counts, host.parts = host.report.counts, []
-                self.missed_deadlines += host.report.transport.get("late", 0)
-                self.awaited.discard(sender)
+            self._take_report(sender, host, frame)
+        elif not host.started:
+            host.started = True
+            self.awaited.discard(sender)
+        return []
 
-    def _greet(self, name: str, hello: Hello) -> None:
-        if hello.fingerprint != self._fingerprint:
-            raise RunFailed(f"{name} has another scenario than the plant; give every part the same files and --set")
-        if name not in self.hosts:
-            seats = [self.seats[index] for index in hello.agents]
-            self.hosts[name] = Peer(seats, {seat.period for seat in seats}, *self._measurements.selection(hello.agents))
+    def handle_device(self, level: str, data: bytes) -> None:
+        """Take what came on a device's command topic."""
+        device = self.bridge and self.bridge.take(level, data, self._is_timely)
+        if device and device.seat.bus is not None:
+            self.actuators.command(self.actuators.link_of[[device.seat.index]], np.array([device.command]))
 
-    def _take_commands(self, host: Peer, frame: Commands) -> None:
-        host.heard = frame.tick
-        if frame.agents:
-            values = np.frombuffer(frame.values, "<f8").reshape(-1, CHANNELS)
-            self._actuators.command(frame.tick, np.frombuffer(frame.agents, "<i8"), values)
-        for name in frame.posted:
-            self.hosts[name].posts += 1
-        if frame.traces:
-            time, seats = seconds(frame.tick, self.step), self.seats
-            self.spool.add_traces(
-                [(time, seats[i].group, str(seats[i].address), name, value) for i, name, value in frame.traces]
-            )
-        if frame.counts is not None:
-            host.counts = frame.counts
+    def _is_timely(self, party: str, tick: int) -> bool:
+        on_time = tick == self.tick and party in self.awaited
+        if on_time:
+            self.awaited.remove(party)
+        return self.attendance.answer(party, tick, self.tick) if self.attendance else on_time
+
+    def _greet(self, name: str, hello: Hello) -> Outgoing:
+        outgoing = self.register.greet(name, hello, self.is_out)
+        for _, frame in outgoing:
+            if isinstance(frame, Refusal):
+                self.dropped["refused"] += 1
+                if self.dropped["refused"] <= MAX_REFUSALS_SHOWN:
+                    notice(f"Refused the host {name}: {frame.reason!r}")
+        return outgoing
+
+    def _owned_links(self, name: str, agents: bytes) -> Ints | None:
+        """The command links of these agents, or None unless the host runs them all."""
+        owned = {seat.index for seat in self.hosts[name].seats if seat.bus is not None}
+        indices = np.frombuffer(agents, "<i8", len(agents) // 8)
+        return self.actuators.link_of[indices] if owned.issuperset(indices.tolist()) else None
+
+    def _take_commands(self, name: str, host: Peer, frame: Commands) -> None:
+        links = self._links_of(name, frame.agents) if len(frame.agents) <= 8 * len(host.seats) else None
+        tracers = {index for index, _, _ in frame.traces}
+        if links is None or (tracers and not tracers <= {seat.index for seat in host.seats}):
+            self.dropped["foreign"] += 1
+        elif len(frame.values) != 8 * len(CHANNELS) * len(links):
+            self.dropped["malformed"] += 1
+        elif not np.abs(values := np.frombuffer(frame.values, "<f8")).max(initial=0.0) <= LARGEST:
+            self.dropped["not_finite"] += 1
+        elif not self._is_timely(name, frame.tick):
+            self.dropped["stale"] += 1
+        else:
+            host.heard, host.events = frame.tick, frame.events
+            if len(links):
+                self.actuators.command(links, values.reshape(-1, len(CHANNELS)))
+            self._count_posts(frame.posted)
+            if frame.traces:
+                time, seats = seconds(frame.tick, self.step), self.seats
+                self._spool.add_traces(
+                    [(time, seats[i].group, str(seats[i].address), key, value) for i, key, value in frame.traces]
+                )
+            if frame.counts is not None:
+                host.counts[host.life] = frame.counts
+
+    def _count_posts(self, receivers: Sequence[str]) -> None:
+        for name in receivers:
+            if name in self.hosts:
+                self.hosts[name].posts += 1
+
+    def _take_report(self, name: str, host: Peer, frame: Report) -> None:
+        if name not in self.awaited or self.tick < self.last_tick:
+            return
+        host.parts.append(frame.part)
+        if frame.last:
+            data, host.parts = b"".join(host.parts), []
+            try:
+                host.report = msgspec.msgpack.decode(data, type=FinalReport)
+            except UNREADABLE:  # in real time, a part can be lost
+                self.dropped["malformed"] += 1
+                return
+            host.counts[host.life] = host.report.counts
+            self.awaited.discard(name)
 
     def add_event(self, event: Event, data: dict[str, Any]) -> None:
         """Add an event that lies at least two ticks ahead, so that it acts just as if the scenario had held it."""
@@ -153,20 +235,23 @@ class PlantSide:
             self.plant.events.add(event)
         elif isinstance(event, SensorEvent):
             self._measurements.sensors.events.add(event)
-        else:
-            for host in self.hosts.values():
-                host.events.append(data)
-            if isinstance(event, LinkEvent):
-                self._measurements.links.events.add(event)
-                self._actuators.links.events.add(event)
+        elif isinstance(event, LinkEvent):
+            self._measurements.links.events.add(event)
+            self.actuators.links.events.add(event)
+        self.register.add_event(data)  # last, since the plant may refuse it
 
     def link_counts(self) -> dict[str, Counts]:
         totals: dict[str, Counter[str]] = {link_class: Counter() for link_class in LINK_CLASSES}
-        own = {"measurement": self._measurements.links.counts(), "command": self._actuators.links.counts()}
-        for counts in (own, *(host.counts for host in self.hosts.values())):
+        own = {"measurement": self._measurements.links.counts(), "command": self.actuators.links.counts()}
+        hosted = [counts for host in self.hosts.values() for counts in host.counts.values()]
+        for counts in (own, self.bridge.host.counts() if self.bridge else {}, *hosted):
             for link_class, counters in counts.items():
                 totals[link_class].update(counters)
         return {link_class: dict(sorted(total.items())) for link_class, total in totals.items() if total}
 
-    def describe(self, name: str) -> str:
-        return f"{name} (agents {describe_agents(self.hosts[name].seats)})"
+    def is_out(self, party: str) -> bool:
+        return self.attendance is not None and party in self.attendance.out
+
+    def describe(self, party: str) -> str:
+        host = self.hosts.get(party)
+        return f"{party} (agents {describe_agents(host.seats)})" if host else f"the device {party}"

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import json
 import os
-import secrets
+import shlex
 import signal
 import subprocess
 import sys
@@ -29,11 +29,14 @@ from gridloop.scenarios.store import FILE
 
 POLL_SECONDS = 0.02
 GRACE_SECONDS = 3.0
+START_SECONDS = 60.0  # for the plant to build its model, however short timeouts.join is
+RESTARTS_A_MINUTE = 5
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def assign(seats: list[Seat], processes: int | Literal["each"]) -> dict[str, list[Seat]]:
     """Share the agents among hosts. Coordinators are kept apart from the buses whenever there are two or more."""
+    seats = [seat for seat in seats if not seat.external]
     if processes == "each" or processes >= len(seats):
         shares = [[seat] for seat in seats]
     elif processes == 1:
@@ -88,28 +91,20 @@ class Child:
         self._process.stdin.close()
 
 
-def run_processes(
-    scenario: Scenario,
-    folder: Path,
-    console: Console,
-    hosts: dict[str, list[Seat]],
-    broker: BrokerAddress | None,
-    realtime: bool,
-) -> None:
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    hosts: dict[str, list[Seat]]  # those that the launcher starts
+    broker: BrokerAddress | None  # None for the embedded one
+    run: str
+    realtime: bool
+    patient: bool  # wait for a broker that is not there yet
+
+
+def run_processes(scenario: Scenario, folder: Path, console: Console, plan: Plan) -> None:
     status, message = "failed", ""
     with contextlib.ExitStack() as stack:
         try:
-            if broker is None:
-                embedded = EmbeddedBroker()
-                stack.callback(embedded.stop)
-            children = {}
-            for name in (PLANT, *hosts):
-                children[name] = Child(name, folder)
-                stack.callback(children[name].end)
-            brief = {"broker": dataclasses.asdict(broker or embedded.address()), "run": secrets.token_hex(8)}
-            for name, child in children.items():
-                child.write(brief | {"realtime": realtime, "agents": [seat.index for seat in hosts.get(name, ())]})
-            _supervise(scenario, children, hosts, console)
+            _Supervisor(scenario, folder, plan, stack).supervise(console)
         except KeyboardInterrupt:
             status, message = Interrupted.status, "stopped by the user"
         except RunFailed as error:
@@ -118,31 +113,91 @@ def run_processes(
         update_summary(folder, status=status, message=message)
 
 
-def _supervise(scenario: Scenario, children: dict[str, Child], hosts: dict[str, list[Seat]], console: Console) -> None:
-    """Relay orders and news until the plant ends. Raises what went wrong, for when the plant could not record it."""
-    plant = children[PLANT]
-    news: SimpleQueue[News | None] = SimpleQueue()
-    threading.Thread(target=plant.read, args=(news.put,), daemon=True).start()
-    trouble: RunFailed | None = None
-    setting, deadline = "join", time.monotonic() + scenario.timeouts.join
-    while time.monotonic() < deadline:
-        found: RunFailed | None = None
-        try:
-            while not console.orders.empty():
-                plant.write(console.orders.get())
-            with contextlib.suppress(Empty):
-                if (item := news.get(timeout=POLL_SECONDS)) is None:
-                    plant.end()
-                    raise trouble or RunFailed(f"the plant {plant.fate()}")
-                console.tell(item)
-                if not trouble:
-                    setting, deadline = "tick", time.monotonic() + scenario.timeouts.tick + GRACE_SECONDS
-            for name, seats in hosts.items():
-                if fate := children[name].fate():
-                    found = RunFailed(f"{name} (agents {describe_agents(seats)}) {fate}")
-        except KeyboardInterrupt:
-            found = Interrupted("stopped by the user")
-        if found and not trouble:
-            trouble, deadline = found, time.monotonic() + GRACE_SECONDS
-            plant.write({"order": "abort", "status": found.status, "message": str(found)})
-    raise trouble or RunFailed(f"the plant stopped answering; if it needs that long, raise timeouts.{setting}")
+class _Supervisor:
+    """Starts the processes on creation. `stack` ends them."""
+
+    def __init__(self, scenario: Scenario, folder: Path, plan: Plan, stack: contextlib.ExitStack) -> None:
+        self._scenario, self._folder, self._plan, self._stack = scenario, folder, plan, stack
+        self._begun = False
+        self._restarts: dict[str, list[float]] = {}
+        self._broker = None if plan.broker else self._start_broker(None)
+        self._children = {name: self._start(name) for name in (PLANT, *plan.hosts)}
+        self._address = plan.broker or self._embedded_address()
+        for name in self._children:
+            self._brief(name)
+
+    def _start_broker(self, address: BrokerAddress | None) -> EmbeddedBroker:
+        broker = EmbeddedBroker(address)
+        self._stack.callback(broker.stop)
+        return broker
+
+    def _embedded_address(self) -> BrokerAddress:
+        assert self._broker
+        if any(group.external for group in self._scenario.groups.values()):
+            login = shlex.quote(str(self._broker.write_login(self._plan.run)))
+            print(f"To give a device the broker's address and login: source {login}", file=sys.stderr, flush=True)
+        return self._broker.address()
+
+    def _start(self, name: str) -> Child:
+        child = Child(name, self._folder)
+        self._stack.callback(child.end)
+        return child
+
+    def _brief(self, name: str) -> None:
+        plan = self._plan
+        brief = {"broker": dataclasses.asdict(self._address), "run": plan.run, "realtime": plan.realtime}
+        agents = [seat.index for seat in plan.hosts.get(name, ())]
+        self._children[name].write(brief | {"patient": plan.patient, "agents": agents})
+
+    def supervise(self, console: Console) -> None:
+        """Relay orders and news until the plant ends. Raises what went wrong, in case the plant could not record it."""
+        plant, timeouts = self._children[PLANT], self._scenario.timeouts
+        news: SimpleQueue[News | None] = SimpleQueue()
+        threading.Thread(target=plant.read, args=(news.put,), daemon=True).start()
+        trouble: RunFailed | None = None
+        open_ended = self._plan.realtime and self._scenario.realtime.open_ended
+        setting, deadline = "join", time.monotonic() + max(timeouts.join, START_SECONDS)
+        while time.monotonic() < deadline or not news.empty():
+            found: RunFailed | None = None
+            try:
+                while not console.orders.empty():
+                    plant.write(console.orders.get())
+                with contextlib.suppress(Empty):
+                    if (item := news.get(timeout=POLL_SECONDS)) is None:
+                        plant.end()
+                        raise trouble or RunFailed(f"the plant {plant.fate()}")
+                    console.tell(item)
+                    self._begun = self._begun or item.get("status", {}).get("time", 0) > 0
+                    if not trouble:
+                        setting, deadline = "tick", time.monotonic() + timeouts.tick + GRACE_SECONDS
+                found = trouble or self._tend()
+            except KeyboardInterrupt:
+                if open_ended and self._begun:
+                    open_ended = False
+                    plant.write({"order": "finish"})
+                else:
+                    found = Interrupted("stopped by the user")
+            if found and not trouble:
+                trouble, deadline = found, time.monotonic() + GRACE_SECONDS
+                plant.write({"order": "abort", "status": found.status, "message": str(found)})
+        raise trouble or RunFailed(f"the plant stopped answering; if it needs that long, raise timeouts.{setting}")
+
+    def _tend(self) -> RunFailed | None:
+        """In real time, start again what has died. Gives what ends the run, if anything does."""
+        for name, seats in self._plan.hosts.items():
+            if fate := self._children[name].fate():
+                if not self._may_restart(name):
+                    return RunFailed(f"{name} (agents {describe_agents(seats)}) {fate}")
+                print(f"{name} {fate}, and is started again", file=sys.stderr, flush=True)
+                self._children[name] = self._start(name)
+                self._brief(name)
+        if self._broker and not self._broker.running:
+            if not self._may_restart("the broker"):
+                return RunFailed(f"the broker at {self._address} went away")
+            self._broker = self._start_broker(self._address)
+        return None
+
+    def _may_restart(self, name: str) -> bool:
+        now = time.monotonic()
+        self._restarts[name] = [*(then for then in self._restarts.get(name, ()) if now - then < 60), now]
+        return self._plan.realtime and self._begun and len(self._restarts[name]) <= RESTARTS_A_MINUTE

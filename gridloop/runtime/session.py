@@ -16,25 +16,29 @@ from gridloop.common.errors import InputError, Interrupted, RunFailed
 from gridloop.common.ticks import seconds
 from gridloop.results.folder import AGENT_REPORTS, update_summary
 from gridloop.runtime.console import Console, Order
+from gridloop.runtime.pacing import Pacer
 from gridloop.runtime.plant_side import PlantSide
 from gridloop.scenarios.loader import parse_event
-from gridloop.scenarios.roster import missing_agents, roster
+from gridloop.scenarios.roster import Seat, describe_agents, missing_agents, roster
 from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.store import FILE, write_toml
 
 NEWS_SECONDS = 0.1
 EVENT_NOTICE = 2  # ticks
+OUTAGES_IN_NEWS = 20
 
 
 class Session:
     def __init__(self, scenario: Scenario, folder: Path, console: Console, realtime: bool = False) -> None:
         with threadpool_limits(1):
             self.side = PlantSide(scenario, roster(scenario), folder, realtime)
+        self.pacer = Pacer(scenario.realtime, scenario.plant.step) if realtime else None
         self.paused = False
         self.transport: Counter[str] = Counter()
         self._folder = folder
         self._console = console
         self._news_due = 0.0
+        self._open_ended = realtime and scenario.realtime.open_ended
         self._started: float | None = None
         self._ended: float | None = None
 
@@ -54,15 +58,26 @@ class Session:
     def _tell_status(self) -> None:
         side = self.side
         self._news_due = time.monotonic() + NEWS_SECONDS
+        parties = {name: (host.seats, host.heard) for name, host in side.hosts.items()}
+        if side.bridge:
+            parties |= {name: ([one.seat], one.heard) for name, one in side.bridge.devices.items() if one.encoding}
         hosts = {
-            name: {"agents": [seat.name for seat in host.seats], "heard": seconds(host.heard, side.step)}
-            for name, host in side.hosts.items()
+            name: {
+                "agents": [seat.name for seat in seats],
+                "heard": seconds(heard, side.step),
+                "out": side.is_out(name),
+            }
+            for name, (seats, heard) in parties.items()
         }
+        last_tick = max(side.scenario.last_tick, side.tick) if self._open_ended else side.last_tick
         status = {
             "time": seconds(side.tick, side.step),
-            "duration": seconds(side.last_tick, side.step),
+            "duration": seconds(last_tick, side.step),
+            "open_ended": self._open_ended,
             "paused": self.paused,
-            "missed_deadlines": side.missed_deadlines,
+            "missed_deadlines": sum(self._missed().values()),
+            "lateness": self.pacer.lateness.figures() if self.pacer else None,
+            "outages": side.attendance.outages[-OUTAGES_IN_NEWS:] if side.attendance else [],
             "links": side.link_counts(),
             "hosts": hosts,
         }
@@ -75,9 +90,12 @@ class Session:
         if order["order"] == "pause":
             self.paused = order["paused"]
         elif order["order"] == "finish":
+            if side.register.directory is None:
+                raise Interrupted("stopped by the user before the run began")
             self.paused, side.last_tick = False, min(side.last_tick, side.tick + EVENT_NOTICE)
+            self._open_ended = False
             with self._saved_scenario() as saved:
-                saved["duration"] = seconds(side.last_tick, side.step)
+                saved["duration"], saved["realtime"]["open_ended"] = seconds(side.last_tick, side.step), False
         elif order["order"] == "event":
             try:
                 self._console.tell({"answer": order["id"], "event": self._add_event(order["event"])})
@@ -121,28 +139,60 @@ class Session:
         finally:
             self._close(status, message)
 
+    def _missed(self) -> dict[str, int]:
+        """By what was late. Hosts tell of late messages only in their reports."""
+        steps = self.pacer.overruns if self.pacer else 0
+        return {"steps": steps, "answers": self.side.late_answers, "messages": self.transport["late"]}
+
+    def _timing(self) -> dict[str, Any]:
+        side, missed = self.side, self._missed()
+        wall = (self._ended or time.perf_counter()) - self._started if self._started else 0.0
+        timing = {"wall": wall, "ticks_per_second": side.tick / wall if wall else 0.0}
+        timing["missed_deadlines"] = sum(missed.values())
+        if not (self.pacer and side.attendance):
+            return timing
+        return timing | {
+            "speed": side.scenario.realtime.speed,
+            "deadlines": self.pacer.steps + side.attendance.asked,
+            "missed": missed,
+            "drift": self.pacer.drift,
+            "lateness": self.pacer.lateness.figures(),
+            "round_trip": side.attendance.all_round_trips.figures(),
+            "round_trips": {name: one.figures() for name, one in sorted(side.attendance.round_trips.items())},
+        }
+
     def _close(self, status: str, message: str) -> None:
         side = self.side
-        side.spool.close()
-        wall = (self._ended or time.perf_counter()) - self._started if self._started else 0.0
+        side.close()
         reports: dict[str, dict[int | str, msgspec.Raw]] = {}
         for host in side.hosts.values():
             if host.report:
                 self.transport.update(host.report.transport)
-                for index, packed in host.report.agents.items():
-                    reports.setdefault(side.seats[index].group, {})[side.seats[index].address] = msgspec.Raw(packed)
+                for seat in host.seats:
+                    if packed := host.report.agents.get(seat.index):
+                        reports.setdefault(seat.group, {})[seat.address] = msgspec.Raw(packed)
         (self._folder / AGENT_REPORTS).write_bytes(msgspec.msgpack.encode(reports))
-        missed = side.missed_deadlines
+        self.transport.update(side.dropped)
+        if side.bridge:
+            self.transport.update(side.bridge.counts)
+            self.transport.update(side.bridge.host.transport)
+        unreported: dict[str, list[Seat]] = {}
+        for seat in side.seats:
+            if status == "completed" and seat.address not in reports.get(seat.group, ()):
+                unreported.setdefault(seat.group, []).append(seat)
+        attendance = side.attendance
         update_summary(
             self._folder,
             status=status,
             message=message,
             time=seconds(side.tick, side.step),
             hosts=len(side.hosts),
-            timing={"wall": wall, "ticks_per_second": side.tick / wall if wall else 0.0, "missed_deadlines": missed},
+            timing=self._timing(),
             link_counts=side.link_counts(),
             transport={"lost": 0, **self.transport},
+            commands={"clamped": 0, "safe": 0, **side.actuators.counts},
+            unreported={group: describe_agents(seats) for group, seats in unreported.items()},
             notes=side.plant.notes,
-            remarks=[f"The run did not keep real time: {missed} deadlines were missed"] if missed else [],
+            **({"outages": attendance.outages, "outage_count": attendance.outage_count} if attendance else {}),
         )
         self._tell_status()

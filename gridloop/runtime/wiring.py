@@ -6,13 +6,11 @@ import numpy as np
 
 from gridloop.broker.link_spec import Link, LinkClass, LinkEvent
 from gridloop.broker.links import Links
-from gridloop.common.arrays import Floats, Ints
-from gridloop.plant.model import Inputs, Observation
+from gridloop.common.arrays import Ints
+from gridloop.plant.model import Observation
 from gridloop.plant.sensors import SensorEvent, Sensors
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
-
-CHANNELS = 3  # load, reactive load, generation
 
 
 def make_links(scenario: Scenario, links: Sequence[Link]) -> Links:
@@ -21,7 +19,7 @@ def make_links(scenario: Scenario, links: Sequence[Link]) -> Links:
     )
 
 
-class _AgentLinks:
+class AgentLinks:
     """One link for each agent that is at a bus."""
 
     def __init__(self, scenario: Scenario, seats: Sequence[Seat], link_class: LinkClass) -> None:
@@ -32,7 +30,7 @@ class _AgentLinks:
         self.link_of[[seat.index for seat, _ in wired]] = np.arange(len(wired))
 
 
-class Measurements(_AgentLinks):
+class Measurements(AgentLinks):
     """What each agent holds: its bus's newest measurements to have arrived, at first zero."""
 
     def __init__(self, scenario: Scenario, seats: Sequence[Seat]) -> None:
@@ -72,25 +70,3 @@ class Measurements(_AgentLinks):
             else:
                 fresh = (self.taken == sent)[self._owners]
                 self.values[fresh] = reading[self._sources[fresh]]
-
-
-class Actuators(_AgentLinks):
-    """What the plant holds: each agent's newest command to have arrived, at first zero."""
-
-    def __init__(self, scenario: Scenario, seats: Sequence[Seat]) -> None:
-        super().__init__(scenario, seats, "command")
-        self._rows = np.array([scenario.case.index[bus] for bus in self.buses], dtype=np.int64)
-        self._held = np.zeros((len(self.buses), CHANNELS))
-
-    def command(self, tick: int, agents: Ints, values: Floats) -> None:
-        self.links.send(tick, self.link_of[agents], values, lambda: [8 * CHANNELS] * len(agents))
-
-    def apply(self, tick: int, inputs: Inputs) -> None:
-        changed = False
-        for _, links, positions, values in self.links.receive(tick):
-            self._held[links] = values[positions]
-            changed = True
-        if changed:
-            # Summed in the roster's order, whatever the order of arrival, since rounding depends on it.
-            for channel, target in enumerate((inputs.load, inputs.reactive, inputs.generation)):
-                target[:] = np.bincount(self._rows, self._held[:, channel], len(target))

@@ -1,13 +1,16 @@
 """Every agent of a scenario, in an order that all processes agree on."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+
+from pydantic import TypeAdapter, ValidationError
 
 from gridloop.agents.agent import COORDINATOR, Address
 from gridloop.agents.events import AgentEvent
 from gridloop.agents.group import Group, Latency, Placement, Setting
 from gridloop.broker.link_spec import LINK_CLASSES
-from gridloop.common.errors import InputError
-from gridloop.common.spec import bus_list
+from gridloop.common.errors import InputError, suggest
+from gridloop.common.spec import Buses, Context, bus_list
 from gridloop.common.ticks import ticks
 from gridloop.scenarios.schema import Scenario
 
@@ -108,3 +111,27 @@ def describe_agents(seats: list[Seat]) -> str:
             parts.append(f"{group}/{bus_list(buses)}")
         parts += [seat.name for seat in members if seat.bus is None]
     return ", ".join(parts)
+
+
+def select_agents(seats: list[Seat], choices: list[str], buses: Collection[int]) -> list[Seat]:
+    """Those that hosts run, of all or of `choices` such as "alc", "alc/1-20", "market/all" or "market/coordinator"."""
+    hosted = [seat for seat in seats if not seat.external]
+    if not hosted:
+        raise InputError("the scenario has no agents for a host to run")
+    chosen: set[int] = set()
+    for choice in choices:
+        group, _, where = choice.partition("/")
+        if not (members := [seat for seat in hosted if seat.group == group]):
+            hint = suggest(group, {seat.group: None for seat in hosted})
+            raise InputError(f"--only {choice}: there is no group {group!r} for a host to run; {hint}")
+        if where:
+            try:
+                parse = TypeAdapter(Buses).validate_python
+                wanted = [COORDINATOR] if where == COORDINATOR else parse(where, context=Context(buses=buses))
+            except ValidationError as error:
+                raise InputError(f"--only {choice}: {error.errors()[0]['ctx']['error']}") from None
+            if not (found := [seat for seat in members if seat.address in wanted]):
+                raise InputError(f"--only {choice}: names none of {describe_agents(members)}")
+            members = found
+        chosen.update(seat.index for seat in members)
+    return [seat for seat in hosted if seat.index in chosen or not choices]

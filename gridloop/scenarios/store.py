@@ -7,6 +7,7 @@ from typing import Any
 
 import tomli_w
 
+from gridloop import __version__
 from gridloop.agents.custom import CustomGroup
 from gridloop.common.errors import InputError
 from gridloop.scenarios.loader import BUILTIN, find_scenario, load_scenario
@@ -33,10 +34,21 @@ def write_toml(path: Path, data: dict[str, Any]) -> None:
 
 def fingerprint(scenario: Scenario) -> str:
     """Equal for scenarios that give the same run, wherever their files lie."""
+    return _hash(part_hashes(scenario))
+
+
+def part_hashes(scenario: Scenario) -> dict[str, str]:
+    """A fingerprint of each part of a scenario, from which to tell where two differ."""
     contents = {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in scenario.origin.files}
-    data = _resolved(scenario, contents)
-    del data["timeouts"]
-    return hashlib.sha256(repr((data, sorted(set(contents.values())))).encode()).hexdigest()[:16]
+    parts = _resolved(scenario, contents)
+    del parts["timeouts"], parts["realtime"]  # each process has its own timeouts, and only the plant keeps time
+    parts |= {f"events.{number}": event for number, event in enumerate(parts.pop("events"))}
+    parts |= {"input files": sorted(set(contents.values())), "version of gridloop": __version__}
+    return {name: _hash(part) for name, part in parts.items()}
+
+
+def _hash(data: Any) -> str:
+    return hashlib.sha256(repr(data).encode()).hexdigest()[:16]
 
 
 def copy_builtin(name: str, target: Path) -> list[Path]:
