@@ -17,6 +17,7 @@ MAX_MEGABYTES = 20
 SECONDS_PER_UNIT = {"delay": 1.0, "delay_ms": 0.001}
 LOST = dict.fromkeys(("lost", "timeout"), math.inf)
 _MILLISECONDS = re.compile(r'(^|[,;|\t])[ "]*delay_ms[ "]*($|[,;|\t])', re.IGNORECASE | re.MULTILINE)  # as a heading
+_CLOCK = re.compile(r"time|date|sec|^ts?\b|^t_")
 _ROUNDING = 1e-6  # s; times since 1970 are no finer
 
 
@@ -40,7 +41,12 @@ def read_trace(path: Path) -> DelayTrace:
 @lru_cache(maxsize=256)
 def _read(path: Path, modified: int, size: int) -> DelayTrace:
     column = "delay_ms" if _MILLISECONDS.search(read_text(path, MAX_MEGABYTES)) else "delay"
-    table = read_table(path, [column], ["time"])
+    table = read_table(path, [column], optional=None)
+    # Other columns are welcome, unless leaving one aside could change what is replayed.
+    if all(name in table for name in SECONDS_PER_UNIT):
+        raise InputError(f"{path}: has both the columns 'delay' and 'delay_ms'; keep one")
+    if "time" not in table and (clocks := list(filter(_CLOCK.search, table.columns))):
+        raise InputError(f"{path}: name the column {clocks[0]!r} 'time' to replay by time in s, or remove it")
     if not len(table):
         raise InputError(f"{path}: has no rows; give a delay in each row under the header")
     delays = table.numbers(column, LOST) * SECONDS_PER_UNIT[column]

@@ -230,7 +230,7 @@ def test_mistakes_are_named(key, value, message):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("time,delay\n0,0.0125\n1,lost\n", "utf-8"),
+        ("seq,time,delay\n1,0,0.0125\n2,1,lost\n", "utf-8"),
         ("Ping to site B\r\n\r\nTime;Delay_ms\r\n0;12,5\r\n;\r\n1;LOST\r\n", "utf-16"),
         ("# converted from delay_ms\ntime\tdelay\n5\t1.25e-2\n6\ttimeout", "utf-8-sig"),
     ],
@@ -245,6 +245,8 @@ def test_a_trace_is_read_as_people_save_it(tmp_path, text, encoding):
     ("text", "message"),
     [
         ("delay\n", "has no rows"),
+        ("timestamp,delay\n0,1\n", "name the column .timestamp. .time."),
+        ("delay,delay_ms\n1,1\n", "keep one"),
         ("latency\n0.1\n", "must name the columns delay"),
         ("delay\n0.1\n-1\n", "row 3: delay -1 is negative"),
         ("time,delay\n1,0.1\n1,0.1\n", "row 3: time 1 is not later"),

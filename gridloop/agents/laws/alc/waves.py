@@ -14,8 +14,8 @@ from typing import Any, ClassVar
 from gridloop.agents.agent import Tick
 from gridloop.agents.laws.alc.agent import Alc
 
-# The share of a new wave that is taken at each step. Under 1, so that echoes die out.
-RELAXATION = 0.5
+# Arriving waves are smoothed, so that echoes die out: for at least this time in s, and over at least two steps.
+SMOOTHING = 0.25
 # How far, in radians, the loop through the plant may turn while a measurement ages and a command is held.
 PHASE_PER_LOOP = 0.35
 # How hard a bus's angle is tied to its neighbours'. More keeps the loop law sooner, and moves flows more slowly.
@@ -36,19 +36,21 @@ class WaveAlc(Alc):
         self.waves = dict.fromkeys(self.neighbours, 0.0)
 
     def _agree(self, tick: Tick, surplus: float) -> float:
+        # A load that answers late feeds oscillations that are quick beside its lag, so the network slows down with it.
         lag = self.period * self.steps_per_command + tick.age
+        share = min(0.5, self.period / max(lag, SMOOTHING))
         conductance = self.storage * max(1.0, self.rate * lag / PHASE_PER_LOOP) / self.period
         surplus += self.inertia * (tick.frequency - self.frequency) / self.period
         self.frequency = tick.frequency
-        self.price = self._scatter(tick, conductance, conductance * self.price + surplus)
+        self.price = self._scatter(tick, share, conductance, conductance * self.price + surplus)
         return self.impedance * self.price
 
-    def _scatter(self, tick: Tick, conductance: float, source: float) -> float:
-        """Solve conductance * price + virtual outflow = source, and send the waves that leave."""
+    def _scatter(self, tick: Tick, share: float, conductance: float, source: float) -> float:
+        """Take in a share of the new waves, solve conductance * price + virtual outflow = source, and send waves."""
         waves, bus = self.waves, self.bus
         for neighbour, arrived in tick.inbox.items():
             if bus in arrived:
-                waves[neighbour] += RELAXATION * (arrived[bus] - waves[neighbour])
+                waves[neighbour] += share * (arrived[bus] - waves[neighbour])
         price = (source + sum(waves.values())) / (conductance + len(waves))
         tick.send({neighbour: 2 * price - wave for neighbour, wave in waves.items()})
         return price
@@ -91,13 +93,13 @@ class LimitedWaveAlc(WaveAlc):
         self.coupling = sum(line.admittance * line.coupling for line in lines)
         self.pull = sum(line.pull - line.admittance * line.coupling**2 for line in lines)
 
-    def _scatter(self, tick: Tick, conductance: float, source: float) -> float:
+    def _scatter(self, tick: Tick, share: float, conductance: float, source: float) -> float:
         force = 0.0
         for neighbour, line in self.lines.items():
             if self.bus in (arrived := tick.inbox.get(neighbour, ())):
                 wave, angle_wave = arrived[self.bus]
-                line.wave += RELAXATION * (wave - line.wave)
-                line.angle_wave += RELAXATION * (angle_wave - line.angle_wave)
+                line.wave += share * (wave - line.wave)
+                line.angle_wave += share * (angle_wave - line.angle_wave)
             line.offset = line.admittance * (line.echo - line.wave - line.coupling * line.angle_wave)
             source -= line.offset
             force += line.pull * line.angle_wave + line.coupling * line.offset
