@@ -1,5 +1,6 @@
 """A grid as plain data. Powers and impedances are per unit on 100 MVA unless stated otherwise."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -68,6 +69,7 @@ class Machine:
     governor: Record | None = None
     stabiliser: Record | None = None
     reactive: float = 0.0  # as stored; the power flow settles it, unless its bus is "pq"
+    reactive_range: tuple[float, float] = (-math.inf, math.inf)  # within which it holds its voltage there
 
     @property
     def records(self) -> list[Record]:

@@ -1,4 +1,4 @@
-"""Newton's power flow. Taps, shunts and set-points are fixed, and reactive limits are ignored."""
+"""Newton's power flow. Taps, shunts and set-points are fixed, and a file's reactive limits are ignored."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -35,8 +35,13 @@ def power_flow(case: Case) -> PowerFlow:
     wanted = -np.array([bus.load for bus in case.buses], dtype=complex)
     np.add.at(wanted, network.machine_buses, stored)
     newton = _Newton(network, wanted, solve)
+    least, most = (network.at_buses(side) for side in np.array([one.reactive_range for one in case.machines]).T)
+    scheduled = network.at_buses(stored.imag)
     with threadpool_limits(1):  # threads would change the rounding
-        if not (newton.run(*newton.stored_start()) or newton.run(*newton.estimated_start())):
+        solved = newton.run(*newton.stored_start()) or newton.run(*newton.estimated_start())
+        while solved and newton.release(least - scheduled, most - scheduled):
+            solved = newton.run(newton.angles, np.abs(newton.voltage))
+        if not solved:
             raise InputError(
                 f"{case.name}: the power flow finds no solution, from the stored voltages or from a flat start; "
                 f"{newton.trouble}; check the loads, set-points and impedances there"
@@ -74,7 +79,16 @@ class _Newton:
         self._admittance = network.admittance()
         kinds = np.array([bus.kind for bus in network.case.buses])
         self._free = np.concatenate([kinds != "slack", kinds == "pq"])
-        self.trouble = ""
+        self._limited = np.zeros(len(wanted))  # the reactive surplus of the buses that gave up their voltage
+        self.iterations, self.trouble = 0, ""
+
+    def release(self, least: Floats, most: Floats) -> bool:
+        """Let buses whose reactive surplus is out of range give up their voltage. Tells whether any did."""
+        angle_free, magnitude_free = self._free.reshape(2, -1)
+        allowed = self.surplus.imag.clip(least, most)
+        beyond = angle_free & ~magnitude_free & (allowed != self.surplus.imag)
+        magnitude_free[beyond], self._limited[beyond] = True, allowed[beyond]
+        return bool(beyond.any())
 
     def stored_start(self) -> tuple[Floats, Floats]:
         case = self._network.case
@@ -96,13 +110,14 @@ class _Newton:
         unknowns, buses = np.concatenate([angles, magnitudes]), len(angles)
         rows, columns, values = self._admittance
         numbers, least, close = list(self._network.case.index), np.inf, False
-        for iteration in range(MAX_ITERATIONS):
-            self.voltage = unknowns[buses:] * np.exp(1j * unknowns[:buses])
+        for _ in range(MAX_ITERATIONS):
+            self.angles = unknowns[:buses]
+            self.voltage = unknowns[buses:] * np.exp(1j * self.angles)
             terms = self.voltage[rows] * np.conj(values * self.voltage[columns])
             power = np.bincount(rows, terms.real, buses) + 1j * np.bincount(rows, terms.imag, buses)
             self.surplus = power - self._wanted
-            errors = np.concatenate([self.surplus.real, self.surplus.imag]) * self._free
-            self.iterations, self.mismatch = iteration, float(np.abs(errors).max())
+            errors = np.concatenate([self.surplus.real, self.surplus.imag - self._limited]) * self._free
+            self.mismatch = float(np.abs(errors).max())
             if close:
                 lowest = int(unknowns[buses:].argmin())
                 self.trouble = f"the voltage at bus {numbers[lowest]} collapses to {unknowns[buses + lowest]:.2f} pu"
@@ -117,6 +132,7 @@ class _Newton:
                 break
             if not np.isfinite(change).all():
                 break
+            self.iterations += 1
             unknowns -= change * MAX_CHANGE / max(MAX_CHANGE, np.abs(change).max())
         return False
 

@@ -1,0 +1,122 @@
+"""From the files to a case that every model can run."""
+
+import cmath
+from dataclasses import replace
+from pathlib import Path
+
+from gridloop.common.errors import InputError
+from gridloop.common.graphs import components
+from gridloop.common.spec import bus_list
+from gridloop.grid.case import BASE_MVA, Bus, Case, Line, Machine, Record, line_names
+from gridloop.grid.readers.dyr import read_dyr
+from gridloop.grid.readers.gaps import Gaps
+from gridloop.grid.readers.static import Static, Unit, read_static
+from gridloop.grid.readers.typical import ASSUMPTIONS, REACTIVE, typical_rating, typical_records
+
+DEFAULT_FREQUENCY = 60.0
+DEFAULT_REACTANCE = 0.3  # of a classical machine, on its own base
+JUMPER = 1e-4  # pu; the reactance of a line that has none
+
+
+def read_case(path: Path, dyr: Path | None, frequency: float | None, skip: bool) -> Case:
+    """Without `dyr`, the dynamics are typical ones."""
+    gaps = Gaps()
+    static = read_static(path, gaps)
+    _check_figures(static)
+    machines = _machines(static, dyr, gaps) if dyr else _typical_machines(static)
+    skipped = gaps.settle(skip)
+    if not machines:
+        raise InputError(f"{static.file}: has no machine in service{f' with a model in {dyr.name}' if dyr else ''}")
+    if not (frequency or static.frequency):
+        static.notes.append(f"{static.file} gives no frequency, so it is {DEFAULT_FREQUENCY:g} Hz; see plant.frequency")
+    buses = _buses(static, machines)
+    lines = _lines(static, {bus.number for bus in buses})
+    nominal = frequency or static.frequency or DEFAULT_FREQUENCY
+    return Case(static.file, nominal, buses, lines, tuple(machines), (*skipped, *static.notes), skip or not dyr)
+
+
+def _check_figures(static: Static) -> None:
+    figures = [
+        *((f"bus {bus.number}", (bus.voltage, bus.angle, bus.load, bus.shunt)) for bus in static.buses.values()),
+        *((f"line {line.start}-{line.end}", (line.r, line.x, line.b, line.tap, line.shift)) for line in static.lines),
+        *((f"machine {unit.name}", (unit.base, unit.power, unit.voltage)) for unit in static.units),
+    ]
+    problems = [f"{what} has a figure that is not finite" for what, row in figures if not all(map(cmath.isfinite, row))]
+    problems += [
+        f"line {line.start}-{line.end} joins a bus to itself" for line in static.lines if line.start == line.end
+    ]
+    if problems:
+        raise InputError(*(f"{static.file}: {problem}; correct it" for problem in problems))
+
+
+def _machine(unit: Unit, base: float, impedance: complex, records: dict[str, Record]) -> Machine:
+    power = unit.power
+    return Machine(unit.name, unit.bus, base, power.real, unit.voltage, impedance, reactive=power.imag, **records)
+
+
+def _typical_machines(static: Static) -> list[Machine]:
+    static.notes += ASSUMPTIONS
+    shortfall = sum(bus.load.real for bus in static.buses.values()) - sum(unit.power.real for unit in static.units)
+    machines = []
+    for unit in static.units:
+        # A slack machine's stored power may be far from what the power flow will give it.
+        sized = replace(unit, power=unit.power + max(shortfall, 0)) if static.buses[unit.bus].kind == "slack" else unit
+        base = typical_rating(sized)
+        least, most = (share * base / BASE_MVA for share in REACTIVE)
+        machines.append(replace(_machine(unit, base, 0j, typical_records(sized)), reactive_range=(least, most)))
+    return machines
+
+
+def _machines(static: Static, dyr: Path, gaps: Gaps) -> list[Machine]:
+    records, machines, assumed = read_dyr(dyr, static, gaps), [], []
+    for unit in static.units:
+        own = records.get(unit.name, {})
+        if "generator" not in own:
+            problem = f"{dyr.name} has no supported generator model for it"
+            gaps.add(static.file, f"{unit.place} (machine {unit.name})", problem, "it becomes a negative load")
+            static.add_load(unit.bus, -unit.power)
+            continue
+        impedance = unit.impedance
+        if own["generator"].model == "GENCLS" and not impedance.imag:
+            impedance += DEFAULT_REACTANCE * 1j
+            assumed.append(unit.name)
+        machines.append(_machine(unit, unit.base or static.system_base, impedance, own))
+    if assumed:
+        static.notes.append(f"A source reactance of {DEFAULT_REACTANCE} pu is assumed for machine {', '.join(assumed)}")
+    return machines
+
+
+def _buses(static: Static, machines: list[Machine]) -> tuple[Bus, ...]:
+    """Those that a machine feeds, with one slack bus in each island."""
+    neighbours: dict[int, list[int]] = {bus: [] for bus in static.buses}
+    for line in static.lines:
+        neighbours[line.start].append(line.end)
+        neighbours[line.end].append(line.start)
+    sizes = {machine.bus: machine.base for machine in sorted(machines, key=lambda machine: machine.base)}
+    kinds, slacks = {}, []
+    for island in components(neighbours):
+        if not (fed := [bus for bus in island if bus in sizes]):
+            load = sum(static.buses[bus].load.real for bus in island)
+            static.notes.append(f"No machine feeds bus {bus_list(island)}: left out, with {load:g} pu of load")
+            continue
+        declared = [bus for bus in fed if static.buses[bus].kind == "slack"]
+        slacks.append(slack := max(declared or fed, key=sizes.__getitem__))
+        if declared != [slack]:
+            static.notes.append(f"An island has {len(declared)} slack buses with machines, so bus {slack} is its slack")
+        kinds |= {bus: "pv" if bus in sizes and static.buses[bus].kind != "pq" else "pq" for bus in island}
+        kinds[slack] = "slack"
+    if len(slacks) > 1:
+        static.notes.append(f"The case is {len(slacks)} islands, around bus {', '.join(map(str, slacks))}")
+    return tuple(replace(bus, kind=kinds[number]) for number, bus in static.buses.items() if number in kinds)
+
+
+def _lines(static: Static, buses: set[int]) -> tuple[Line, ...]:
+    kept = [line for line in static.lines if line.start in buses]
+    names = line_names((line.start, line.end) for line in kept)
+    jumpers = dict.fromkeys(name for name, line in zip(names, kept, strict=True) if abs(line.x) < JUMPER / 100)
+    if jumpers:
+        static.notes.append(f"These lines have no reactance, and get {JUMPER:g} pu: {', '.join(jumpers)}")
+    return tuple(
+        replace(line, name=name, x=JUMPER if name in jumpers else line.x)
+        for name, line in zip(names, kept, strict=True)
+    )

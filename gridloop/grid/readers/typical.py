@@ -1,0 +1,46 @@
+"""Dynamics for a case that has none: every machine is the same steam unit, scaled to its rating."""
+
+from gridloop.grid.case import BASE_MVA, Record
+from gridloop.grid.devices import DEVICES
+from gridloop.grid.readers.static import Unit
+
+TYPICAL = {
+    "GENROU": (7.0, 0.04, 0.7, 0.05, 4.0, 0.0, 1.8, 1.7, 0.3, 0.55, 0.25, 0.15, 0.0, 0.0),
+    "SEXS": (0.2, 10.0, 100.0, 0.1, -5.0, 6.0),
+    "STAB1": (10.0, 5.0, 3.0, 0.05, 3.0, 0.05, 0.05),
+    "TGOV1": (0.05, 0.3, 1.0, 0.0, 2.1, 7.0, 0.0),
+}
+POWER_FACTOR = 0.85
+REACTIVE = (-0.4, 1.0)  # of the rating; beyond it these figures would be unstable
+SMALLEST = 0.1  # pu
+PLACEHOLDER = 90.0  # pu; a limit such as 9999 MW means that there is none
+
+_RECORDS = {
+    DEVICES[model].role: Record(model, dict(zip(DEVICES[model].parameters(), values, strict=True)), "typical dynamics")
+    for model, values in TYPICAL.items()
+}
+ASSUMPTIONS = [
+    "Typical dynamics are assumed for every machine, on its own rating:",
+    *(
+        f"  {r.model}: {', '.join(f'{name} = {value:g}' for name, value in r.values.items())}"
+        for r in _RECORDS.values()
+    ),
+    "  A machine that can give no active power has no governor",
+    "  A rating is the file's, where that differs from the system base and covers the output; otherwise it covers the "
+    f"machine's limits and output at power factor {POWER_FACTOR}",
+    f"  In the power flow a machine holds its voltage only from {REACTIVE[0]} to {REACTIVE[1]} of its rating in Mvar",
+]
+
+
+def typical_records(unit: Unit) -> dict[str, Record]:
+    generates = unit.power.real > 0 or (unit.power.real == 0 and unit.greatest_power > 0)
+    return {role: record for role, record in _RECORDS.items() if generates or role != "governor"}
+
+
+def typical_rating(unit: Unit) -> float:
+    """In MVA."""
+    if unit.base >= max(abs(unit.power), SMALLEST) * BASE_MVA:
+        return unit.base
+    active, least, most = (x if abs(x) < PLACEHOLDER else 0 for x in (unit.greatest_power, *unit.reactive_range))
+    absorbing = max(-least, unit.power.imag / REACTIVE[0])
+    return BASE_MVA * max(active / POWER_FACTOR, abs(unit.power) / POWER_FACTOR, absorbing, most, SMALLEST)
