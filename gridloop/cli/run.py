@@ -29,7 +29,7 @@ class Terminal(Watcher):
 
     def news(self, news: News) -> None:
         if "status" in news:
-            self._bar.update(self._task, completed=news["status"]["time"])
+            self._bar.update(self._task, completed=news["status"]["time"], total=news["status"]["duration"])
 
     def ended(self) -> None:
         if not self._bar.disable:
@@ -48,9 +48,17 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one in runs/.")
     ] = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Watch and steer the run in a browser, in real time unless --mode is given.")
+    ] = False,
 ) -> None:
     """Run a scenario, and write its run folder and report."""
     from gridloop.runtime.launcher import Options, launch
 
-    options = Options(mode or "lockstep", processes, broker, out)
-    conclude(launch(load_scenario(scenario, overrides(settings)), options, [Terminal()]))
+    options = Options(mode or ("realtime" if live else "lockstep"), processes, broker, out)
+    loaded = load_scenario(scenario, overrides(settings))
+    if live:
+        from gridloop.runtime.live import launch_live
+
+        conclude(launch_live(loaded, options, [Terminal()]))
+    conclude(launch(loaded, options, [Terminal()]))

@@ -91,7 +91,7 @@ def shown(value: Any) -> str:
     if isinstance(value, int | np.integer):
         return f"{value:,}"
     if isinstance(value, float | np.floating):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value + 0.0:.5g}"  # + 0.0: never "-0"
+        return f"{value:,.0f}" if 1e4 <= abs(float(value)) < 1e9 else f"{value + 0.0:.5g}"  # + 0.0: never "-0"
     return str(value)
 
 

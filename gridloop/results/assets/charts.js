@@ -1,8 +1,11 @@
-// Draws the charts of every report and of the live page. A chart is the JSON form of `Chart` in page.py.
+// Draws the charts of every report. A chart is the JSON form of `Chart` in page.py. The live page shares the colours.
 
 // Okabe and Ito's palette, which colour-blind readers can tell apart.
 const PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
-const GREY = "#8a949e";
+const GREY = "#8a949e",
+  GRID = "#edf0f3",
+  ZERO = "#b8c0c8";
+const colourAt = (position) => (position < 0 ? GREY : PALETTE[position % PALETTE.length]);
 const FAINT = "faint";
 
 // plotly reads a subset of HTML in its labels.
@@ -11,7 +14,13 @@ const asLabels = (values) =>
   Array.isArray(values) ? values.map((value) => (typeof value === "string" ? asText(value) : value)) : values;
 
 function tracesOf(series, colour) {
-  const base = { name: asText(series.name), x: asLabels(series.x), y: asLabels(series.y), mode: "lines" };
+  const base = {
+    name: asText(series.name),
+    showlegend: series.name !== "",
+    x: asLabels(series.x),
+    y: asLabels(series.y),
+    mode: "lines",
+  };
   const line = { color: colour, width: 1.8 };
   switch (series.style) {
     case "faint":
@@ -28,7 +37,10 @@ function tracesOf(series, colour) {
       return [{ ...base, type: "bar", marker: { color: colour } }];
     case "band": {
       const edge = { ...base, line: { width: 0 }, hoverinfo: "skip", legendgroup: base.name };
-      return [{ ...edge, y: series.low, showlegend: false }, { ...edge, fill: "tonexty", fillcolor: colour + "40" }];
+      return [
+        { ...edge, y: series.low, showlegend: false },
+        { ...edge, fill: "tonexty", fillcolor: colour + "40" },
+      ];
     }
     default:
       return [{ ...base, line }];
@@ -43,18 +55,19 @@ function faintLegend(chart) {
   return [{ name, x: [null], y: [null], mode: "lines", line: { color: GREY, width: 1 }, legendgroup: FAINT }];
 }
 
-function drawChart(element, chart, config = {}) {
+function drawChart(element, chart) {
   let next = 0;
   const traces = chart.series.flatMap((series) => {
     const position = series.style === "faint" ? -1 : (series.colour ?? next++);
-    return tracesOf(series, position < 0 ? GREY : PALETTE[position % PALETTE.length]);
+    return tracesOf(series, colourAt(position));
   });
   const axis = (label, extra) => ({
     title: { text: asText(label), standoff: 8, font: { size: 12, color: "#56626e" } },
-    gridcolor: "#edf0f3",
-    zerolinecolor: "#b8c0c8",
+    gridcolor: GRID,
+    zerolinecolor: ZERO,
     automargin: true,
     exponentformat: "power",
+    ...(extra?.type === "log" && { tickformat: "~g", minorloglabels: "complete" }),
     ...extra,
   });
   const layout = {
@@ -64,18 +77,16 @@ function drawChart(element, chart, config = {}) {
     showlegend: chart.series.length > 1,
     hoverlabel: { namelength: -1 },
     modebar: { orientation: "v" },
-    uirevision: "keep",
     ...chart.layout,
     xaxis: axis(chart.x_label, chart.layout?.xaxis),
     yaxis: axis(chart.y_label, chart.layout?.yaxis),
   };
-  return Plotly.react(element, [...(chart.traces ?? []), ...traces, ...faintLegend(chart)], layout, {
+  return Plotly.newPlot(element, [...(chart.traces ?? []), ...traces, ...faintLegend(chart)], layout, {
     responsive: true,
     displaylogo: false,
     showSendToCloud: false, // a run's data stays on its machine
     modeBarButtonsToRemove: ["select2d", "lasso2d", "autoScale2d", "zoomIn2d", "zoomOut2d"],
     toImageButtonOptions: { format: "svg", filename: "chart" },
-    ...config,
   });
 }
 

@@ -1,0 +1,215 @@
+// The diagram. It is a canvas, because a case may have thousands of buses.
+
+import { FONT, INK, fill, freshPen, roundedUp, stroke } from "./canvas.js";
+import { byId, element, fixed, rounded, showRows, write } from "./text.js";
+import { Viewport } from "./viewport.js";
+
+const LOW = [213, 94, 0],
+  NOMINAL = [250, 250, 250],
+  HIGH = [0, 114, 178];
+const RUNNING = "#00765a",
+  LINE = "#a3adb7",
+  CHOSEN = "#f0e442";
+const LOADINGS = [
+  [0.8, "#b0569a", "over 80%"],
+  [1, "#000000", "over 100%"],
+];
+const FLAGS = { stopped: "×", silent: "!" };
+const LEAST_RANGE = 0.01; // Hz
+
+// The root makes a small lasting deviation visible on a scale that a deep dip has set.
+const mixed = (share) =>
+  `rgb(${NOMINAL.map((part, i) => part + Math.sqrt(Math.abs(share)) * ((share < 0 ? LOW : HIGH)[i] - part))})`;
+const largest = (values, least) => values.reduce((most, value) => Math.max(most, Math.abs(value)), least);
+
+function distanceToSegment([x, y], [x0, y0], [x1, y1]) {
+  const along = ((x - x0) * (x1 - x0) + (y - y0) * (y1 - y0)) / ((x1 - x0) ** 2 + (y1 - y0) ** 2 || 1);
+  const share = Math.min(Math.max(along, 0), 1);
+  return Math.hypot(x - x0 - share * (x1 - x0), y - y0 - share * (y1 - y0));
+}
+
+export class Network {
+  #pointer = null;
+
+  constructor(run, { chooseBus, chooseLine, chosenLine }) {
+    const { scene } = run;
+    Object.assign(this, { run, scene, chosenLine, canvas: byId("network"), machines: new Set(scene.machines) });
+    const seen = new Map(); // lines in parallel take lanes beside each other
+    this.lanes = scene.lines.map(({ ends }) => {
+      const pair = String(ends.toSorted());
+      const number = seen.set(pair, (seen.get(pair) ?? 0) + 1).get(pair);
+      return Math.floor(number / 2) * (number % 2 ? -1 : 1) * Math.sign(ends[1] - ends[0]);
+    });
+    this.viewport = new Viewport(this.canvas, scene.points, {
+      changed: () => this.draw(),
+      pointed: (place) => {
+        this.#pointer = place;
+        this.#showTip();
+      },
+      clicked: (place) => {
+        const { bus, line } = this.#find(place);
+        if (bus !== undefined) chooseBus(String(scene.buses[bus]));
+        if (line !== undefined) chooseLine(scene.lines[line].name);
+      },
+    });
+    const view = byId("line-view");
+    if (!scene.initial_flows) view.options[0].remove();
+    else if (!scene.lines.some((line) => line.rating)) view.options[0].text = "Lines: flow";
+    view.onchange = () => this.draw();
+    byId("whole").onclick = () => this.viewport.reset();
+    byId("scale").style.background =
+      `linear-gradient(to right, ${Array.from({ length: 21 }, (_, step) => mixed(step / 10 - 1))})`;
+  }
+
+  get #radius() {
+    return Math.min(Math.max(this.viewport.unit * 0.42, 1.5), 13);
+  }
+
+  draw() {
+    const { canvas, viewport } = this;
+    const pen = freshPen(canvas, viewport.size);
+    this.#drawLines(pen);
+    this.#drawBuses(pen);
+    this.#showTip();
+    byId("whole").hidden = viewport.zoom === 1;
+  }
+
+  #ends(line) {
+    const [start, end] = this.scene.lines[line].ends.map((bus) => this.viewport.places[bus]);
+    const [dx, dy] = [end[0] - start[0], end[1] - start[1]];
+    const aside = (this.lanes[line] * this.#radius * 0.55) / (Math.hypot(dx, dy) || 1);
+    return [start, end].map(([x, y]) => [x - dy * aside, y + dx * aside]);
+  }
+
+  #drawLines(pen) {
+    const { run, scene } = this;
+    const total = byId("line-view").value === "loading";
+    const flows = scene.lines.map(
+      (_, line) => (run.state.latest?.flow[line] ?? 0) + (total ? scene.initial_flows[line] : 0),
+    );
+    const most = roundedUp(largest(flows, 0.1));
+    const rated = total && scene.lines.some((line) => line.rating);
+    const tripped = new Set(
+      run.events.filter((one) => one.kind === "line_trip" && one.time <= run.time).map((one) => one.line),
+    );
+    const widest = Math.min(this.#radius * 0.6, 6);
+    const chosen = this.chosenLine();
+    scene.lines.forEach(({ name, rating }, line) => {
+      const ends = this.#ends(line);
+      if (name === chosen) stroke(pen, ends, CHOSEN, widest + 6);
+      if (tripped.has(name)) return stroke(pen, ends, INK, 2.5, [0.1, 5]);
+      const share = Math.abs(flows[line]) / (rated ? rating || Infinity : most);
+      const width = 0.8 + Math.min(share, 1) * widest;
+      const colour = (rated && LOADINGS.findLast(([least]) => share > least)?.[1]) || LINE;
+      stroke(pen, ends, colour, width);
+      if (share > 0.03 && this.#radius > 6)
+        fill(pen, arrow(flows[line] > 0 ? ends : ends.toReversed(), 3 + width * 0.9), colour);
+    });
+    const keys = rated ? [[0.5, LINE, "50% of rating"], ...LOADINGS] : [[1, LINE, `${rounded(most)} pu`]];
+    const make = () => element("span", {}, element("i", { className: "stroke" }), element("span", {}));
+    showRows(byId("line-keys"), keys, make, ({ children }, [share, color, text]) => {
+      Object.assign(children[0].style, { color, borderTopWidth: `${0.8 + share * widest}px` });
+      write(children[1], text);
+    });
+  }
+
+  #drawBuses(pen) {
+    const { run, viewport } = this;
+    const radius = this.#radius;
+    const recent = run.system.filter((sample) => sample.time >= run.time - byId("window").value);
+    const range = roundedUp(
+      largest(
+        recent.flatMap((sample) => [sample.lowest, sample.highest]),
+        LEAST_RANGE,
+      ),
+    );
+    write(byId("scale-low"), rounded(-range * 1e3));
+    write(byId("scale-high"), `+${rounded(range * 1e3)} mHz`);
+    const flags = [];
+    this.scene.buses.forEach((number, bus) => {
+      const [x, y] = viewport.places[bus];
+      if (x < -radius || y < -radius || x > viewport.size[0] + radius || y > viewport.size[1] + radius) return;
+      const shape = (size, colour) => {
+        pen.beginPath();
+        if (this.machines.has(bus)) pen.roundRect(x - size * 0.92, y - size * 0.92, size * 1.84, size * 1.84, size / 4);
+        else pen.arc(x, y, size, 0, 2 * Math.PI);
+        pen.fillStyle = colour;
+        pen.fill();
+      };
+      const health = run.health(String(number)).map(([, state]) => state);
+      const ailment = health.find((state) => state !== "running");
+      const share = Math.min(Math.max((run.state.latest?.frequency[bus] ?? 0) / range, -1), 1);
+      const rim = radius * (health.length ? 0.15 : 0.07);
+      if (String(number) === run.address) shape(radius + 5, CHOSEN);
+      shape(radius, ailment ? INK : health.length ? RUNNING : GREY);
+      shape(radius - rim, mixed(share));
+      if (ailment) flags.push([FLAGS[ailment], x + radius * 0.85, y - radius * 0.85]);
+      const letters = Math.min(radius * 1.05, (radius * 2.9) / String(number).length);
+      if (letters >= 7) label(pen, number, x, y, letters, Math.abs(share) > 0.75 ? "#fff" : INK);
+    });
+    for (const [flag, x, y] of flags) {
+      const size = Math.max(radius * 0.55, 4);
+      pen.beginPath();
+      pen.arc(x, y, size, 0, 2 * Math.PI);
+      pen.fillStyle = INK;
+      pen.fill();
+      label(pen, flag, x, y, size * 1.8, "#fff");
+    }
+  }
+
+  #find(place) {
+    const nearest = (distances, reach) => {
+      const best = distances.reduce((best, distance, index) => (distance < distances[best] ? index : best), 0);
+      return distances[best] <= reach ? best : undefined;
+    };
+    const bus = nearest(
+      this.viewport.places.map(([x, y]) => Math.hypot(x - place[0], y - place[1])),
+      this.#radius + 2,
+    );
+    if (bus !== undefined) return { bus };
+    return {
+      line: nearest(
+        this.scene.lines.map((_, line) => distanceToSegment(place, ...this.#ends(line))),
+        6,
+      ),
+    };
+  }
+
+  #showTip() {
+    const { run, scene } = this;
+    const { bus, line } = this.#pointer ? this.#find(this.#pointer) : {};
+    const tip = byId("tip");
+    const rows = [];
+    if (bus !== undefined) {
+      rows.push(`Bus ${scene.buses[bus]}: ${fixed(run.state.latest?.frequency[bus] * 1e3, 1)} mHz`);
+      rows.push(...run.health(String(scene.buses[bus])).map(([group, state]) => `${group}: ${state}`));
+    } else if (line !== undefined) {
+      const { name, rating } = scene.lines[line];
+      const change = run.state.latest?.flow[line] ?? 0;
+      const flow = change + scene.initial_flows?.[line];
+      rows.push(`Line ${name}`, `change ${fixed(change, 3)} pu`);
+      if (scene.initial_flows) rows.push(`flow ${fixed(flow, 3)} pu`);
+      if (scene.initial_flows && rating)
+        rows.push(`${fixed((100 * Math.abs(flow)) / rating, 0)}% of its rating, ${rounded(rating)} pu`);
+    }
+    tip.hidden = rows.length === 0;
+    this.canvas.style.cursor = tip.hidden ? "" : "pointer";
+    if (tip.hidden) return;
+    tip.textContent = rows.join("\n");
+    tip.style.left = `${this.#pointer[0] + 14}px`;
+    tip.style.top = `${this.#pointer[1] + 14}px`;
+  }
+}
+
+function label(pen, text, x, y, size, colour) {
+  Object.assign(pen, { font: `600 ${Math.round(size)}px ${FONT}`, fillStyle: colour });
+  pen.fillText(text, x, y + size * 0.06);
+}
+
+function arrow([[x0, y0], [x1, y1]], size) {
+  const angle = Math.atan2(y1 - y0, x1 - x0);
+  return [0, 2.3, -2.3].map((turn) => [
+    (x0 + x1) / 2 + size * Math.cos(angle + turn),
+    (y0 + y1) / 2 + size * Math.sin(angle + turn),
+  ]);
+}
