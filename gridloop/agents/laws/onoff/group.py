@@ -32,6 +32,8 @@ class OnOffGroup(Group):
     """A CSV file with a row for each device, or a table of distributions."""
     release_ratio: Annotated[float, Field(gt=0, le=1)] | None = None
     """Release over trigger, for devices that give only one of them. With `optimal` it is 0.5 by default."""
+    reactive_ratio: float | None = None
+    """Reactive over active power, for devices that give no `reactive`. It acts on `ac` only."""
     total_droop: Positive | None = None
     """The sum of all droop and damping that thresholds are designed for, in pu/Hz; by default the plant's own."""
     demand_from: Literal["coordinator", "neighbours"] = "coordinator"
@@ -57,12 +59,14 @@ class OnOffGroup(Group):
 
     def design(self, setting: Setting) -> tuple[Devices, list[Relays]]:
         """The devices, and their relays in each direction."""
-        rule = Rule(self.rule, self.release_ratio, self.total_droop or total_droop(setting))
+        rule = Rule(self.rule, self.release_ratio, self.reactive_ratio or 0.0, self.total_droop or total_droop(setting))
         devices = read_devices(self.devices, columns_of(rule), setting)
         if self.direction != "both" and (stray := [name for name in devices.columns if name.startswith(ABSORB)]):
             raise InputError(f'devices: {stray[0]} counts only with direction = "both"; set that, or remove it')
         if self.release_ratio and ("trigger" if self.rule == "optimal" else "release") in devices.columns:
             raise InputError("release_ratio: the devices already have both thresholds; remove the ratio or one of them")
+        if self.reactive_ratio is not None and "reactive" in devices.columns:
+            raise InputError("reactive_ratio: the devices already have their reactive power; remove one of the two")
         if self.uses_demand and not rule.total_droop:
             raise InputError("total_droop: the plant has neither droop nor damping to design for; give a figure")
         relays = design_relays(devices, list(SIGNS) if self.direction == "both" else [self.direction], rule)

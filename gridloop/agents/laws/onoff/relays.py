@@ -49,6 +49,7 @@ class Bank:
         self._log = array("q")  # step * relays + relay
         self._capacity = capacity
         self._demand = math.nan
+        self._calm = (math.inf, -math.inf)  # deviations between which nothing switches
         # Without a band, a relay also releases exactly at its trigger, where a quantised sensor can rest.
         self._holds_from = np.where(
             relays.release < relays.trigger, relays.release, np.nextafter(relays.trigger, np.inf)
@@ -67,7 +68,7 @@ class Bank:
         active = (deviation > self._trigger) | (self.active & (deviation >= self._release))
         switched = (active != self.active).nonzero()[0]
         if not switched.size:
-            # Nothing switches within these bounds. Working them out pays only once the relays are at rest.
+            # Working out the bounds pays only once the relays are at rest.
             self._calm = (
                 float(self._release[active].max(initial=-np.inf)),
                 float(self._trigger[~active].min(initial=np.inf)),

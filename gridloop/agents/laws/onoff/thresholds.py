@@ -51,6 +51,7 @@ class OnOffFleet(Fleet):
 class Rule(NamedTuple):
     name: str
     release_ratio: float | None
+    reactive_ratio: float
     total_droop: float
 
 
@@ -77,7 +78,7 @@ def _ranked_low(power: Floats, release: Floats, total_droop: float) -> Floats:
 
 def _high(power: Floats, low: Floats) -> Floats:
     """Halfway along the range that Design condition 2 allows."""
-    return low + power.min(initial=np.inf) / 2
+    return low + float(power.min(initial=np.inf)) / 2
 
 
 def columns_of(rule: Rule) -> list[Column]:
@@ -130,4 +131,6 @@ def _relays(direction: str, given: Mapping[str, Floats], rule: Rule) -> Relays:
         release = trigger if rule.name == "switching" else given.get("release", trigger * (rule.release_ratio or 0.0))
         if rule.name == "adapted":
             low = given.get("low", rule.total_droop * release)
-    return Relays(direction, power, given.get("reactive", np.zeros_like(power)), cost, trigger, release, low, high)
+    return Relays(
+        direction, power, given.get("reactive", rule.reactive_ratio * power), cost, trigger, release, low, high
+    )

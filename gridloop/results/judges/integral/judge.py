@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class IntegralJudge(Judge[IntegralGroup]):
     @cached_property
     def supplies(self) -> Supplies:
-        return Supplies(self.scenario)
+        return Supplies(self.scenario, self.setting.name)
 
     def check(self) -> list[Finding]:
         return self.supplies.findings()

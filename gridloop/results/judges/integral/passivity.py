@@ -79,14 +79,17 @@ def passivity(supply: Supply) -> Passivity:
     if not supply.paths:
         return Passivity(supply.damping, 0.0, supply.damping)
     frequency = _frequencies(supply)
+    slowest = frequency[0]
     for _ in range(4):
         real = supply.response(1j * frequency).real
         least = int(real.argmin())
         margin, where = float(real[least]), float(frequency[least])
-        frequency = np.append(np.linspace(*frequency.take([least - 1, least + 1], mode="clip"), 40), where)
-        frequency.sort()
+        below, above = frequency.take([least - 1, least + 1], mode="clip")
+        frequency = np.union1d(np.linspace(below, above, 40), [where])
     if (limit := _limit(supply)) <= margin:
         margin, where = limit, math.inf
+    elif where < 10 * slowest:
+        where = 0.0
     return Passivity(0.0 if abs(margin) <= ROUNDING * supply.damping else margin, where, supply.damping)
 
 

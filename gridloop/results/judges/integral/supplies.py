@@ -41,9 +41,13 @@ def bus_supplies(scenario: Scenario) -> dict[int, Supply]:
 
 
 class Supplies:
-    def __init__(self, scenario: Scenario) -> None:
+    """As one group's judge sees them. So that they are described once, only one group gets findings and parts."""
+
+    def __init__(self, scenario: Scenario, group: str) -> None:
         self.by_bus = bus_supplies(scenario)
         self.integrate = any(supply.integrates for supply in self.by_bus.values())
+        groups = [name for kind in ("integral", "onoff") for name, one in scenario.groups.items() if one.kind == kind]
+        self._describes = group == groups[0]
 
     @cached_property
     def results(self) -> dict[int, Passivity]:
@@ -60,6 +64,8 @@ class Supplies:
         return sorted(buses, key=lambda bus: self.results[bus].margin)
 
     def findings(self) -> list[Finding]:
+        if not self._describes:
+            return []
         if not self.failing:
             bus = min(self.results, key=lambda bus: self.results[bus].margin)
             margin = self.results[bus].margin
@@ -77,14 +83,21 @@ class Supplies:
         return {"passive": not self.failing, "passivity_margin": least, "buses_not_passive": self.failing}
 
     def parts(self) -> list[str | Chart | Table]:
-        if not self._dynamic:
+        if not (self._describes and self._dynamic):
             return []
         rows = [
             (str(bus), one.passive, one.margin, one.frequency, one.damping, one.extra_damping or None)
-            for bus in self._dynamic
-            if (one := self.results[bus])
+            for rank, bus in enumerate(self._dynamic)
+            if not (one := self.results[bus]).passive or rank < NAMED_CURVES
         ]
-        header = ["bus", "passive", "least Re S (pu/Hz)", "at (rad/s)", "damping (pu/Hz)", "extra damping needed"]
+        header = [
+            "buses with the least margin",
+            "passive",
+            "least Re S (pu/Hz)",
+            "at (rad/s)",
+            "damping (pu/Hz)",
+            "extra damping needed",
+        ]
         drawn = {f"bus {bus}": self.by_bus[bus] for bus in self._dynamic[:MAX_CURVES]}
         return [nyquist_chart(drawn), Table(header, rows)]
 
@@ -93,10 +106,8 @@ def _shortfall(result: Passivity) -> str:
     if result.margin == -math.inf:
         return "its supply is unstable"
     share = f" ({result.extra_damping / result.damping:.0%} more)" if result.damping else ""
-    where = "towards 0" if result.frequency < 1e-3 else f"at {result.frequency:.3g}"
-    return (
-        f"Re S falls to {result.margin:.3g} pu/Hz {where} rad/s; add over {-result.margin:.3g} pu/Hz of damping{share}"
-    )
+    least = f"Re S falls to {result.margin:.3g} pu/Hz at {result.frequency:.3g} rad/s"
+    return f"{least}; add over {result.extra_damping:.3g} pu/Hz of damping{share}"
 
 
 def nyquist_chart(supplies: dict[str, Supply]) -> Chart:

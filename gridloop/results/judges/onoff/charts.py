@@ -37,13 +37,16 @@ def timeline(switches: list[Switches], bus: Ints, end: float) -> Chart:
     one_to_a_bus = len(np.unique(bus)) == len(bus)
     labelled = range(0, len(shown), -(-len(shown) // 14))
     labels = [str(bus[shown[row]]) if one_to_a_bus else f"{shown[row] + 1} (bus {bus[shown[row]]})" for row in labelled]
+    last = max(side.time.max(initial=0.0) for side in switches)
     layout = {
         "showlegend": True,
-        "xaxis": {"range": [0, end]},
+        "xaxis": {"range": [0, min(end, 1.25 * last) or end]},
         "yaxis": {"tickvals": list(labelled), "ticktext": labels, "range": [len(shown), -1], "zeroline": False},
     }
     which = "each device" if len(shown) == len(bus) else f"each of the {len(shown)} devices that switched most"
     note = f"A row for {which}, with a bar while it is active and a mark at each switch."
+    if last and 1.25 * last < end:
+        note += f" None switches after {last:g} s."
     y_label = "device at bus" if one_to_a_bus else "device"
     return Chart("Switching timeline", y_label, [], note=note, layout=layout, traces=traces)
 
@@ -65,8 +68,8 @@ def active_power(switches: list[Switches], period: float, end: float) -> Chart:
 def dips(buses: list[int], dip: Floats, with_devices: list[int]) -> Chart:
     has = np.isin(buses, with_devices)
     series = [
-        Series(name, np.array(buses)[chosen], dip[chosen] * 1e3, "bars", colour)
-        for name, chosen, colour in (("with devices", has, 0), ("without", ~has, -1))
+        Series(name, np.array(buses)[chosen], dip[chosen] * 1e3, "bars", colour=colour)
+        for name, chosen, colour in (("buses with devices", has, 0), ("other buses", ~has, -1))
         if chosen.any()
     ]
     axis = {"type": "category", "categoryorder": "array", "categoryarray": buses, "nticks": 15, "tickangle": 0}
@@ -84,7 +87,7 @@ def known_demand(run: "Run", group: str, end: float) -> Chart:
         or [np.zeros(POINTS)]
     )
     series = [
-        Series("in the plant", *thin(time, demand), "dashed", 1),
+        Series("in the plant", *thin(time, demand), "dashed", colour=1),
         Series("range over the aggregators", grid, known.max(axis=0), "band", known.min(axis=0), 0),
         Series("their median", grid, np.median(known, axis=0), colour=0),
     ]

@@ -29,7 +29,7 @@ class Design:
         devices, self.relays = group.design(setting)
         self.bus, self.positions = devices.bus, devices.by_bus()
         self.total_droop = total_droop(setting)
-        self.supplies = Supplies(scenario)
+        self.supplies = Supplies(scenario, setting.name)
         self.others = {name: other.kind for name, other in scenario.groups.items() if name != setting.name}
         self._demand, self._lost = demand, lost
 
@@ -93,7 +93,7 @@ class Design:
         return f"the run converges, without chattering, to a cost within {gap:.3g} of the optimum"
 
     def findings(self) -> list[Finding]:
-        fleet = f"{len(self.bus):,} devices at {len(self.positions):,} buses"
+        fleet = f"{counted(len(self.bus), 'device')} at {counted(len(self.positions), 'bus')}"
         found = [Finding(f"{fleet}; the total droop is {self.total_droop:.5g} pu/Hz")]
         conditions = self._conditions(self.group.total_droop or 0.0) if self._underrated else self.conditions
         for in_each_direction in zip(*conditions.values(), strict=True):
@@ -101,11 +101,10 @@ class Design:
             if len(set(lines)) > 1:
                 lines = [one._replace(text=f"to {way}, {one.text}") for way, one in zip(conditions, lines, strict=True)]
             found += dict.fromkeys(lines)
-        if "integral" not in self.others.values():  # which would have said it
-            found += self.supplies.findings()
+        found += self.supplies.findings()
         if self.obstacles:
             return [*found, Finding(f"no guarantee applies: {'; '.join(self.obstacles)}", warning=True)]
-        return [*found, Finding(f"guarantee, for a lossless grid and continuous control: {self.claim}")]
+        return [*found, Finding(f"guarantee (lossless grid, constant voltages, no sampling): {self.claim}")]
 
     def _describe(self, condition: Condition) -> str:
         name, statement, unit, margins, met = condition
@@ -122,6 +121,11 @@ class Design:
     def name(self, device: int) -> str:
         """Devices count from 1, in input order."""
         return f"device {device + 1} (bus {self.bus[device]})"
+
+
+def counted(number: int, noun: str) -> str:
+    plural = "es" if noun.endswith(("s", "ch")) else "s"
+    return f"{number:,} {noun}{'' if number == 1 else plural}"
 
 
 def _all_hold(conditions: dict[str, list[Condition]]) -> bool:

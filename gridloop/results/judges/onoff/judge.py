@@ -15,8 +15,8 @@ from gridloop.results.judge import Finding, Judge, Judgement
 from gridloop.results.judges.integral.supplies import loop_delay
 from gridloop.results.judges.onoff import charts
 from gridloop.results.judges.onoff.costs import Costs, cost_verdict
-from gridloop.results.judges.onoff.guarantee import Design
-from gridloop.results.judges.onoff.switches import CHATTER_DWELL, Switches
+from gridloop.results.judges.onoff.guarantee import Design, counted
+from gridloop.results.judges.onoff.switches import Switches
 from gridloop.results.metrics import column_range, last_row
 from gridloop.results.page import Table
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from gridloop.results.run import Run
 
 BUSIEST = 10
+LASTING_SWING = 0.75  # of what it was a little earlier
 
 
 class OnOffJudge(Judge[OnOffGroup]):
@@ -42,12 +43,12 @@ class OnOffJudge(Judge[OnOffGroup]):
         return self.design.findings()
 
     def present_costs(self, load: Floats, demand: Floats) -> tuple[float, float | None] | None:
-        return self._costs and self._costs.present(load.sum(), demand.sum())
+        return self._costs.present(load.sum(), demand.sum()) if self._costs else None
 
     def judge(self, run: "Run") -> Judgement:
         design, end, reports = self.design, self.scenario.duration, run.reports(self.setting.name)
         switches = [Switches(side, design.positions, reports, self.group.period) for side in design.relays]
-        result = Judgement(devices=(devices := self._devices(switches)))
+        result = Judgement(devices=(devices := self._devices(run, switches)))
         result.metrics = _switching_metrics(devices) | {"guaranteed": not design.obstacles}
         result.verdict = self._verdict(devices, result.metrics, switches)
         result.parts += [
@@ -65,17 +66,20 @@ class OnOffJudge(Judge[OnOffGroup]):
             if not lost:  # whose timing the recorded demand does not show
                 result.parts.append(self._costs.chart(run, switches))
         result.parts.append(_busiest(devices))
-        if "integral" not in design.others.values():  # which reports on the supplies itself
-            result.metrics |= design.supplies.metrics()
-            result.parts += design.supplies.parts()
+        result.metrics |= design.supplies.metrics()
+        result.parts += design.supplies.parts()
         return result
 
-    def _devices(self, switches: list[Switches]) -> dict[str, Any]:
-        loop_time = self.group.period + loop_delay(self.scenario)
-        cycle = np.full(len(self.design.bus), np.nan)
-        if (since := self._steady_since()) is not None:
-            cycle = np.fmax.reduce([side.lasting_cycle(since, self.scenario.duration) for side in switches])
-            cycle[cycle <= 2 * CHATTER_DWELL * loop_time] = np.nan  # that is chattering
+    def _devices(self, run: "Run", switches: list[Switches]) -> dict[str, Any]:
+        end = self.scenario.duration
+        since = (end + max((event.time for event in self.scenario.events if event.time < end), default=0.0)) / 2
+        cycle = np.fmax.reduce([side.lasting_cycle(since, end) for side in switches])
+        chatters = np.any([side.chatters(self.group.period + loop_delay(self.scenario)) for side in switches], axis=0)
+        # Without a band, endless chattering is how a device rests at its trigger, and no limit cycle.
+        banded = np.all([side.relays.release < side.relays.trigger for side in switches], axis=0)
+        limit_cycle = ~np.isnan(cycle) & (banded | ~chatters)
+        if limit_cycle.any():
+            limit_cycle &= self._demand_is_steady(since) & self._swings_last(run, since)
         first, last = switches[0], switches[-1]
         columns = {"bus": self.design.bus} | _given(first.relays, "")
         if last is not first:
@@ -88,30 +92,40 @@ class OnOffJudge(Judge[OnOffGroup]):
             "switches": np.sum([side.count for side in switches], axis=0),
             "shortest_dwell": np.fmin.reduce([side.shortest_dwell() for side in switches]),
             "last_switch": np.fmax.reduce([side.last_switch() for side in switches]),
-            "chattering": np.any([side.chatters(loop_time) for side in switches], axis=0),
-            "cycle_period": cycle,
+            "chattering": chatters,
+            "still_switching": ~np.isnan(cycle),
+            "cycle_period": np.where(limit_cycle, cycle, np.nan),
         }
 
-    def _steady_since(self) -> float | None:
-        """Halfway from the last event to the end, unless the demand still moves: then no switching is self-made."""
+    def _demand_is_steady(self, since: float) -> bool:
         case, end = self.scenario.case, self.scenario.duration
-        since = (end + max((event.time for event in self.scenario.events if event.time < end), default=0.0)) / 2
-        for event in self.scenario.events_of(PlantEvent):
-            demands = [event.lasting_demand(case, time) for time in (since, since + 0.382 * (end - since), end)]
-            if event.time < end and demands.count(demands[0]) < len(demands):
-                return None
-        return since
+        times = since, since + 0.382 * (end - since), end  # uneven, so as not to fall in step with a periodic profile
+        events = [event for event in self.scenario.events_of(PlantEvent) if event.time < end]
+        first, *later = ([event.lasting_demand(case, time) for event in events] for time in times)
+        return all(demands == first for demands in later)
+
+    def _swings_last(self, run: "Run", since: float) -> Bools:
+        """By device, whether its bus's frequency keeps swinging, as it does not in a transient that dies away."""
+        middle, index = (since + self.scenario.duration) / 2, self.scenario.case.index
+        lowest, highest = np.full((2, len(index)), np.inf), np.full((2, len(index)), -np.inf)
+        for time, rows in run["frequency"].blocks():
+            for half, chosen in enumerate(((time >= since) & (time < middle), time >= middle)):
+                lowest[half] = np.minimum(lowest[half], rows[chosen].min(axis=0, initial=np.inf))
+                highest[half] = np.maximum(highest[half], rows[chosen].max(axis=0, initial=-np.inf))
+        earlier, later = highest - lowest
+        return np.isin(self.design.bus, np.array(list(index))[later >= LASTING_SWING * earlier])
 
     def _verdict(self, devices: dict[str, Any], metrics: dict[str, Any], switches: list[Switches]) -> list[str]:
-        dwell, back = metrics["shortest_dwell"], metrics["back_to_normal"]
-        if not metrics["switches"]:
-            ending = ""
-        elif back is None:
-            ending = f"; {metrics['active']:,} end active, with {metrics['change']:+.4g} pu"
-        else:
-            ending = f"; all back to normal from {back:g} s"
-        apart = "" if dwell is None else f", at least {dwell:g} s apart"
-        lines = [f"{metrics['switches']:,} switches among {metrics['devices']:,} devices{apart}{ending}"]
+        line = f"{counted(metrics['switches'], 'switch')} by {counted(metrics['devices'], 'device')}"
+        if metrics["shortest_dwell"] is not None:
+            line += f", shortest dwell {metrics['shortest_dwell']:g} s"
+        if restless := int(devices["still_switching"].sum()):
+            line += f"; {restless:,} still switching at the end"
+        elif metrics["active"]:
+            line += f"; {metrics['active']:,} active at the end ({metrics['change']:+.4g} pu)"
+        elif metrics["switches"]:
+            line += f"; all back to normal from {metrics['back_to_normal']:g} s"
+        lines = [line]
         if metrics["chattering"]:
             lines.append(f"chattering: {self._culprits(devices['chattering'], devices)}")
         if metrics["limit_cycle"]:
@@ -147,6 +161,7 @@ def _switching_metrics(devices: dict[str, Any]) -> dict[str, Any]:
         return None if np.isnan(value) else value
 
     cycling, active = ~np.isnan(devices["cycle_period"]), int(devices["active"].sum())
+    at_rest = not active and not devices["still_switching"].any()
     return {
         "devices": len(devices["bus"]),
         "switches": devices["switches"].sum(),
@@ -159,7 +174,7 @@ def _switching_metrics(devices: dict[str, Any]) -> dict[str, Any]:
         "cycle_period": np.median(devices["cycle_period"][cycling]) if cycling.any() else None,
         "active": active,
         "change": devices["change"].sum(),
-        "back_to_normal": None if active else np.fmax.reduce(devices["last_switch"], initial=0.0),
+        "back_to_normal": np.fmax.reduce(devices["last_switch"], initial=0.0) if at_rest else None,
     }
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from gridloop.agents.laws.onoff.relays import Relays
 from gridloop.common.arrays import Bools, Floats, Ints
 
-BURST = 4  # dwells in a row: two whole cycles
-CHATTER_DWELL = 2  # times round the loop from measurement to command
+QUICK_DWELL = 2  # times round the loop from measurement to command
+QUICK_DWELLS = 4  # make chattering
+CYCLE_SWITCHES = 5  # bound two whole cycles
 
 
 class Switches:
@@ -46,15 +47,12 @@ class Switches:
         start = self.time[:-dwells][same]
         return self.device[dwells:][same], start, (self.time[dwells:][same] - start).round(9)
 
-    def _shortest(self, dwells: int) -> Floats:
-        shortest = np.full(self.size, np.nan)
-        device, _, length = self._spans(dwells)
-        np.fmin.at(shortest, device, length)
-        return shortest
-
     def shortest_dwell(self) -> Floats:
         """By device, the least time between two switches; NaN without two."""
-        return self._shortest(1)
+        shortest = np.full(self.size, np.nan)
+        device, _, length = self._spans(1)
+        np.fmin.at(shortest, device, length)
+        return shortest
 
     def last_switch(self) -> Floats:
         last = np.full(self.size, np.nan)
@@ -62,8 +60,9 @@ class Switches:
         return last
 
     def chatters(self, loop_time: float) -> Bools:
-        """By device, whether it ever went through two cycles about as fast as its loop allows."""
-        return self._shortest(BURST) <= BURST * CHATTER_DWELL * loop_time + 1e-9
+        """By device, whether it switched back again and again, about as fast as its loop allows."""
+        device, _, length = self._spans(1)
+        return np.bincount(device[length <= QUICK_DWELL * loop_time + 1e-9], minlength=self.size) >= QUICK_DWELLS
 
     def lasting_cycle(self, since: float, end: float) -> Floats:
         """By device, its mean cycle after `since`, if it made two and had not stopped by `end`; otherwise NaN."""
@@ -78,7 +77,7 @@ class Switches:
         cycling, start, length = self._spans(2)
         np.maximum.at(longest, cycling[start >= since], length[start >= since])
         last = self.last_switch()
-        lasts = (count > BURST) & (end - last <= 1.5 * longest)
+        lasts = (count >= CYCLE_SWITCHES) & (end - last <= 1.5 * longest)
         return np.where(lasts, 2 * (last - first) / np.maximum(count - 1, 1), np.nan)
 
     def total(self, values: Floats, time: Floats) -> Floats:
