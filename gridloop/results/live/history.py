@@ -76,17 +76,17 @@ class History:
         return Sample(float(row[0]), {name: float(value) for name, value in system.items()}, buses.astype(np.float32))
 
     def _read_traces(self) -> None:
-        oldest = self._samples[-1].time - SPAN if self._samples else 0.0
         for traces, offset in self._spool.traces(self._traces_read):
             self._traces_read = offset
-            if not traces or traces[-1][0] < oldest:
-                continue
             for time, group, agent, name, value in traces:
                 curves, label = self._traces[agent], f"{group}: {name}"
-                if label not in curves and len(curves) < MAX_TRACES:
-                    curves[label] = deque([(time, value)], maxlen=round(SPAN / SPACING))
-                elif label in curves and time >= curves[label][-1][0] + SPACING * 0.999:
-                    curves[label].append((time, value))
+                if (points := curves.get(label)) is None:
+                    if len(curves) < MAX_TRACES:
+                        curves[label] = deque([(time, value)], maxlen=round(SPAN / SPACING))
+                elif time < points[-1][0] + SPACING * 0.999:
+                    points[-1] = (points[-1][0], value)
+                else:
+                    points.append((time, value))
 
     def _after(self, time: float) -> list[Sample]:
         return list(takewhile(lambda sample: sample.time > time, reversed(self._samples)))[::-1]

@@ -13,6 +13,14 @@ const BUS_SIGNALS = new Map([
   ["voltage", ["voltage", "pu", 1, 4]],
 ]);
 
+/** As steps: a value that an agent has recorded holds until its next. */
+function held(points, start, end) {
+  return points.flatMap(([time, value], index) => {
+    const until = points[index + 1]?.[0] ?? Math.max(time, end);
+    return until < start ? [] : [Math.max(time, start), until].map((edge) => [edge, value]);
+  });
+}
+
 export class Figures {
   #signal = "load";
   #view;
@@ -98,7 +106,7 @@ export class Figures {
     const make = () => element("button", {}, element("span", {}), element("b", {}));
     showRows(byId("signals"), [...signals], make, (button, [name, points]) => {
       const [label, unit, factor, decimals] = BUS_SIGNALS.get(name) ?? [name];
-      const value = this.#reading(...this.#columns(points, 2));
+      const value = points.findLast(([time]) => time <= (this.#view.cursor ?? Infinity))?.[1];
       write(button.firstChild, label);
       write(button.lastChild, unit ? `${fixed(value * factor, decimals)} ${unit}` : rounded(value));
       button.ariaPressed = name === shown;
@@ -107,7 +115,8 @@ export class Figures {
         this.draw();
       };
     });
-    const [x, y] = this.#columns(signals.get(shown) ?? [], 2);
+    const points = signals.get(shown) ?? [];
+    const [x, y] = this.#columns(BUS_SIGNALS.has(shown) ? points : held(points, this.#view.range[0], run.time), 2);
     const [, , factor = 1, decimals = 6] = BUS_SIGNALS.get(shown) ?? [];
     this.strips
       .get("agent")

@@ -96,8 +96,8 @@ export class Network {
     const chosen = this.chosenLine();
     scene.lines.forEach(({ name, rating }, line) => {
       const ends = this.#ends(line);
-      if (name === chosen) stroke(pen, ends, CHOSEN, widest + 6);
       if (tripped.has(name)) return stroke(pen, ends, INK, 2.5, [0.1, 5]);
+      if (name === chosen) stroke(pen, ends, CHOSEN, widest + 6);
       const share = Math.abs(flows[line]) / (rated ? rating || Infinity : most);
       const width = 0.8 + Math.min(share, 1) * widest;
       const colour = (rated && LOADINGS.findLast(([least]) => share > least)?.[1]) || LINE;
@@ -144,8 +144,8 @@ export class Network {
       shape(radius, ailment ? INK : health.length ? RUNNING : GREY);
       shape(radius - rim, mixed(share));
       if (ailment) flags.push([FLAGS[ailment], x + radius * 0.85, y - radius * 0.85]);
-      const letters = Math.min(radius * 1.05, (radius * 2.9) / String(number).length);
-      if (letters >= 7) label(pen, number, x, y, letters, Math.abs(share) > 0.75 ? "#fff" : INK);
+      const letters = Math.min(radius * 1.05, (radius * 3.2) / String(number).length);
+      if (letters >= 6.5) label(pen, number, x, y, letters, Math.abs(share) > 0.75 ? "#fff" : INK);
     });
     for (const [flag, x, y] of flags) {
       const size = Math.max(radius * 0.55, 4);

@@ -1,6 +1,7 @@
 // The page's copy of the run, kept up by asking the server for what is new.
 
 const SPAN = 120; // s, as much as the server keeps
+const OVERLAP = 1; // s asked for again, since what agents record comes a little after the plant's rows
 const PAGE = Math.random().toString(36).slice(2);
 
 export async function ask(path, action) {
@@ -48,22 +49,20 @@ export class Run {
   async update() {
     const address = this.address;
     if (!this.holdsAddress) this.#held = null;
-    const after = this.#held === null ? -1 : (this.system.at(-1)?.time ?? -1);
+    const after = this.#held === null ? -1 : (this.system.at(-1)?.time ?? 0) - OVERLAP;
     const query = new URLSearchParams({ page: PAGE, after, agent: address, events: this.events.length });
     const state = (this.state = await ask(`state?${query}`));
     this.events.push(...(state.events ?? []));
     if (!state.system) return;
 
-    const oldest = state.time - SPAN;
-    const kept = (time) => time >= oldest && time <= after;
-    const joined = (held, fresh) =>
-      new Map(
-        Object.entries(fresh).map(([name, points]) => [
-          name,
-          (held.get(name) ?? []).filter(([time]) => kept(time)).concat(points),
-        ]),
-      );
-    this.system = this.system.filter((sample) => kept(sample.time)).concat(state.system);
+    // An agent may record a value only once, so the last point before the span stays.
+    const kept = (points, timeOf) => {
+      const first = points.findLastIndex((point) => timeOf(point) < state.time - SPAN);
+      return points.slice(Math.max(first, 0)).filter((point) => timeOf(point) <= after);
+    };
+    const join = (held, [name, points]) => [name, kept(held.get(name) ?? [], ([time]) => time).concat(points)];
+    const joined = (held, fresh) => new Map(Object.entries(fresh).map((entry) => join(held, entry)));
+    this.system = kept(this.system, (sample) => sample.time).concat(state.system);
     this.costs = joined(this.costs, state.costs);
     this.signals = joined(this.signals, state.agent);
     this.#held = address;
