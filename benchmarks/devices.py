@@ -19,7 +19,7 @@ from gridloop.scenarios.loader import load_scenario
 
 BUSES = 20
 PER_BUS = "agents.market.devices.per_bus"
-SEARCH_SECONDS = 9.0  # simulated: long enough for one search
+SEARCH_SECONDS = 10.0  # simulated: long enough for one search
 
 
 def measure(quick: bool) -> Iterator[Figure]:
@@ -75,7 +75,7 @@ def _milp(size: int, summary: dict[str, Any], ours: float) -> Iterator[Figure]:
     import scipy.optimize  # noqa: F401  # its import is no part of the solver's time
 
     problem = judges(load_scenario("price-search", {PER_BUS: size // BUSES}))["market"].problem()
-    for prune, what in ((False, "all devices"), (True, "the doubtful devices only")):
+    for prune, what in ((False, "all devices"), (True, "pruned after sorting")):
         started = time.process_time()
         optimum = problem.exact(summary["demand"], prune=prune)
         seconds = time.process_time() - started

@@ -51,6 +51,12 @@ def test_a_stopped_agent_does_not_pin_the_price(simulate):
     assert simulate("price-search", ALONE | {"events": events}).summary["frequency"]["final"] < 1e-3
 
 
+def test_the_other_units_cover_a_tripped_one(simulate):
+    run = simulate("price-search", ALONE | {"events": [{"kind": "generator_trip", "time": 1.0, "machine": "30_1"}]})
+    assert run.summary["frequency"]["final"] < 1e-3
+    assert run.summary["groups"]["secondary"]["generation"] == pytest.approx(2.5, abs=0.01)
+
+
 def test_default_units_have_headroom_and_saturation_is_reported(simulate):
     scenario = load_scenario("price-search")
     shares = scenario.groups["secondary"].shares(setting_of(scenario, "secondary"))
@@ -171,6 +177,7 @@ def test_what_cannot_work_is_explained_before_the_run(settings, problem):
     ("settings", "warning"),
     [
         ({"events": [event("devices_join", 1.0)]}, "finds no device"),
+        ({"events": [{"kind": "generator_trip", "time": 1.0, "machine": "30_1"}]}, "does not see lost generation"),
         ({"agents.market.split": 0.01}, "hundreds of rounds"),
         ({"agents.market.deadline": 0.5, "links.coordinator.delay": 0.25}, "will miss the deadline"),
     ],

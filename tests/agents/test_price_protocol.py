@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from gridloop.agents.agent import COORDINATOR
@@ -320,6 +320,7 @@ def test_messages_hold_no_costs_and_do_not_grow_with_the_devices():
 
 @settings(max_examples=100)
 @given(stocks, demands, gains, st.booleans())
+@example(stock_of([0.25, 0.25, 0.875], [0, 0.1, 0.2], [0, 1, 1]), 0.5, 1.0, False)  # at the solver's tolerance
 def test_the_exact_optimum_and_the_lower_bound_against_brute_force(stock, demand, gain, prune):
     problem, best = Problem(stock, gain), brute_force(stock, demand, gain)
     optimum = problem.exact(demand, prune=prune)

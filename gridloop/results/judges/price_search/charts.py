@@ -7,6 +7,7 @@ from gridloop.results.curves import thin
 from gridloop.results.judges.price_search.history import Log
 from gridloop.results.page import Chart, Series, Table
 
+FLOOR = 1e-4  # of the guarantee: a logarithmic axis cannot show a gap of zero
 LOGARITHMIC = {"yaxis": {"type": "log"}}
 
 
@@ -45,10 +46,11 @@ def cost_charts(time: Floats, cost: Floats, bound: Floats, guarantee: float) -> 
     if guarantee:
         when, gap = thin(time, cost - bound)
         gaps = [
-            Series("cost less the bound", when, np.where(gap > 1e-6 * guarantee, gap, np.nan)),
+            Series("cost less the bound", when, np.maximum(gap, FLOOR * guarantee)),
             Series("guaranteed after a search", time[[0, -1]], np.full(2, guarantee), "dashed"),
         ]
-        charts.append(Chart("The gap to the lower bound", "cost", gaps, layout=LOGARITHMIC))
+        note = f"A gap under {FLOOR * guarantee:.0e} is drawn at that level."
+        charts.append(Chart("The gap to the lower bound", "cost", gaps, note=note, layout=LOGARITHMIC))
     return charts
 
 

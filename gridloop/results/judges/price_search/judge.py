@@ -94,12 +94,15 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
             verdict.append(f"the cost is not known, since the aggregator at bus {bus_list(outside)} is external")
             return Judgement(metrics, verdict, [*bracket_charts(log)])
         devices = self._final_devices(run)
-        time, demand = reduce_rows(run["demand"], lambda rows: rows.sum(axis=1))
-        lost = self.lost_generation().sum()
-        load, cost, bound = self._course(log, time, demand + lost)
+        time, recorded = reduce_rows(run["demand"], lambda rows: rows.sum(axis=1))
+        demand = recorded.copy()
+        for event in self._events():
+            demand[time > event.time] += sum(event.lost_generation(self.scenario.case).values())
+        load, cost, bound = self._course(log, time, demand)
         problem = self.problem(devices["present"] == 1)
-        metrics |= self._cost_metrics(problem, demand[-1] + lost, devices["state"] == 1)
+        metrics |= self._cost_metrics(problem, demand[-1], devices["state"] == 1)
         _, generation = reduce_rows(run["generation"], lambda rows: rows.sum(axis=1))
+        generation += demand - recorded  # what the remaining units give
         parts = [
             *cost_charts(time, cost, bound, metrics["guaranteed_gap"]),
             split_chart(time, demand, generation, load),

@@ -8,6 +8,8 @@ from gridloop.agents.laws.price_search.merit import MeritOrder, Stock
 from gridloop.common.arrays import Bools, Floats, Ints
 
 TOLERANCE = 1e-5  # of b^2 / K
+# Unscaled, the solver can better its objective by spending a row's tolerance, and then rejects its own solution.
+ROW_SCALE = 100.0
 FIRST_TANGENTS = np.linspace(-1.0, 1.0, 17)  # in b
 
 
@@ -86,8 +88,8 @@ class Problem:
                 integrality=np.append(binary, [0, 0]),
                 bounds=Bounds(np.append(0 * binary, [-np.inf, 0.0]), np.append(binary, [np.inf, np.inf])),
                 constraints=[
-                    LinearConstraint(np.append(-moves, [1.0, 0.0]), start, start),
-                    LinearConstraint(tangents, -(points**2) / 2),
+                    LinearConstraint(ROW_SCALE * np.append(-moves, [1.0, 0.0]), ROW_SCALE * start, ROW_SCALE * start),
+                    LinearConstraint(ROW_SCALE * tangents, -ROW_SCALE * points**2 / 2),
                 ],
                 options={"mip_rel_gap": 0.0} | ({} if nodes is None else {"node_limit": nodes}),
             )

@@ -46,10 +46,12 @@ class PrimalDualJudge(Judge[PrimalDualGroup]):
         if not prices:  # outside devices make no report
             return Judgement()
         price, spread = float(np.mean(list(prices.values()))), float(np.ptp(list(prices.values())))
-        shares = np.array(list(self.shares.values()))
-        generation = last_row(run["generation"])[[self.scenario.case.index[bus] for bus in self.shares]]
+        index, lost = self.scenario.case.index, self.lost_generation()
+        buses = [bus for bus in self.shares if not lost[index[bus]]]
+        shares = np.array([self.shares[bus] for bus in buses])
+        generation = last_row(run["generation"])[[index[bus] for bus in buses]]
         best = shares * generation.sum() / shares.sum()
-        saturated = self._beyond_limits(dict.fromkeys(self.shares, price) | prices)
+        saturated = self._beyond_limits({bus: prices.get(bus, price) for bus in buses})
         cost, optimal_cost = (float((powers**2 / shares).sum() / 2) for powers in (generation, best))
         result = Judgement(
             {
@@ -65,7 +67,8 @@ class PrimalDualJudge(Judge[PrimalDualGroup]):
         if saturated:
             effect = "the others make up for it" if self.scenario.plant.model == "ac" else "this plant has no limits"
             result.verdict.append(f"bus {bus_list(saturated)} is asked past its governor's limit; {effect}")
-        buses = list(self.shares)
+        if tripped := [bus for bus in self.shares if bus not in buses]:
+            result.verdict.append(f"bus {bus_list(tripped)} lost a machine, and is left out of these figures")
         result.parts = [
             self._prices(run),
             Chart(
@@ -80,9 +83,7 @@ class PrimalDualJudge(Judge[PrimalDualGroup]):
 
     def _beyond_limits(self, prices: dict[int, float]) -> list[int]:
         limits = generation_limits(self.scenario.case)
-        return [
-            bus for bus, share in self.shares.items() if not limits[bus][0] <= share * prices[bus] <= limits[bus][1]
-        ]
+        return [bus for bus in prices if not limits[bus][0] <= self.shares[bus] * prices[bus] <= limits[bus][1]]
 
     def _prices(self, run: "Run") -> Chart:
         traces = run.trace(self.setting.name, "price")
