@@ -1,0 +1,195 @@
+"""ALC against closed forms, an independent solver, and the paper's continuous law."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+from gridloop.common.errors import InputError
+from gridloop.results.judge import check_scenario
+from gridloop.scenarios.loader import load_scenario
+from gridloop.scenarios.roster import roster
+
+QUICK = {"plant.step": 0.05, "record_every": 0.5}  # the linear model is stepped exactly, so only the sampling matters
+STEP_LOADS = np.array([-0.4] * 5 + [-1 / 12] * 24 + [0.0] * 10)
+
+
+def alc(**keys):
+    return {f"agents.alc.{key}": value for key, value in keys.items()}
+
+
+def loads(scale=1.0, **keys):
+    return [{"buses": buses, "cost": cost * scale, "limit": 0.4, **keys} for buses, cost in (("1-5", 1), ("6-29", 5))]
+
+
+def assert_optimal(run, within=None):
+    """Gives the group's metrics."""
+    metrics = run.summary["groups"]["alc"]
+    assert run.summary["frequency"]["final"] < 0.001
+    assert abs(metrics["cost_gap"]) < 0.01
+    assert within is None or metrics["cost_settling_time"] <= within
+    return metrics
+
+
+@pytest.mark.parametrize("tuning", ["default", "lead"])
+@pytest.mark.parametrize(("name", "cost"), [("alc-step", 1.63333), ("alc-areas", 1.65714), ("alc-congested", 1.69028)])
+def test_the_built_in_scenarios_reach_their_optimal_costs(simulate, name, cost, tuning):
+    run = simulate(name, QUICK | alc(tuning=tuning) | {"duration": 90 if tuning == "default" else 140})
+    metrics = assert_optimal(run)
+    assert metrics["optimal_cost"] == pytest.approx(cost, abs=1e-5)
+    final = run["load"].values[-1]
+    if name == "alc-step":
+        assert final == pytest.approx(STEP_LOADS, abs=1e-3)
+    elif name == "alc-areas":
+        assert final[[*range(14), 24]].sum() == pytest.approx(-3, abs=0.02)
+    else:
+        assert abs(run["flow"]["16-17"][-1]) == pytest.approx(0.2, abs=0.003)
+
+
+@pytest.mark.parametrize("name", ["alc-step", "alc-areas"])
+def test_marginal_costs_meet_on_the_detailed_plant(simulate, name):
+    run = simulate(name, {"plant.model": "ac", "duration": 80} | alc(actuate_every=0.25))
+    assert assert_optimal(run)["marginal_cost_spread"] < 0.02
+
+
+@pytest.mark.parametrize("delay", [0.05, 0.25, 0.5])
+def test_one_tuning_serves_every_delay(simulate, delay):
+    scenario = load_scenario("alc-delayed", {"links.peer.delay": delay})
+    assert roster(scenario) == roster(load_scenario("alc-step"))
+    assert_optimal(simulate("alc-delayed", QUICK | {"links.peer.delay": delay, "duration": 100}), within=70)
+
+
+def test_late_measurements_only_slow_it_down(simulate):
+    assert_optimal(simulate("alc-step", QUICK | {"links.measurement.delay": 2.0, "duration": 130}))
+
+
+def test_npcc(simulate):
+    step = {"kind": "load_step", "time": 1.0, "buses": [2, 8, 9, 16, 17], "power": 1.0}
+    everywhere = [{"buses": "1-20", "cost": 1.0, "limit": 0.4}, {"buses": "21-140", "cost": 5.0, "limit": 0.4}]
+    run = simulate(
+        "alc-step", QUICK | alc(loads=everywhere) | {"plant.case": "npcc140", "events": [step], "duration": 80}
+    )
+    assert assert_optimal(run)["optimal_cost"] == pytest.approx(5**2 / (20 + 120 / 5))
+
+
+def test_limits_inside_loops_hold_for_the_physical_flows(simulate):
+    limits = [
+        {"line": "2-3", "limit": 0.1},
+        {"line": "16-17", "limit": 0.2},
+        {"line": "5-6", "lower": -1, "upper": 0.25},
+    ]
+    run = simulate("alc-congested", QUICK | alc(line_limits=limits) | {"duration": 120, "links.peer.delay": 0.2})
+    metrics = assert_optimal(run)
+    assert metrics["optimal_cost"] > 2
+    assert max(metrics["line_excess"].values()) < 0.003
+
+
+@pytest.mark.parametrize("settings", [alc(tuning="paper"), alc(expected_delay=0.05) | {"links.peer.delay": 0.1}])
+def test_the_gradient_law_diverges_without_a_lead_that_fits_the_delay(simulate, settings):
+    assert simulate("alc-step", settings).status == "diverged"
+
+
+def test_a_cost_that_is_not_quadratic(simulate):
+    def power(price):
+        return np.minimum((price / (4 * np.array([1] * 5 + [5] * 24))) ** (1 / 3), 0.4)
+
+    best = power(brentq(lambda price: power(price).sum() - 4, 0, 10))
+    run = simulate("alc-step", QUICK | alc(loads=loads(exponent=4.0)) | {"duration": 40})
+    assert assert_optimal(run)["optimal_cost"] == pytest.approx((best[:5] ** 4).sum() + 5 * (best[5:] ** 4).sum())
+    assert run["load"].values[-1, :29] == pytest.approx(-best, abs=1e-3)
+
+
+@pytest.mark.parametrize("scale", [0.05, 1000])
+def test_the_unit_of_cost_does_not_set_the_speed(simulate, scale):
+    assert_optimal(simulate("alc-step", QUICK | alc(loads=loads(scale)) | {"duration": 60}))
+
+
+def test_commands_are_held_and_noise_is_borne(simulate):
+    noise = {"noise.frequency": 0.003, "noise.flow": 0.002}
+    run = simulate("alc-step", QUICK | noise | alc(actuate_every=0.25) | {"duration": 80, "record_every": 0.05})
+    assert_optimal(run)
+    assert np.flatnonzero(np.diff(run["load"][9])).tolist() == list(range(0, 1600, 5))
+
+
+@pytest.mark.parametrize("tuning", ["default", "lead"])
+def test_the_damping_figure_may_be_far_too_high_but_not_zero(simulate, tuning):
+    assert_optimal(simulate("alc-step", QUICK | alc(tuning=tuning, damping=30.0) | {"duration": 60}))
+    blind = simulate("alc-step", QUICK | alc(tuning=tuning, damping=0.0) | {"duration": 30})
+    assert (blind.status, blind.summary["frequency"]["final"] > 0.05) == ("completed", True)
+
+
+def test_it_recovers_from_a_partition_and_a_restart(simulate):
+    events = [
+        {"kind": "load_step", "time": 1.0, "buses": [1, 6, 9, 16], "power": 1.0},
+        {"kind": "partition", "time": 0.5, "duration": 20.0, "area": 3},
+        {"kind": "agent_stop", "time": 5.0, "group": "alc", "buses": [4, 6]},
+        {"kind": "agent_restart", "time": 30.0, "group": "alc", "buses": [4, 6]},
+    ]
+    assert_optimal(simulate("alc-step", QUICK | {"events": events, "duration": 100}))
+
+
+def test_a_bus_may_be_an_area_of_its_own(simulate):
+    own = [*loads(), {"buses": 30, "cost": 1.0, "lower": -1.0, "upper": 0.0}]
+    step = {"kind": "load_step", "time": 0.0, "buses": 30, "power": 0.5}
+    run = simulate("alc-step", QUICK | alc(areas=["1-29,31-39", 30], loads=own) | {"events": [step], "duration": 50})
+    assert assert_optimal(run)["optimal_cost"] == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "message"),
+    [
+        ("alc-areas", {"events.0.power": 2.1}, "infeasible: area 1 needs -6.3 pu from its loads, which can give -6"),
+        (
+            "alc-step",
+            {"events.0.buses": [30]} | alc(line_limits=[{"line": "2-30", "limit": 0.5}]),
+            "line_limits: .* infeasible",
+        ),
+        ("alc-areas", alc(line_limits=[{"line": "14-15", "limit": 1}]), "14-15 is a tie line"),
+        ("alc-step", alc(areas=["1-20", "20-39"]), "bus 20 is in two areas"),
+        ("alc-step", alc(areas=["1-38"]), "bus 39 is in no area"),
+        ("alc-step", alc(areas="case"), "no line inside area 3 joins bus 28-29,38"),
+        ("alc-step", alc(actuate_every=0.12), "multiple of the period"),
+        ("alc-step", alc(loads=loads() * 2), "bus 1-29 is in two entries"),
+    ],
+)
+def test_what_cannot_work_is_named_before_the_run(name, settings, message):
+    with pytest.raises(InputError, match=message):
+        check_scenario(load_scenario(name, settings))
+
+
+def test_the_continuous_law_of_the_paper_finds_the_same_equilibrium(simulate):
+    """Equations (2) and (9), with all gains 0.5, written apart from the agents and the plant."""
+    case = load_scenario("alc-congested").case
+    incidence = np.array([[(line.start == bus) - (line.end == bus) for bus in case.index] for line in case.lines])
+    flow = np.array([[line.susceptance] for line in case.lines]) * incidence
+    laplacian, limited = incidence.T @ flow, flow[[[line.name for line in case.lines].index("16-17")]]
+    inertia, number = np.array([list(case.inertia.values()), list(case.index)])[..., None]
+    cost, limit = np.where(number <= 5, 1, 5), 0.4 * (number <= 29)
+    demand = np.isin(number, [1, 6, 9, 16])
+
+    def projected(dual, rate):
+        return np.maximum(rate, -10 * dual)  # stops at zero as the paper's does, without the jump in its rate
+
+    def rates(time, state):
+        angle, speed, d, psi, r, above, below, (up, down) = np.split(state, 39 * np.arange(1, 8))
+        surplus = -(d + demand) - laplacian @ angle
+        f = np.where(inertia > 0, speed, surplus)  # the damping is 1
+        mu = 0.5 * (r + inertia * f)
+        return np.vstack(
+            [
+                2 * np.pi * (f - f[-1]),
+                np.where(inertia > 0, (surplus - f) / np.maximum(inertia, 1e-9), 0),
+                0.5 * (f + mu - 2 * cost * d - above + below) * (limit > 0),
+                0.5 * (laplacian @ mu - limited.T * (up - down)),
+                f + laplacian @ (angle - psi),
+                projected(above, 0.5 * (d - limit)),
+                projected(below, 0.5 * (-limit - d)),
+                projected(up, 0.5 * (limited @ psi - 0.2)),
+                projected(down, 0.5 * (-limited @ psi - 0.2)),
+            ]
+        )
+
+    solution = solve_ivp(rates, (0, 1000), np.zeros(275), "Radau", [1000], vectorized=True, rtol=1e-2, atol=1e-2)
+    run = simulate("alc-congested", QUICK | {"duration": 100})
+    assert run["load"].values[-1] == pytest.approx(solution.y[78:117, -1], abs=3e-4)
+    assert run["flow"].values[-1] == pytest.approx(flow @ solution.y[:39, -1], abs=1e-3)
