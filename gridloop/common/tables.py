@@ -95,7 +95,7 @@ def read_table(path: Path, required: Sequence[str], optional: Collection[str] | 
         cells: list[list[str]] = [[] for _ in header]
         rows, problems = [], _header_problems(header, required, optional)
         for row in reader:
-            if not "".join(row).strip() or row[0].startswith("#"):
+            if not "".join(row).strip() or row[0].startswith("# "):  # "#N/A" and "#1" are cells
                 continue
             rows.append(skipped + reader.line_num)
             if len(row) != len(header):

@@ -17,6 +17,7 @@ from gridloop.plant.plant import check_plant
 from gridloop.results.page import Chart, Table
 from gridloop.scenarios.roster import locate, roster, setting_of
 from gridloop.scenarios.schema import Scenario
+from gridloop.scenarios.selections import idle_entries
 
 if TYPE_CHECKING:
     from gridloop.results.run import Run
@@ -85,13 +86,14 @@ def judges(scenario: Scenario) -> dict[str, Judge[Any]]:
 
 def check_scenario(scenario: Scenario) -> list[Finding]:
     """Everything that can be known without running. Raises InputError if the run should not start."""
-    roster(scenario)
+    seats = roster(scenario)
     findings = [Finding(line) for line in check_plant(scenario.case, scenario.plant, scenario.events_of(PlantEvent))]
     findings += [
         Finding(f"events.{number} comes at {event.time:g} s, when the run is over", warning=True)
         for number, event in enumerate(scenario.events)
         if event.time >= scenario.duration
     ]
+    findings += [Finding(text, warning=True) for text in idle_entries(scenario, seats)]
     problems = []
     for name, judge in judges(scenario).items():
         try:

@@ -37,6 +37,7 @@ def test_a_spreadsheets_export_reads_as_the_clean_file(tmp_path, rows, marks, en
         ("bus,power\n1,0.5\n2,nan\n", "row 3: power 'nan' is not a finite number"),
         ("bus,power\n1,0,5\n", "row 2: has 3 cells under 2 headings"),
         ('bus,power\n1,"1,250"\n', "row 2: power '1,250' is ambiguous"),
+        ("bus,power\n# a comment\n#N/A,1\n", "row 3: bus '#N/A' is not a finite number"),
         ("bus,power\n1,\n", "row 2: power is empty"),
         ("bus,pwer\n1,2\n", "unknown column 'pwer'; did you mean 'power'"),
         ("1,2\n", "found no header row"),
