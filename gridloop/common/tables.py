@@ -17,7 +17,8 @@ from gridloop.common.text import read_text
 
 MAX_MEGABYTES = 200
 MAX_TITLE_ROWS = 20
-LABEL_COLUMNS = ("name", "id", "label", "note", "notes", "comment")  # for the reader's own use
+# For the reader's own use.
+LABEL_COLUMNS = ("name", "id", "label", "description", "note", "notes", "comment", "comments", "remark", "remarks")
 _DELIMITERS = ",;\t|"
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
