@@ -88,8 +88,8 @@ class TurbineSupply(Supply):
     """The high-pressure turbine's time constant, in s."""
     t3: NonNegative
     """The transient gain's time constant, in s."""
-    t4: NonNegative
-    """The time constant that sets the high-pressure share, in s."""
+    t4: float
+    """The time constant that sets the high-pressure share, in s; negative for a hydro unit."""
     t5: NonNegative
     """The reheater's time constant, in s."""
 
