@@ -32,7 +32,10 @@ def bundle(time: Floats, values: Floats, names: list[str]) -> list[Series]:
     """Many curves in one chart: the largest few by name, and the rest faint or, when too many, as their range."""
     size = np.abs(values).max(axis=0)
     moving = [column for column in np.argsort(-size, kind="stable").tolist() if size[column] > 0] or [0]
-    named, rest = (moving, []) if len(moving) <= HIGHLIGHTED + 2 else (moving[:HIGHLIGHTED], moving[HIGHLIGHTED:])
+    # A few curves keep their order, and so their colours from chart to chart.
+    named, rest = (
+        (sorted(moving), []) if len(moving) <= HIGHLIGHTED + 2 else (moving[:HIGHLIGHTED], moving[HIGHLIGHTED:])
+    )
     if len(rest) > MAX_FAINT:
         others = values[:, rest]
         background = [
@@ -40,7 +43,8 @@ def bundle(time: Floats, values: Floats, names: list[str]) -> list[Series]:
         ]
     else:
         background = [Series(names[column], time, values[:, column], "faint") for column in rest]
-    return background + [Series(names[column], time, values[:, column]) for column in named]
+    curves = [Series(names[column], time, values[:, column], colour=rank) for rank, column in enumerate(named)]
+    return background + curves[::-1]  # the first on top
 
 
 def signal_curves(signal: Signal, label: str, scale: float = 1.0) -> list[Series]:

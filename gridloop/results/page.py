@@ -91,6 +91,8 @@ def shown(value: Any) -> str:
     if isinstance(value, int | np.integer):
         return f"{value:,}"
     if isinstance(value, float | np.floating):
+        if math.isinf(value):
+            return "\N{INFINITY}" if value > 0 else "-\N{INFINITY}"
         return f"{value:,.0f}" if 1e4 <= abs(float(value)) < 1e9 else f"{value + 0.0:.5g}"  # + 0.0: never "-0"
     return str(value)
 
@@ -128,9 +130,13 @@ def _array(values: ArrayLike | None) -> Any:
     return {"dtype": "f4", "bdata": base64.b64encode(array.clip(-1e30, 1e30).astype("<f4").tobytes()).decode()}
 
 
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, Real | None) and not isinstance(cell, bool)
+
+
 def _table(table: Table) -> str:
     visible = table.rows[:MAX_TABLE_ROWS]
-    words = {column for row in visible for column, cell in enumerate(row) if not isinstance(cell, Real | None)}
+    words = {column for row in visible for column, cell in enumerate(row) if not _is_number(cell)}
 
     def cells(tag: str, row: Sequence[Any]) -> str:
         return "".join(

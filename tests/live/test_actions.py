@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from support import wait_until
 
+import gridloop
+
 STEP = {"kind": "load_step", "buses": [16], "power": 0.5}
 EVENTS = [
     STEP,
@@ -20,13 +22,13 @@ EVENTS = [
 ]
 
 
-@pytest.mark.parametrize("mode", ["inprocess", "lockstep"])
-def test_every_action_is_saved_and_repeats_exactly(live, simulate, mode):
-    client = live("alc-step", {"events": []}, mode)
+def test_every_action_is_saved_and_repeats_exactly(live, simulate):
+    client = live("alc-step", {"events": []}, "lockstep")
     times = []
     for event in EVENTS:
         times.append(client.act(event=event)["event"]["time"])
-        client.pause_after(times[-1] + 0.1)
+        if len(times) % 2:  # the others share a tick with the next
+            client.pause_after(times[-1] + 0.1)
     assert client.state()["ailing"] == {"alc/4": "stopped"}
     run = client.finish()
 
@@ -115,3 +117,9 @@ def test_a_stalled_or_vanished_browser_holds_up_nothing(live, capfd):
     assert capfd.readouterr().err == ""
     with pytest.raises(ConnectionRefusedError):
         client.state()
+
+
+def test_python_serves_the_page_too_and_the_signals_stay_the_same(simulate, capsys):
+    run = gridloop.run("droop", mode="inprocess", set={"duration": 1.5}, live=True)
+    assert capsys.readouterr().out.startswith("Live page: http://127.0.0.1:")
+    assert run.digest == simulate("droop", {"duration": 1.5}).digest

@@ -4,6 +4,7 @@ import tomllib
 
 import pytest
 from playwright.sync_api import expect
+from support import wait_until
 
 import gridloop
 
@@ -53,7 +54,10 @@ def test_a_load_step_and_a_delay_are_seen_saved_and_repeated(live_command, page,
     expect(page.locator("#events")).to_contain_text("Load +1.5 pu at bus 16")
     expect(page.locator("#signals")).to_contain_text("demand1.500 pu")
     stepped = number(page.inner_text("#events b").removesuffix(" s"))
-    page.wait_for_function("time => document.querySelector('#clock b').textContent > time", arg=stepped + 8, timeout=0)
+    wait_until(
+        lambda: page.wait_for_timeout(400) or number(page.inner_text("#clock b")) > stepped + 3, "the dip to pass"
+    )
+    wait_until(lambda: page.wait_for_timeout(400) or number(frequency.inner_text()) > -6, "the recovery")
     submit(page, "set_links", delay="300")
     expect(page.locator("#link-rates tr", has_text="peer")).to_contain_text("300 ms")
     page.click("#pause")

@@ -21,7 +21,7 @@ function tracesOf(series, colour) {
     y: asLabels(series.y),
     mode: "lines",
   };
-  const line = { color: colour, width: 1.8 };
+  const line = { color: colour, width: 1.8, simplify: false };
   switch (series.style) {
     case "faint":
       return [{ ...base, line: { color: GREY + "80", width: 1 }, showlegend: false, legendgroup: FAINT }];
@@ -59,15 +59,17 @@ function drawChart(element, chart) {
   let next = 0;
   const traces = chart.series.flatMap((series) => {
     const position = series.style === "faint" ? -1 : (series.colour ?? next++);
-    return tracesOf(series, colourAt(position));
+    const legendrank = position < 0 ? 1000 : position;
+    return tracesOf(series, colourAt(position)).map((trace) => ({ ...trace, legendrank }));
   });
   const axis = (label, extra) => ({
     title: { text: asText(label), standoff: 8, font: { size: 12, color: "#56626e" } },
     gridcolor: GRID,
     zerolinecolor: ZERO,
     automargin: true,
+    ticklabelstandoff: 3,
     exponentformat: "power",
-    ...(extra?.type === "log" && { tickformat: "~g", minorloglabels: "complete" }),
+    ...(extra?.type === "log" && { exponentformat: "e", minorloglabels: "complete" }),
     ...extra,
   });
   const layout = {

@@ -80,7 +80,8 @@ export function connectControls(run) {
       act(() => ({ event: { kind: submission.submitter?.value || id, ...eventFrom(fields(id)) } }));
     };
   }
-  for (const id of ["set_links", "set_noise", "agent_event", "link-rates"]) byId(id).hidden = scene.agents.length === 0;
+  for (const id of ["set_links", "set_noise", "agent_event", "link-rates", "agents"])
+    byId(id).hidden = scene.agents.length === 0;
   byId("pause").onclick = () => act(() => ({ paused: !run.state.paused }));
   byId("finish").onclick = () => act(() => ({ finish: true }));
 }

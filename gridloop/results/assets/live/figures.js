@@ -22,11 +22,12 @@ function held(points, start, end) {
 }
 
 export class Figures {
-  #signal = "load";
+  #signal;
   #view;
 
   constructor(run) {
     this.run = run;
+    this.#signal = run.scene.agents.length ? "load" : "frequency";
     const strip = (id) => [id, new Strip(byId(id).querySelector("canvas"), () => this.draw())];
     this.strips = new Map(["frequency", "power", "cost", "agent"].map(strip));
   }
