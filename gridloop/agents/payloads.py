@@ -47,6 +47,8 @@ def unpack_all(packed: list[bytes]) -> list[Any]:
 def _check_numbers(values: Any) -> None:
     """Whole numbers are counts and labels, and may be of any size."""
     for value in values:
+        if type(value) is int:
+            continue
         if isinstance(value, float):
             if not -LARGEST <= value <= LARGEST:
                 checked(value, "message")

@@ -40,27 +40,31 @@ def holds_from(time: Floats, holds: Bools) -> float | None:
 
 
 def frequency_metrics(frequency: Signal) -> dict[str, Any]:
-    """In Hz and s. `final` is the largest deviation at any bus in the last 5 s."""
+    """In Hz and s. `final` is the largest deviation at any bus in the last 5 s, and `offset` where it rests."""
     time, extremes = reduce_rows(frequency, lambda rows: np.stack([rows.min(1), rows.max(1), rows.argmin(1)], axis=1))
     lowest, highest, lowest_bus = extremes.T
     worst, dip = np.maximum(-lowest, highest), int(lowest.argmin())
+    ending = time >= time[-1] - FINAL_SECONDS
+    low, high = lowest[ending].min(), highest[ending].max()
     return {
         "dip": max(0.0, -lowest[dip]),
         "dip_bus": int(frequency.names[int(lowest_bus[dip])]),
         "dip_time": time[dip],
         "peak": max(0.0, highest.max()),
         "settling_time": holds_from(time, worst < SETTLED_HZ),
-        "final": worst[time >= time[-1] - FINAL_SECONDS].max(),
+        "final": worst[ending].max(),
+        "offset": (low + high) / 2 if high - low < SETTLED_HZ else None,
     }
 
 
 def frequency_verdict(metrics: dict[str, Any]) -> str:
-    if metrics["dip"] >= metrics["peak"]:
-        worst = f"dip {metrics['dip'] * 1e3:.1f} mHz at bus {metrics['dip_bus']}, {metrics['dip_time']:g} s"
-    else:
-        worst = f"peak {metrics['peak'] * 1e3:.1f} mHz"
+    worst = f"dip {metrics['dip'] * 1e3:.1f} mHz at bus {metrics['dip_bus']}, {metrics['dip_time']:g} s"
+    if metrics["peak"] > metrics["dip"]:
+        worst = f"peak {metrics['peak'] * 1e3:.1f} mHz; {worst}"
     if metrics["final"] < SETTLED_HZ:
         return f"Frequency: {worst}; under 1 mHz from {metrics['settling_time']:g} s"
+    if metrics["offset"] is not None:
+        return f"Frequency: {worst}; rests at {metrics['offset'] * 1e3:+.1f} mHz"
     return f"Frequency: {worst}; not settled, up to {metrics['final'] * 1e3:.1f} mHz off in the last 5 s"
 
 
