@@ -86,7 +86,7 @@ class Supplies:
         if not (self._describes and self._dynamic):
             return []
         rows = [
-            (str(bus), one.passive, one.margin, one.frequency, one.damping, one.extra_damping or None)
+            (str(bus), one.passive, one.margin, _where(one.frequency), one.damping, one.extra_damping or None)
             for rank, bus in enumerate(self._dynamic)
             if not (one := self.results[bus]).passive or rank < NAMED_CURVES
         ]
@@ -94,9 +94,9 @@ class Supplies:
             "buses with the least margin",
             "passive",
             "least Re S (pu/Hz)",
-            "at (rad/s)",
+            "where",
             "damping (pu/Hz)",
-            "extra damping needed",
+            "to add (pu/Hz)",
         ]
         drawn = {f"bus {bus}": self.by_bus[bus] for bus in self._dynamic[:MAX_CURVES]}
         return [nyquist_chart(drawn), Table(header, rows)]
@@ -105,9 +105,15 @@ class Supplies:
 def _shortfall(result: Passivity) -> str:
     if result.margin == -math.inf:
         return "its supply is unstable"
-    share = f" ({result.extra_damping / result.damping:.0%} more)" if result.damping else ""
-    least = f"Re S falls to {result.margin:.3g} pu/Hz at {result.frequency:.3g} rad/s"
-    return f"{least}; add over {result.extra_damping:.3g} pu/Hz of damping{share}"
+    extra, frequency = result.extra_damping, result.frequency
+    share = f" ({extra / result.damping:.0%} more)" if extra < 2 * result.damping else ""
+    return f"add over {extra:.3g} pu/Hz of damping{share}; Re S is least {_where(frequency)}"
+
+
+def _where(frequency: float) -> str:
+    return {0: "at the lowest frequencies", math.inf: "at the highest frequencies"}.get(
+        frequency, f"at {frequency:.3g} rad/s"
+    )
 
 
 def nyquist_chart(supplies: dict[str, Supply]) -> Chart:

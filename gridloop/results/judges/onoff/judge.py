@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from gridloop.results.run import Run
 
 BUSIEST = 10
+ROWS_PER_CYCLE = 4  # the recorded frequency says nothing of a faster cycle
 LASTING_SWING = 0.75  # of what it was a little earlier
 
 
@@ -79,7 +80,8 @@ class OnOffJudge(Judge[OnOffGroup]):
         banded = np.all([side.relays.release < side.relays.trigger for side in switches], axis=0)
         limit_cycle = ~np.isnan(cycle) & (banded | ~chatters)
         if limit_cycle.any():
-            limit_cycle &= self._demand_is_steady(since) & self._swings_last(run, since)
+            between_rows = cycle < ROWS_PER_CYCLE * (self.scenario.record_every or self.setting.step)
+            limit_cycle &= self._demand_is_steady(since) & (between_rows | self._swings_last(run, since))
         first, last = switches[0], switches[-1]
         columns = {"bus": self.design.bus} | _given(first.relays, "")
         if last is not first:
@@ -107,12 +109,11 @@ class OnOffJudge(Judge[OnOffGroup]):
     def _swings_last(self, run: "Run", since: float) -> Bools:
         """By device, whether its bus's frequency keeps swinging, as it does not in a transient that dies away."""
         middle, index = (since + self.scenario.duration) / 2, self.scenario.case.index
-        lowest, highest = np.full((2, len(index)), np.inf), np.full((2, len(index)), -np.inf)
+        earlier, later = np.zeros((2, len(index)))  # the distance that it travels, in which slow drift counts little
         for time, rows in run["frequency"].blocks():
-            for half, chosen in enumerate(((time >= since) & (time < middle), time >= middle)):
-                lowest[half] = np.minimum(lowest[half], rows[chosen].min(axis=0, initial=np.inf))
-                highest[half] = np.maximum(highest[half], rows[chosen].max(axis=0, initial=-np.inf))
-        earlier, later = highest - lowest
+            moves = np.abs(np.diff(rows, axis=0))
+            earlier += moves[(time[1:] > since) & (time[1:] <= middle)].sum(axis=0)
+            later += moves[time[1:] > middle].sum(axis=0)
         return np.isin(self.design.bus, np.array(list(index))[later >= LASTING_SWING * earlier])
 
     def _verdict(self, devices: dict[str, Any], metrics: dict[str, Any], switches: list[Switches]) -> list[str]:
