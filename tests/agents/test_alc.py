@@ -64,11 +64,7 @@ def test_late_measurements_only_slow_it_down(simulate):
 
 
 def test_npcc(simulate):
-    step = {"kind": "load_step", "time": 1.0, "buses": [2, 8, 9, 16, 17], "power": 1.0}
-    everywhere = [{"buses": "1-20", "cost": 1.0, "limit": 0.4}, {"buses": "21-140", "cost": 5.0, "limit": 0.4}]
-    run = simulate(
-        "alc-step", QUICK | alc(loads=everywhere) | {"plant.case": "npcc140", "events": [step], "duration": 80}
-    )
+    run = simulate("alc-npcc", QUICK | {"duration": 80})
     assert assert_optimal(run)["optimal_cost"] == pytest.approx(5**2 / (20 + 120 / 5))
 
 
@@ -126,6 +122,25 @@ def test_it_recovers_from_a_partition_and_a_restart(simulate):
         {"kind": "agent_restart", "time": 30.0, "group": "alc", "buses": [4, 6]},
     ]
     assert_optimal(simulate("alc-step", QUICK | {"events": events, "duration": 100}))
+
+
+@pytest.mark.parametrize(
+    ("name", "cut"), [("alc-step", {"sender": 2, "receiver": 3}), ("alc-congested", {"line": "2-3"})]
+)
+def test_it_finds_a_way_round_a_dead_link(simulate, name, cut):
+    events = [
+        {"kind": "link_outage", "time": 0.5, **cut},
+        {"kind": "load_step", "time": 1.0, "buses": [1, 6, 9, 16], "power": 1.0},
+    ]
+    assert_optimal(simulate(name, QUICK | {"events": events, "duration": 80}))
+
+
+def test_an_agent_that_stops_at_rest_changes_nothing(simulate):
+    events = [
+        {"kind": "load_step", "time": 1.0, "buses": [1, 6, 9, 16], "power": 1.0},
+        {"kind": "agent_stop", "time": 70.0, "group": "alc", "buses": [6]},
+    ]
+    assert_optimal(simulate("alc-step", QUICK | {"events": events, "duration": 100}), within=60)
 
 
 def test_a_bus_may_be_an_area_of_its_own(simulate):
