@@ -37,11 +37,11 @@ class Tail(Spec):
     def draw(self, first: Floats, second: Floats) -> Floats:
         """Delays from two independent uniform draws."""
         if self.distribution == "exponential":
-            return np.asarray(-self.mean * np.log(first))
+            return -self.mean * np.log(first)
         if self.distribution == "pareto":
             return self.mean * (self.shape - 1) * (first ** (-1 / self.shape) - 1)
         normal = np.sqrt(-2 * np.log(first)) * np.cos(2 * np.pi * second)
-        return self.mean * np.exp(self.shape * normal - self.shape**2 / 2)
+        return np.asarray(self.mean * np.exp(self.shape * normal - self.shape**2 / 2))
 
     @property
     def p99(self) -> float:

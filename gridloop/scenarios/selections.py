@@ -1,6 +1,6 @@
 """Entries of a scenario that are meant for some links or sensors, and reach none."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from gridloop.agents.agent import COORDINATOR
 from gridloop.broker.link_spec import Link, LinkEvent, Override
@@ -11,7 +11,11 @@ from gridloop.scenarios.schema import Scenario
 
 def idle_entries(scenario: Scenario, seats: list[Seat]) -> list[str]:
     """These are warnings and no errors, since switching a group off must leave a scenario valid."""
-    tables = {"links.overrides": scenario.links.overrides, "sensors": scenario.sensors, "events": scenario.events}
+    tables: dict[str, Sequence[object]] = {
+        "links.overrides": scenario.links.overrides,
+        "sensors": scenario.sensors,
+        "events": scenario.events,
+    }
     warnings = []
     for table, entries in tables.items():
         for number, entry in enumerate(entries):

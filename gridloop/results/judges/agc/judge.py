@@ -55,7 +55,8 @@ class AgcJudge(Judge[AgcGroup]):
         result.parts.append(Chart("Area control error", "error (pu)", bundle(*thin(time, error), names)))
         if len(areas) > 1:
             result.parts.append(Chart("Net export", "change (pu)", bundle(*thin(time, export), names)))
-        rows = zip(areas, (area.bias for area in areas.values()), generation, export[-1], error[-1], strict=True)
+        ends = np.round([generation, export[-1], error[-1]], 6) + 0.0  # adding zero removes the sign of -0
+        rows = zip(areas, (area.bias for area in areas.values()), *ends, strict=True)
         result.parts.append(Table(["area", "bias (pu/Hz)", "generation (pu)", "export (pu)", "error (pu)"], list(rows)))
         return result
 

@@ -62,7 +62,7 @@ class AlcJudge(Judge[AlcGroup]):
             result.metrics |= {"optimal_cost": optimum.cost, "cost_gap": gap, "cost_settling_time": near}
             result.verdict.append(
                 f"cost {cost[-1]:.5f} against the optimum {optimum.cost:.5f}"
-                + ("" if gap is None else f" ({gap:+.2%})")
+                + ("" if gap is None else f" ({gap:+z.2%})")
                 + ("; not within 1%" if near is None else f"; within 1% from {near:g} s")
             )
             result.parts.append(self._allocation(load, optimum.load))
