@@ -112,6 +112,7 @@ def test_check_names_the_guarantee(scenario, settings, claim):
         ("primary-onoff", {"rule": "adapted", "total_droop": 200.0}, "Design condition 1 fails"),
         ("primary-onoff", {"rule": "adapted", "demand_bound": 14.0}, "demand_bound lies 1 pu under"),
         ("primary-onoff", {"plant.damping": 0.0}, "not strictly passive: any more plant.damping"),
+        ("primary-onoff", {"links.measurement.delay": 0.1}, "0.1 s of delay"),
         ("primary-optimal", {"total_droop": 200.0}, "Design condition 2 fails"),
         ("primary-optimal", {"devices": ONE | {"cost": 0.01, "high": 20.0}}, "fails for device 1 (bus 3) by 10.8 pu"),
         ("primary-optimal", {"events": [{"kind": "generator_trip", "time": 1, "machine": "21_1"}]}, "lost generation"),

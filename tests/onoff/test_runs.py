@@ -73,10 +73,10 @@ def test_switching_that_demand_drives_is_no_limit_cycle(small, write):
     assert not shed(run)["limit_cycle"]
 
 
-def test_swings_that_die_away_are_no_limit_cycle(small):
-    fleet = {"buses": "all", "per_bus": 300, "power": 1e-6, "trigger": {"uniform": [0.0, 0.06]}}
-    settings = {"agents.shed.rule": "switching", "agents.shed.devices": fleet, "plant.damping": 0.1, "duration": 12.0}
-    run = small(settings | {"record_every": 0.02, "events.0.power": 1.0})
+def test_swings_that_die_away_are_no_limit_cycle(simulate):
+    fleet = {"buses": "21-27", "per_bus": 300, "power": 1e-6, "trigger": {"uniform": [0.07, 0.1]}}
+    settings = {"agents.shed.rule": "switching", "agents.shed.devices": fleet, "duration": 20.0, "record_every": 0.05}
+    run = simulate("primary-onoff", settings)
     assert (run.devices["still_switching"] & ~run.devices["chattering"]).any()
     assert not shed(run)["limit_cycle"]
 

@@ -28,7 +28,7 @@ def _floats(*columns: ArrayLike) -> list[Floats]:
 
 
 def _at_least(name: str, statement: str, unit: str, value: Floats, floor: Floats) -> Condition:
-    return Condition(name, statement, unit, value - floor, value - floor >= -ROUNDING * np.abs(floor))
+    return Condition(name, statement, unit, value - floor, value - floor >= -ROUNDING * np.abs(value))
 
 
 def _equal(name: str, statement: str, unit: str, value: Floats, wanted: Floats) -> Condition:

@@ -7,7 +7,7 @@ import numpy as np
 from gridloop.agents.group import Setting
 from gridloop.agents.laws.onoff.group import OnOffGroup, total_droop
 from gridloop.results.judge import Finding
-from gridloop.results.judges.integral.supplies import MAX_WARNINGS, Supplies
+from gridloop.results.judges.integral.supplies import MAX_WARNINGS, Supplies, loop_delay
 from gridloop.results.judges.onoff.conditions import Condition, conditions_of
 from gridloop.results.judges.onoff.costs import guaranteed_gap
 from gridloop.scenarios.schema import Scenario
@@ -32,11 +32,12 @@ class Design:
         self.supplies = Supplies(scenario, setting.name)
         self.others = {name: other.kind for name, other in scenario.groups.items() if name != setting.name}
         self._demand, self._lost = demand, lost
+        self.delay = loop_delay(scenario)
 
     @property
     def alone(self) -> bool:
-        """Whether droop, damping and these devices are all that answers the demand, as H-OSLC assumes."""
-        return not self.others and not self.supplies.integrate and self.total_droop > 0
+        """Whether a known droop and these devices are all that answers the demand, as H-OSLC assumes."""
+        return self.total_droop > 0 and not (self.others or self.supplies.integrate or self._lost)
 
     def _conditions(self, droop: float) -> dict[str, list[Condition]]:
         with np.errstate(divide="ignore"):
@@ -64,6 +65,8 @@ class Design:
         group, gaps = self.group, []
         if foreign := [name for name, kind in self.others.items() if kind not in ("onoff", "integral")]:
             gaps.append(f"the proofs leave out group {', '.join(foreign)}")
+        if self.delay:
+            gaps.append(f"the proofs leave out the {self.delay:g} s of delay from measurement to command")
         if group.uses_demand and self.supplies.integrate:
             gaps.append(f"under integral action, {group.rule} keeps devices active for as long as the demand lasts")
         sizes = [-side.sign * (self._demand + self._lost) for side in self.relays]
@@ -71,6 +74,8 @@ class Design:
             gaps.append(f"demand_bound lies {max(sizes) - group.demand_bound:.4g} pu under the events' total")
         if group.shares_demand and self._lost:
             gaps.append(f"the measured demand misses {self._lost:.4g} pu of lost generation; set demand_bound")
+        if group.uses_demand and self._lost and group.total_droop is None:
+            gaps.append("the total droop counts machines that trip; set total_droop to what remains")
         return gaps
 
     @cached_property

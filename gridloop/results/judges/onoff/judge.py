@@ -12,7 +12,6 @@ from gridloop.agents.laws.onoff.thresholds import ABSORB
 from gridloop.common.arrays import Bools, Floats
 from gridloop.plant.events import PlantEvent
 from gridloop.results.judge import Finding, Judge, Judgement
-from gridloop.results.judges.integral.supplies import loop_delay
 from gridloop.results.judges.onoff import charts
 from gridloop.results.judges.onoff.costs import Costs, cost_verdict
 from gridloop.results.judges.onoff.guarantee import Design, counted
@@ -57,15 +56,14 @@ class OnOffJudge(Judge[OnOffGroup]):
             charts.active_power(switches, self.group.period, end),
         ]
         self._judge_buses(run, result)
-        demand, lost = last_row(run["demand"]).sum(), self.lost_generation().sum()
+        demand = last_row(run["demand"]).sum()
         if self.group.shares_demand:
             result.metrics["demand_error"] = max(abs(reports[bus]["total_demand"] - demand) for bus in design.positions)
             result.parts.append(charts.known_demand(run, self.setting.name, end))
         if self._costs:
-            result.metrics |= self._costs.metrics(demand + lost, np.concatenate([side.active for side in switches]))
+            result.metrics |= self._costs.metrics(demand, np.concatenate([side.active for side in switches]))
             result.verdict.append(cost_verdict(result.metrics))
-            if not lost:  # whose timing the recorded demand does not show
-                result.parts.append(self._costs.chart(run, switches))
+            result.parts.append(self._costs.chart(run, switches))
         result.parts.append(_busiest(devices))
         result.metrics |= design.supplies.metrics()
         result.parts += design.supplies.parts()
@@ -75,7 +73,7 @@ class OnOffJudge(Judge[OnOffGroup]):
         end = self.scenario.duration
         since = (end + max((event.time for event in self.scenario.events if event.time < end), default=0.0)) / 2
         cycle = np.fmax.reduce([side.lasting_cycle(since, end) for side in switches])
-        chatters = np.any([side.chatters(self.group.period + loop_delay(self.scenario)) for side in switches], axis=0)
+        chatters = np.any([side.chatters(self.group.period + self.design.delay) for side in switches], axis=0)
         # Without a band, endless chattering is how a device rests at its trigger, and no limit cycle.
         banded = np.all([side.relays.release < side.relays.trigger for side in switches], axis=0)
         limit_cycle = ~np.isnan(cycle) & (banded | ~chatters)
