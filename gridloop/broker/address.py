@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -34,6 +35,8 @@ class BrokerAddress:
             port = parts.port or _PORTS[parts.scheme]
         except ValueError:
             raise InputError("--broker: write the address as mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS") from None
+        if parts.password and any(url in argument for argument in sys.argv):
+            print("Warning: other users can read a password in a command; use GRIDLOOP_PASSWORD", file=sys.stderr)
         username, password = login(*(part and unquote(part) for part in (parts.username, parts.password)))
         return cls(parts.hostname, port, username, password, parts.scheme == "mqtts")
 

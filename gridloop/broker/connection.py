@@ -20,6 +20,7 @@ from gridloop.common.errors import InputError, RunFailed
 CONNECT_SECONDS = 10.0
 PROBE_SECONDS = 1.0
 RETRY_SECONDS = 0.1
+KEEPALIVE_SECONDS = 1200  # long, since a busy agent holds the loop; not zero, which some brokers refuse
 MAX_UNSENT_BYTES = 32_000_000
 
 
@@ -130,8 +131,7 @@ class Connection:
         if self._tls:
             client.tls_set_context(self._tls)
         try:
-            # No keep-alive: a busy agent may hold the loop for long, and every wait has a deadline of its own.
-            await asyncio.to_thread(client.connect, address.host, address.port, keepalive=0)
+            await asyncio.to_thread(client.connect, address.host, address.port, KEEPALIVE_SECONDS)
         except ssl.SSLCertVerificationError as error:
             raise Refused(
                 f"the certificate of the broker at {address} is not accepted: {error.verify_message.rstrip('.')}; "
@@ -231,5 +231,8 @@ def tls_context() -> ssl.SSLContext:
 
 def _tune(connected: socket.socket) -> None:
     connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each exchange stalls 44 ms
-    if hasattr(socket, "TCP_USER_TIMEOUT"):  # after a pulled cable, TCP would go on retrying ever more seldom
-        connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(CONNECT_SECONDS * 1e3))
+    # After a pulled cable, a writer would retry ever more seldom, and a reader would wait for good.
+    connected.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for option, value in (("TCP_KEEPIDLE", 2), ("TCP_KEEPINTVL", 2), ("TCP_USER_TIMEOUT", 10_000)):
+        if hasattr(socket, option):
+            connected.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)

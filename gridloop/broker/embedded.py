@@ -8,6 +8,8 @@ import re
 import secrets
 import shlex
 import shutil
+import socket
+import ssl
 import subprocess
 import sys
 import tempfile
@@ -29,11 +31,7 @@ class EmbeddedBroker:
     def __init__(self, wanted: BrokerAddress | None = None, tls: tuple[Path, Path] | None = None) -> None:
         """By default on a free loopback port, with a one-off password. `tls` is a certificate and its key."""
         self._wanted = wanted = wanted or BrokerAddress(_LOOPBACK, 0, DEFAULT_USER, secrets.token_hex(16))
-        if wanted.password is None and not is_loopback(wanted.host):
-            raise InputError(
-                f"a broker that listens on {wanted.host} needs a password; set GRIDLOOP_PASSWORD or "
-                "GRIDLOOP_PASSWORD_FILE"
-            )
+        _check(wanted, tls)
         program = _program()
         self._folder = Path(tempfile.mkdtemp(prefix="gridloop-broker-"))  # readable by its owner alone
         self._log = self._folder / "log"
@@ -85,7 +83,25 @@ class EmbeddedBroker:
         self._keeper.communicate()
 
 
-def is_loopback(host: str) -> bool:
+def _check(wanted: BrokerAddress, tls: tuple[Path, Path] | None) -> None:
+    if wanted.password is None and not _is_loopback(wanted.host):
+        raise InputError(
+            f"a broker that listens on {wanted.host} needs a password; set GRIDLOOP_PASSWORD or GRIDLOOP_PASSWORD_FILE"
+        )
+    if tls:
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(*tls, password="")
+        except OSError:
+            raise InputError(f"{tls[0]} and {tls[1]}: must be a PEM certificate and its unencrypted key") from None
+    try:
+        family = socket.AF_INET6 if ":" in wanted.host else socket.AF_INET
+        socket.create_server((wanted.host, wanted.port), family=family).close()
+    except OSError as error:
+        cause = (error.strerror or "").partition(" (")[0]
+        raise RunFailed(f"the broker cannot listen on {wanted}: {cause}; choose another --listen") from None
+
+
+def _is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -61,21 +61,26 @@ def broker(
 @app.command()
 def plant(
     scenario: ScenarioArgument,
-    mode: Annotated[str, typer.Option(help="lockstep or realtime.")] = "lockstep",
+    mode: Annotated[str | None, typer.Option(help="lockstep (the default) or realtime.")] = None,
     broker: BrokerOption = LOCAL_BROKER,
     run: RunOption = None,
     settings: SetOption = None,
     out: OutOption = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Watch and steer the run in a browser, in real time unless --mode is given.")
+    ] = False,
 ) -> None:
     """Run the plant alone. It waits for hosts and devices, keeps the clock, and writes the run folder."""
     from gridloop.cli.run import Terminal
     from gridloop.runtime.launcher import Options, launch
+    from gridloop.runtime.live import launch_live
     from gridloop.scenarios.loader import load_scenario
 
-    options = Options(mode, broker=broker, out=out, hosts=False, run=run)
+    options = Options(mode or ("realtime" if live else "lockstep"), broker=broker, out=out, hosts=False, run=run)
     if mode == "inprocess":
         raise InputError("--mode: a plant alone needs a broker; choose lockstep or realtime")
-    conclude(launch(load_scenario(scenario, overrides(settings)), options, [Terminal()]))
+    start = launch_live if live else launch
+    conclude(start(load_scenario(scenario, overrides(settings)), options, [Terminal()]))
 
 
 @app.command()

@@ -42,7 +42,7 @@ def finish(folder: Path, scenario: Scenario, report: bool = True) -> Run:
     run = Run(folder)
     if report:
         write_report(
-            run, scenario.case, [Section(f"Group {name}", one.parts) for name, one in judgements.items() if one.parts]
+            run, scenario, [Section(f"Group {name}", one.parts) for name, one in judgements.items() if one.parts]
         )
     return run
 

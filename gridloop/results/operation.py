@@ -10,7 +10,7 @@ OUTAGES_IN_VERDICT = 5
 
 def operation_verdict(summary: dict[str, Any]) -> list[str]:
     timing, transport, commands = (summary.get(key, {}) for key in ("timing", "transport", "commands"))
-    lines = _timing_verdict(timing) if timing.get("lateness") else []
+    lines = _timing_verdict(timing) if timing.get("deadlines") else []
     for outage in summary.get("outages", [])[:OUTAGES_IN_VERDICT]:
         end = "the end" if outage["end"] is None else f"{outage['end']:g} s"
         lines.append(f"Outage: {outage['who']}, from {outage['start']:g} s to {end}")

@@ -1,28 +1,59 @@
 """report.html of one run."""
 
+import textwrap
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gridloop.common.errors import InputError
+from gridloop.common.spec import Event
 from gridloop.grid.case import Case
+from gridloop.plant.powerflow import power_flow
 from gridloop.results.curves import signal_curves
 from gridloop.results.folder import REPORT
 from gridloop.results.metrics import column_range
 from gridloop.results.operation import operation_sections
 from gridloop.results.page import Chart, Section, Table, write_page
 from gridloop.results.run import Run
+from gridloop.scenarios.schema import Scenario
 
 BUSIEST_LINES = 8
+MAX_MARKS = 30
 
 
-def write_report(run: Run, case: Case, group_sections: list[Section]) -> None:
+def write_report(run: Run, scenario: Scenario, group_sections: list[Section]) -> None:
     summary = run.summary
     sections = []
     if run.signals and len(run["frequency"]):
-        frequency = Chart("Frequency at each bus", "deviation (mHz)", signal_curves(run["frequency"], "bus", 1e3))
-        sections = [Section("Frequency", [frequency]), *group_sections, _powers(run), _lines(run, case)]
+        sections = [_frequency(run, scenario), *group_sections, _powers(run), _lines(run, scenario.case)]
     sections += [_links(summary), *operation_sections(summary), _details(summary)]
     write_page(run.folder / REPORT, summary["scenario"], run.status, summary["verdict"], sections)
+
+
+def _frequency(run: Run, scenario: Scenario) -> Section:
+    end = run.summary.get("time", scenario.duration)
+    events = sorted((event for event in scenario.events if event.time < end), key=lambda event: event.time)
+    dotted = {
+        "type": "line",
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+        "line": {"dash": "dot", "width": 1, "color": "#8a949e"},
+    }
+    marks = [dotted | {"x0": time, "x1": time} for time in sorted({event.time for event in events})]
+    curves = signal_curves(run["frequency"], "bus", 1e3)
+    layout = {"shapes": marks if len(marks) <= MAX_MARKS else []}
+    chart = Chart("Frequency at each bus", "deviation (mHz)", curves, layout=layout)
+    rows = [(event.kind, event.time, _settings(event)) for event in events]
+    return Section("Frequency", [chart, Table(["event", "time (s)", "settings"], rows)] if rows else [chart])
+
+
+def _settings(event: Event) -> str:
+    names = {path: path.name for _, path in event if isinstance(path, Path)}
+    given = event.model_dump(mode="json", exclude={"kind", "time"}, exclude_defaults=True, by_alias=True, context=names)
+    return textwrap.shorten(", ".join(f"{key} = {value}" for key, value in given.items()), 120)
 
 
 def _powers(run: Run) -> Section:
@@ -39,13 +70,18 @@ def _lines(run: Run, case: Case) -> Section:
     flow = run["flow"]
     if not case.lines:
         return Section("Lines", ["The case has no lines."])
-    largest = np.abs(column_range(flow)).max(axis=0)
-    rows = [
-        (case.lines[line].name, largest[line], case.lines[line].rating or None)
-        for line in np.argsort(-largest, kind="stable")[:BUSIEST_LINES]
-    ]
+    extremes = np.array(column_range(flow))
+    largest = np.abs(extremes).max(axis=0)
+    busiest = np.argsort(-largest, kind="stable")[:BUSIEST_LINES]
+    header, rows = ["line", "largest change (pu)"], [[case.lines[line].name, largest[line]] for line in busiest]
+    if any(case.lines[line].rating for line in busiest):
+        with suppress(InputError):  # the linear plant also runs a case whose power flow has no solution
+            peaks = np.abs(power_flow(case).flow + extremes).max(axis=0)
+            header += ["largest flow (pu)", "rating (pu)"]
+            for row, line in zip(rows, busiest, strict=True):
+                row += [peaks[line], case.lines[line].rating or None]
     chart = Chart("Flow on each line, from its first bus to its second", "change (pu)", signal_curves(flow, "line"))
-    return Section("Lines", [chart, Table(["line", "largest change (pu)", "rating (pu)"], rows)])
+    return Section("Lines", [chart, Table(header, rows)])
 
 
 def _links(summary: dict[str, Any]) -> Section:

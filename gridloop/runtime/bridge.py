@@ -121,7 +121,7 @@ class Bridge:
 
     def end(self, tick: int, time: float) -> None:
         for device in self.devices.values():
-            device.sample = device.sample | {"tick": tick, "time": time, "end": True}
+            device.sample = {"end": True} | device.sample | {"tick": tick, "time": time}
             self._publish(device, introduce=True)
 
     def _publish(self, device: Device, introduce: bool) -> None:

@@ -99,10 +99,10 @@ class Attendance:
     def answer(self, party: str, tick: int, now: int) -> bool:
         """Note an answer to the sample of `tick`. False if it is stale."""
         owed = self._owed[party]
-        while owed and owed[0][0] < tick:
-            owed.popleft()
-        if not owed or owed[0][0] != tick:
+        if all(asked != tick for asked, _ in owed):
             return False
+        while owed[0][0] < tick:
+            owed.popleft()
         took = self._clock() - owed.popleft()[1]
         self.round_trips[party].add(took)
         self.all_round_trips.add(took)

@@ -133,6 +133,8 @@ class PlantSide:
 
     def stop(self) -> Outgoing:
         """Ask for the reports that are still missing."""
+        if self.bridge:
+            self.bridge.host.handle(Stop(self.tick, 0))  # which brings its links' counts to the end
         self.awaited = {name for name, host in self.hosts.items() if host.report is None}
         return [(name, Stop(self.tick, self.hosts[name].posts)) for name in self.awaited]
 

@@ -1,0 +1,57 @@
+# One real-time run in five containers. See docs/hardware.md.
+#
+#     sh docker/passwords.sh
+#     docker compose up --build
+#
+# Each part logs in under its own name, and the broker lets it use only its own topics.
+
+x-part: &part
+  build: .
+  depends_on: [broker]
+  init: true
+
+x-environment: &environment
+  GRIDLOOP_BROKER: mqtt://broker:1883
+  GRIDLOOP_PASSWORD_FILE: /run/secrets/password
+
+services:
+  broker:
+    image: eclipse-mosquitto:2
+    command: [sh, /config/broker.sh, /config, /run/secrets, /tmp]
+    volumes: ["./docker:/config:ro"]
+    secrets: [plant, controllers, aggregators, coordinator]
+
+  plant:
+    <<: *part
+    command: [plant, price-search, --mode, realtime]
+    environment: { <<: *environment, GRIDLOOP_USER: plant }
+    secrets: [{ source: plant, target: password }]
+    volumes: ["./runs:/data/runs"]
+    stop_grace_period: 1m # to close the run folder
+
+  controllers:
+    <<: *part
+    command: [agents, price-search, --only, secondary, --name, controllers]
+    environment: { <<: *environment, GRIDLOOP_USER: controllers }
+    secrets: [{ source: controllers, target: password }]
+    restart: on-failure:5
+
+  aggregators:
+    <<: *part
+    command: [agents, price-search, --only, market/all, --name, aggregators]
+    environment: { <<: *environment, GRIDLOOP_USER: aggregators }
+    secrets: [{ source: aggregators, target: password }]
+    restart: on-failure:5
+
+  coordinator:
+    <<: *part
+    command: [agents, price-search, --only, market/coordinator, --name, coordinator]
+    environment: { <<: *environment, GRIDLOOP_USER: coordinator }
+    secrets: [{ source: coordinator, target: password }]
+    restart: on-failure:5
+
+secrets:
+  plant: { file: ./.secrets/plant }
+  controllers: { file: ./.secrets/controllers }
+  aggregators: { file: ./.secrets/aggregators }
+  coordinator: { file: ./.secrets/coordinator }
