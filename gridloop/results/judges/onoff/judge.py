@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from gridloop.results.run import Run
 
 BUSIEST = 10
+MOST_CHATTER_DELAY = 0.05  # s; a longer loop switches at the pace of the grid's own swings
+LEAST_WATCH = 5.0  # s; in less, a transient looks like a limit cycle
 ROWS_PER_CYCLE = 4  # the recorded frequency says nothing of a faster cycle
 LASTING_SWING = 0.75  # of what it was a little earlier
 
@@ -73,10 +75,11 @@ class OnOffJudge(Judge[OnOffGroup]):
         end = self.scenario.duration
         since = (end + max((event.time for event in self.scenario.events if event.time < end), default=0.0)) / 2
         cycle = np.fmax.reduce([side.lasting_cycle(since, end) for side in switches])
-        chatters = np.any([side.chatters(self.group.period + self.design.delay) for side in switches], axis=0)
+        loop_time = self.group.period + min(self.design.delay, MOST_CHATTER_DELAY)
+        chatters = np.any([side.chatters(loop_time) for side in switches], axis=0)
         # Without a band, endless chattering is how a device rests at its trigger, and no limit cycle.
         banded = np.all([side.relays.release < side.relays.trigger for side in switches], axis=0)
-        limit_cycle = ~np.isnan(cycle) & (banded | ~chatters)
+        limit_cycle = ~np.isnan(cycle) & (banded | ~chatters) & (end - since >= LEAST_WATCH)
         if limit_cycle.any():
             between_rows = cycle < ROWS_PER_CYCLE * (self.scenario.record_every or self.setting.step)
             limit_cycle &= self._demand_is_steady(since) & (between_rows | self._swings_last(run, since))
