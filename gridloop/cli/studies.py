@@ -10,7 +10,7 @@ import typer
 
 from gridloop.cli.shell import ScenarioArgument, SetOption, app, overrides, progress_bar
 from gridloop.common.errors import InputError, Interrupted, RunFailed
-from gridloop.results.folder import REPORT
+from gridloop.results.folder import REPORT, claim_folder
 
 MAX_WORKERS = 256
 LOGGED_STEPS = 10
@@ -135,3 +135,37 @@ def report(
     except OSError as error:
         raise InputError(f"{error.filename or page}: cannot be written: {error.strerror}") from None
     print(f"Report: {page}")
+
+
+@app.command()
+def reproduce(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME]...", help="Papers or experiments, such as alc or alc/noise; by default all."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the report; by default a new one in runs/.")
+    ] = None,
+    workers: WorkersOption = None,
+    listing: Annotated[bool, typer.Option("--list", help="List the experiments, and run none.")] = False,
+) -> None:
+    """Run the experiments of the four papers on the AC plant, and judge each claim."""
+    from gridloop.studies.papers import reproduce as papers
+    from gridloop.studies.workers import cores
+
+    entries = papers.choose(names or [])
+    if listing:
+        for entry in entries:
+            print(f"{entry.name:23} {entry.experiment.summary}")
+        return
+    folder = claim_folder(out, "reproduce")
+    with counting("reproduce", 0, len(papers.variants_of(entries))) as advance:
+        results = papers.reproduce(entries, workers or cores(), advance)
+    papers.write_results(results, folder)
+    for result in results:
+        print(result.entry.name)
+        for claim in result.findings.claims:
+            print(f"  {result.verdict(claim):8} {claim.said}\n{'':11}{claim.found}")
+    print("", *papers.tally(results), f"Report: {folder / REPORT}", sep="\n")
+    if not all(result.ran for result in results):
+        raise RunFailed("Failed: some experiments could not be run")

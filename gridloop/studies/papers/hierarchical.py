@@ -1,0 +1,76 @@
+"""A power command and a price search over 10,000 devices, on NPCC 140."""
+
+from gridloop.studies.papers import evidence as show
+from gridloop.studies.papers.evidence import BAD_LINKS, at_nominal, endings, group, mhz
+from gridloop.studies.papers.experiment import Claim, Experiment, Findings, Paper, Runs, Variant
+from gridloop.studies.papers.primary import optimality
+
+DEVICES, NO_DEVICES = Variant("hierarchical-devices"), Variant("hierarchical-no-devices")
+
+
+def _frequency(runs: Runs) -> Findings:
+    devices, alone = (max(run.summary["frequency"][side] for side in ("dip", "peak")) for run in runs.values())
+    claims = [
+        Claim(
+            "With and without devices, the frequency returns to nominal.",
+            endings(runs),
+            all(map(at_nominal, runs.values())),
+        ),
+        Claim(
+            "The devices leave the response as smooth as it was (read as: its worst deviation grows by under 5%).",
+            f"{mhz(devices)} with them, and {mhz(alone)} without",
+            devices < 1.05 * alone,
+        ),
+    ]
+    return Findings(claims, [show.frequency_chart(runs, 27), show.worst_chart(runs)])
+
+
+def _optimum(runs: Runs) -> Findings:
+    (run,) = runs.values()
+    cause = (
+        "The theorem promises only the bound. On the AC plant, demand also keeps moving with voltage and losses, and "
+        "no new search begins for a change that is smaller than one device."
+    )
+    return Findings(optimality(group(run, "market"), "Theorem 2", cause), show.judges_charts(run, "market", "cost"))
+
+
+def _network(runs: Runs) -> Findings:
+    run = runs["bad links"]
+    market = group(run, "market")
+    claims = [
+        Claim("The frequency still returns to nominal.", endings(runs), at_nominal(run)),
+        Claim(
+            "The cost still ends within the theorem's bound.",
+            f"{market['gap']:.2g} above a lower bound, where {market['guaranteed_gap']:.2g} is allowed",
+            market["within_guarantee"],
+        ),
+    ]
+    return Findings(claims, [show.worst_chart(runs)])
+
+
+PAPER = Paper(
+    "hierarchical",
+    "Kasis, Timotheou and Polycarpou: A hierarchical control scheme for optimal secondary frequency regulation with "
+    "on-off loads in power networks.",
+    "The grid differs as for the primary paper. The paper names neither its 22 units nor their gains; the scenario "
+    "says which we take. Its power command is continuous in time; ours steps every 50 ms, with a phase lead.",
+    [
+        Experiment(
+            "frequency",
+            "Demand steps by 2 pu at two buses, with and without 10,000 devices.",
+            {"with devices": DEVICES, "without": NO_DEVICES},
+            _frequency,
+        ),
+        Experiment("optimum", "The cost of the same run, against the exact optimum.", {"devices": DEVICES}, _optimum),
+        Experiment(
+            "network",
+            f"The same again, with {BAD_LINKS} on every message and measurement. The gains are tuned for that delay.",
+            {
+                "bad links": DEVICES.over_bad_links("peer", "coordinator", "measurement").but({"duration": 400}),
+                "perfect links": DEVICES,
+            },
+            _network,
+            published=False,
+        ),
+    ],
+)

@@ -1,0 +1,134 @@
+"""Running the chosen experiments, and their report."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from gridloop.common.errors import InputError, suggest
+from gridloop.common.tables import write_table
+from gridloop.results.folder import REPORT
+from gridloop.results.page import Chart, Section, Table, write_page
+from gridloop.results.run import Run
+from gridloop.scenarios.loader import BUILTIN, load_scenario
+from gridloop.studies.job import Job, Outcome, pack
+from gridloop.studies.papers import alc, hierarchical, primary, secondary
+from gridloop.studies.papers.experiment import Claim, Experiment, Findings, Paper, Variant
+from gridloop.studies.workers import do_locally
+
+PAPERS = (alc.PAPER, primary.PAPER, secondary.PAPER, hierarchical.PAPER)
+VERDICTS = "verdicts.csv"
+FAILED = "not run"
+
+
+class Entry(NamedTuple):
+    paper: Paper
+    experiment: Experiment
+
+    @property
+    def name(self) -> str:
+        return f"{self.paper.name}/{self.experiment.name}"
+
+
+class Result(NamedTuple):
+    entry: Entry
+    findings: Findings
+    ran: bool = True
+
+    def verdict(self, claim: Claim) -> str:
+        words = ("differs", "agrees") if self.entry.experiment.published else ("fails", "holds")
+        return words[bool(claim.holds)] if self.ran else FAILED
+
+
+def choose(names: Sequence[str]) -> list[Entry]:
+    """By the name of a paper or of an experiment; without names, all."""
+    entries = [Entry(paper, experiment) for paper in PAPERS for experiment in paper.experiments]
+    known = [*(paper.name for paper in PAPERS), *(entry.name for entry in entries)]
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(*(f"{name}: is no paper or experiment; {suggest(name, known)}" for name in unknown))
+    return [entry for entry in entries if not names or {entry.paper.name, entry.name} & set(names)]
+
+
+def variants_of(entries: Sequence[Entry]) -> dict[str, Variant]:
+    """By command, so that experiments share their runs. The last paper's are the longest, and so go first."""
+    return {one.command: one for entry in reversed(entries) for one in entry.experiment.variants.values()}
+
+
+def reproduce(entries: Sequence[Entry], workers: int, progress: Callable[[], None]) -> list[Result]:
+    with tempfile.TemporaryDirectory(prefix="gridloop-") as temporary:
+        jobs, outcomes = {}, {}
+        for number, (command, variant) in enumerate(variants_of(entries).items()):
+            scenario = load_scenario(BUILTIN / f"{variant.scenario}.toml", variant.settings)
+            jobs[command] = Job(variant.scenario, pack(scenario), scenario.seed, keep=Path(temporary, str(number)))
+        with closing(do_locally(jobs, workers)) as finishing:
+            for command, outcome in finishing:
+                outcomes[command] = outcome
+                progress()
+        return [_judge(entry, jobs, outcomes) for entry in entries]
+
+
+def _judge(entry: Entry, jobs: Mapping[str, Job], outcomes: Mapping[str, Outcome]) -> Result:
+    runs = {}
+    for name, variant in entry.experiment.variants.items():
+        outcome, folder = outcomes[variant.command], jobs[variant.command].keep
+        if outcome.status != "completed" and not (outcome.status == "diverged" and variant.may_diverge):
+            claim = Claim("Its runs complete.", f"{name} {outcome.status}: {outcome.message}", False)
+            return Result(entry, Findings([claim]), ran=False)
+        assert folder
+        runs[name] = Run(folder)
+    return Result(entry, entry.experiment.judge(runs))
+
+
+def tally(results: Sequence[Result]) -> list[str]:
+    """A line for each paper."""
+    counts: dict[str, Counter[str]] = {}
+    for result in results:
+        counts.setdefault(result.entry.paper.name, Counter()).update(map(result.verdict, result.findings.claims))
+    lines = []
+    for paper, count in counts.items():
+        published, beyond = count["agrees"] + count["differs"], count["holds"] + count["fails"]
+        parts = {
+            f"our runs agree with {count['agrees']} of {published} claims": published,
+            f"with delay and loss, {count['holds']} of {beyond} checks hold": beyond,
+            f"{count[FAILED]} experiments could not be run": count[FAILED],
+        }
+        lines.append(f"{paper}: {'; '.join(text for text, there in parts.items() if there)}")
+    return lines
+
+
+def write_results(results: Sequence[Result], folder: Path) -> None:
+    rows = [
+        (result.entry.name, result.verdict(claim), claim.said, claim.found)
+        for result in results
+        for claim in result.findings.claims
+    ]
+    header = ["experiment", "verdict", "claim", "here"]
+    with (folder / VERDICTS).open("w", encoding="utf-8", newline="") as file:
+        write_table(file, header, rows)
+    sections = []
+    if exceptions := [row for row in rows if row[1] not in ("agrees", "holds")]:
+        sections.append(Section("Differences", ["Each experiment below says why.", Table(header, exceptions)]))
+    introduced = set()
+    for result in results:
+        if (paper := result.entry.paper).name not in introduced:
+            introduced.add(paper.name)
+            sections.append(Section(f"The {paper.name} paper", [paper.citation, paper.differences]))
+        sections.append(_section(result))
+    status = "completed" if all(result.ran for result in results) else "failed"
+    write_page(folder / REPORT, "The papers, reproduced", status, tally(results), sections)
+
+
+def _section(result: Result) -> Section:
+    experiment, (claims, evidence) = result.entry.experiment, result.findings
+    said = "the paper's claim, in our words" if experiment.published else "our check; the paper did not test this"
+    parts: list[str | Chart | Table] = [
+        experiment.summary,
+        Table(["verdict", said, "here"], [(result.verdict(claim), claim.said, claim.found) for claim in claims]),
+        *dict.fromkeys(f"Why: {claim.cause}" for claim in claims if claim.cause and not claim.holds),
+        *evidence,
+    ]
+    if experiment.variants:
+        parts.append(Table(["run", "command"], [(name, one.command) for name, one in experiment.variants.items()]))
+    return Section(result.entry.name, parts)
