@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/installed
-	$(BIN)/gridloop run alc-step
+	$(BIN)/gridloop run alc-step --set plant.model=ac
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2

@@ -66,6 +66,13 @@ class Judge(Generic[G]):
         """By bus, the scheduled generation that the events have taken away by the end."""
         return self._by_bus([event.lost_generation(self.scenario.case) for event in self._events()])
 
+    def lost_generation_at(self, times: Floats) -> Floats:
+        """The same at each of these times, a row for each."""
+        lost = np.zeros((len(times), len(self.scenario.case.buses)))
+        for event in self._events():
+            lost[times > event.time] += self._by_bus([event.lost_generation(self.scenario.case)])
+        return lost
+
     def _events(self) -> list[PlantEvent]:
         return [event for event in self.scenario.events_of(PlantEvent) if event.time < self.scenario.duration]
 

@@ -104,13 +104,13 @@ class AlcJudge(Judge[AlcGroup]):
 
     def _optima(self, run: "Run") -> Series:
         time, demand = thinned(run["demand"])
+        demand = demand + self.lost_generation_at(time)
         changes = np.flatnonzero(np.diff(demand, axis=0, prepend=np.nan).any(axis=1))
         # Each solve takes time, so of many changes only the largest and an even spread are drawn.
         largest = np.argsort(-np.abs(np.diff(demand, axis=0, prepend=0)).sum(axis=1))[:OPTIMA_DRAWN]
         spread = changes[:: -(-len(changes) // OPTIMA_DRAWN)]
         drawn = np.unique([*spread, *np.intersect1d(largest, changes), len(time) - 1])
-        lost = self.lost_generation()
-        costs = [optimum.cost if (optimum := self.problem.solve(row + lost)) else np.nan for row in demand[drawn]]
+        costs = [optimum.cost if (optimum := self.problem.solve(row)) else np.nan for row in demand[drawn]]
         return Series("optimum", time[drawn].repeat(2)[1:], np.repeat(costs, 2)[:-1], "dashed")
 
     def _allocation(self, load: Floats, best: Floats) -> Chart:

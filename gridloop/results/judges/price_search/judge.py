@@ -95,9 +95,7 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
             return Judgement(metrics, verdict, [*bracket_charts(log)])
         devices = self._final_devices(run)
         time, recorded = reduce_rows(run["demand"], lambda rows: rows.sum(axis=1))
-        demand = recorded.copy()
-        for event in self._events():
-            demand[time > event.time] += sum(event.lost_generation(self.scenario.case).values())
+        demand = recorded + self.lost_generation_at(time).sum(axis=1)
         load, cost, bound = self._course(log, time, demand)
         problem = self.problem(devices["present"] == 1)
         metrics |= self._cost_metrics(problem, demand[-1], devices["state"] == 1)
