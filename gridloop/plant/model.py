@@ -8,8 +8,6 @@ import numpy as np
 from gridloop.common.arrays import Floats
 from gridloop.plant.network import Network
 
-LONGEST_STEP = 0.01  # s; a numerical method divides a longer tick
-
 
 @dataclass
 class Inputs:

@@ -13,12 +13,13 @@ from gridloop.plant.ac import kernel
 from gridloop.plant.ac.compiler import compiled
 from gridloop.plant.ac.layout import BUS, LINE, MACHINE, Records, factorise, lay_out
 from gridloop.plant.ac.start import Unit, start
-from gridloop.plant.model import LONGEST_STEP, Inputs, Observation
+from gridloop.plant.model import Inputs, Observation
 from gridloop.plant.network import Entries, Network
 from gridloop.plant.powerflow import power_flow
 from gridloop.plant.spec import PlantSpec
 
 TOLERANCE = 1e-5  # pu, of each load's current
+LONGEST_STEP = 0.01  # s
 REACH = 1.25  # the fastest rate times the step; the method is stable up to 2.78
 WATCH_EVERY = 0.1  # s
 

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from gridloop.common.arrays import Floats
 from gridloop.common.errors import Diverged
 from gridloop.common.ticks import ticks
-from gridloop.plant.model import LONGEST_STEP, Inputs, Observation
+from gridloop.plant.model import Inputs, Observation
 from gridloop.plant.network import Network
 from gridloop.plant.powerflow import power_flow
 from gridloop.plant.spec import PlantSpec
@@ -21,8 +21,9 @@ POLE = 2 + 2**0.5 * 1j
 TO_STAGES = np.array([1, 2 * POLE - 3])
 FROM_STAGES = 2 * np.linalg.inv(np.column_stack([TO_STAGES, TO_STAGES.conj()]))[0]
 
-# A jump in demand moves a damped bus's frequency by hertz for microseconds. One step would leave a part of that.
-STEPS_AFTER_JUMP = 4
+LONGEST_STEP = 0.005  # s
+# A jump in demand moves a damped bus's frequency by hertz for microseconds. Long steps would leave a part of that.
+STEPS_AFTER_JUMP = 3
 TOLERANCE = 1e-8  # pu
 ITERATIONS_PER_MATRIX = 6
 MAX_ITERATIONS = 60

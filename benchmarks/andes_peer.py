@@ -1,0 +1,76 @@
+"""Running a gridloop scenario on ANDES, which serves as an outside reference."""
+
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import andes
+import numpy as np
+
+from gridloop.common.arrays import Floats
+from gridloop.plant.events import GeneratorTrip, LineTrip, LoadStep
+from gridloop.scenarios.schema import Scenario
+
+
+class Trace(NamedTuple):
+    time: Floats
+    frequency: dict[str, Floats]  # by machine, in Hz
+    seconds: float  # without start-up
+
+
+def shipped(name: str) -> Path:
+    """One of the case files that come with ANDES."""
+    return Path(andes.get_case(name))
+
+
+def run_andes(scenario: Scenario, raw: Path, dyr: Path, step: float, tolerance: float | None = None) -> Trace:
+    andes.config_logger(50)
+    system = andes.load(str(raw), addfile=str(dyr), setup=False, no_output=True, default_config=True)
+    loads, config = scenario.plant.loads, system.PQ.config
+    config.p2z, config.p2i, config.p2p = loads.active
+    config.q2z, config.q2i, config.q2q = loads.reactive
+    ids = dict(zip(system.PV.idx.v + system.Slack.idx.v, system.PV.subidx.v + system.Slack.subidx.v, strict=True))
+    machines = {
+        f"{bus}_{int(ids[generator])}": (model, position)
+        for model in (system.GENCLS, system.GENROU)
+        for position, (bus, generator) in enumerate(zip(model.bus.v, model.gen.v, strict=True))
+    }
+    for model, position in machines.values():
+        model.fn.v[position] = scenario.case.frequency  # it does not take this from the file
+    for event in scenario.events:
+        _add_event(system, event, machines)
+    system.setup()
+    for rate in (system.IEEEG1.UO, system.IEEEG1.UC):  # it takes these on the system's base, not the machine's
+        rate.v *= system.IEEEG1.Sg.v / system.config.mva
+    system.PFlow.config.tol = 1e-10
+    settings = system.TDS.config
+    # Half a step more, since rounding could leave it a last step too short to converge.
+    settings.tf, settings.tstep, settings.no_tqdm = scenario.duration + step / 2, step, 1
+    settings.tol = tolerance or settings.tol
+    if not system.PFlow.run():
+        raise RuntimeError(f"ANDES found no power flow for {raw}")
+    system.TDS.init()
+    started = time.perf_counter()
+    if not system.TDS.run():
+        raise RuntimeError(f"ANDES stopped at {system.dae.t} s: {system.TDS.err_msg}")
+    spent, series = time.perf_counter() - started, system.dae.ts
+    speeds = {name: series.x[:, model.omega.a[position]] for name, (model, position) in machines.items()}
+    return Trace(np.array(series.t), {name: (w - 1) * scenario.case.frequency for name, w in speeds.items()}, spent)
+
+
+def _add_event(system: Any, event: object, machines: dict[str, tuple[Any, int]]) -> None:
+    if isinstance(event, LoadStep):
+        for bus in event.buses:  # a load of its own, since a step is constant power and the case's loads need not be
+            empty = system.add("PQ", {"bus": bus, "Vn": system.Bus.Vn.v[system.Bus.idx.v.index(bus)], "p0": 0, "q0": 0})
+            load = system.add("ZIP", {"pq": empty, "kpp": 100, "kpi": 0, "kpz": 0, "kqp": 100, "kqi": 0, "kqz": 0})
+            change = {"model": "ZIP", "dev": load, "attr": "v", "method": "+", "t": event.time}
+            system.add("Alter", change | {"src": "pp0", "amount": event.power})
+            system.add("Alter", change | {"src": "qp0", "amount": event.reactive})
+    elif isinstance(event, LineTrip):
+        names = [f"{start}-{end}" for start, end in zip(system.Line.bus1.v, system.Line.bus2.v, strict=True)]
+        system.add("Toggle", {"model": "Line", "dev": system.Line.idx.v[names.index(event.line)], "t": event.time})
+    elif isinstance(event, GeneratorTrip):
+        model, position = machines.pop(event.machine)
+        system.add("Toggle", {"model": "SynGen", "dev": model.idx.v[position], "t": event.time})
+    else:
+        raise ValueError(f"no counterpart in ANDES for {event}")
