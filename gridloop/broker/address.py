@@ -48,7 +48,7 @@ def login(username: str | None = None, password: str | None = None) -> tuple[str
     """The user name and the password, from the environment where they are not given."""
     password = password or os.environ.get("GRIDLOOP_PASSWORD") or None
     if password is None and (file := file_setting("GRIDLOOP_PASSWORD_FILE")):
-        password = read_text(file, 1).strip("\r\n")
+        password = read_text(file, 1).strip()
         if not password or len(password.splitlines()) > 1:
             raise InputError(f"{file}: must hold the password alone, on one line")
     return username or os.environ.get("GRIDLOOP_USER") or (password and DEFAULT_USER), password

@@ -6,6 +6,7 @@ docs/protocol.md is the specification.
 import dataclasses
 import re
 from collections.abc import Mapping
+from enum import Enum
 from typing import Any
 
 import msgspec
@@ -100,4 +101,8 @@ def outward(value: Any) -> Any:
         return {field.name: outward(getattr(value, field.name)) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):
         return {str(key): outward(item) for key, item in value.items()}
-    return [outward(item) for item in value] if isinstance(value, list | tuple | set) else str(value)
+    if isinstance(value, list | tuple | set):
+        return [outward(item) for item in value]
+    if callable(value):
+        return None
+    return outward(vars(value)) if hasattr(value, "__dict__") and not isinstance(value, Enum) else str(value)

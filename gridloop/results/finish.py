@@ -32,7 +32,8 @@ def finish(folder: Path, scenario: Scenario, report: bool = True) -> Run:
     verdict = [summary["message"]] if summary["message"] else []
     if run.signals and len(run["frequency"]):
         entries["frequency"] = frequency_metrics(run["frequency"])
-        verdict.append(frequency_verdict(entries["frequency"]))
+        if run.status != "diverged":  # its last recorded row would contradict the message
+            verdict.append(frequency_verdict(entries["frequency"]))
     judgements = {name: _judge(run, name, one) for name, one in judges(scenario).items() if run.status == "completed"}
     for name, judgement in judgements.items():
         entries["groups"][name] |= judgement.metrics

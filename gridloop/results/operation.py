@@ -32,8 +32,9 @@ def operation_verdict(summary: dict[str, Any]) -> list[str]:
 def _timing_verdict(timing: dict[str, Any]) -> list[str]:
     pace = "real time" if timing["speed"] == 1 else f"real time (at speed {timing['speed']:g})"
     if timing["missed_deadlines"]:
-        late = ", ".join(f"{count:,} {what}" for what, count in timing["missed"].items() if count)
-        lines = [f"The run did not keep {pace}: {late} were late, against {timing['deadlines']:,} deadlines"]
+        late = ", ".join(f"{what}: {count:,}" for what, count in timing["missed"].items() if count)
+        missed = f"{timing['missed_deadlines']:,} of {timing['deadlines']:,}"
+        lines = [f"The run did not keep {pace}: it missed {missed} deadlines ({late})"]
     else:
         lines = [f"The run kept {pace}: all {timing['deadlines']:,} deadlines were met"]
     for title, figures in (("Lateness of the plant", timing["lateness"]), ("Round trips", timing["round_trip"])):

@@ -8,7 +8,6 @@ from queue import SimpleQueue
 from typing import TYPE_CHECKING, Literal, get_args
 
 from gridloop.broker.address import BrokerAddress, run_name
-from gridloop.broker.connection import tls_context
 from gridloop.common.errors import InputError, suggest
 from gridloop.results.folder import claim_folder, start_summary
 from gridloop.results.judge import check_scenario
@@ -97,6 +96,8 @@ def _plan(scenario: Scenario, options: Options) -> Plan:
         raise InputError(f"--processes: {len(hosts)} hosts are over the limit of {MAX_PROCESSES}; choose fewer")
     broker = BrokerAddress.parse(options.broker) if options.broker else None
     if broker and broker.tls:
+        from gridloop.broker.connection import tls_context
+
         tls_context()  # its files are checked before anything starts
     # Only a run that others must find needs a name that they can know.
     run = run_name(options.run) if played or not options.hosts else secrets.token_hex(8)

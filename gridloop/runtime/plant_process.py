@@ -44,7 +44,8 @@ async def run_plant(
 
 
 class _DeviceListener(Listener):
-    def __init__(self, conductor: "_Conductor") -> None:
+    def __init__(self, conductor: "_Conductor", devices: int) -> None:
+        self.burst = 2 * devices  # enough for honest ones, and little of a flood
         self._conductor = conductor
 
     def on_message(self, topic: str, data: bytes) -> None:
@@ -63,7 +64,8 @@ class _Conductor(Line):
         self._nonce = secrets.randbits(63)
         self._connections = [self.connection]
         if self.side.bridge:  # on a connection of their own, so that a flood cannot crowd out the hosts' frames
-            self._connections.append(Connection(address, device_topic(run, "+", "command"), _DeviceListener(self)))
+            listener = _DeviceListener(self, len(self.side.bridge.devices))
+            self._connections.append(Connection(address, device_topic(run, "+", "command"), listener))
 
     async def connect(self, patience: float) -> None:
         for connection in self._connections:

@@ -170,7 +170,8 @@ class _Supervisor:
                     self._begun = self._begun or item.get("status", {}).get("time", 0) > 0
                     if not trouble:
                         setting, deadline = "tick", time.monotonic() + timeouts.tick + GRACE_SECONDS
-                found = trouble or self._tend()
+                if not trouble and news.empty():  # or the run may have begun without our knowing
+                    found = self._tend()
             except KeyboardInterrupt:
                 if open_ended and self._begun:
                     open_ended = False

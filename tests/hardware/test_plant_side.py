@@ -195,6 +195,11 @@ def test_a_device_is_held_to_the_limits_and_the_payload_of_its_law():
     assert run.summary["transport"]["malformed"] == 1
 
 
+def test_a_group_is_not_judged_without_the_reports_that_its_judge_needs():
+    run = Bench("primary-onoff", {"duration": 0.1, "agents.shed.external": [1]}, device=lambda sample: {}).finish()
+    assert "shed: not judged, since there is no final report from shed/1" in run.summary["verdict"]
+
+
 def test_only_the_owner_of_a_bus_may_command_it(scenario):
     bench = Bench(scenario, {"agents.droop.external": [16]}, device=lambda sample: {} if sample["tick"] < 0 else None)
 
