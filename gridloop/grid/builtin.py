@@ -3,6 +3,7 @@
 import csv
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from gridloop.grid.case import Bus, Case, Line, Machine, Record, line_names
 from gridloop.grid.devices import DEVICES
@@ -45,13 +46,14 @@ def _lines(case: str) -> tuple[Line, ...]:
     rows = _rows(case, "lines")
     ends = [(int(row["start"]), int(row["end"])) for row in rows]
     return tuple(
-        Line(name, *pair, *_floats(row, "r", "x", "b", "tap", "shift", "rating"))
+        Line(name, *pair, r, x, b, tap, shift, rating)
         for name, pair, row in zip(line_names(ends), ends, rows, strict=True)
+        for r, x, b, tap, shift, rating in [_floats(row, "r", "x", "b", "tap", "shift", "rating")]
     )
 
 
 def _machines(case: str) -> tuple[Machine, ...]:
-    records: dict[str, dict[str, Record]] = {}
+    records: dict[str, dict[str, Any]] = {}
     for model, device in DEVICES.items():
         for row in _rows(case, model):
             machine = row.pop("machine")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ class Entries(NamedTuple):
 
     rows: Ints
     columns: Ints
-    values: Phasors | Floats
+    values: NDArray[Any]  # real or complex
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ class Plant:
         self.tick = 0
         self.notes = [*case.notes, *self.model.notes]  # what the user should know about this run's physics
         self._changes: list[_Change] = []
-        self._islandings: list[str] = []
+        self.islandings: list[str] = []  # those that have happened
 
     def advance(self) -> None:
         """Apply this tick's events, and take one step under the present inputs."""
@@ -71,7 +71,7 @@ class Plant:
         return observation
 
     def _diverged(self, what: str, tick: int) -> Diverged:
-        return Diverged(". ".join([f"at {seconds(tick, self.spec.step):g} s, {what}", *self._islandings]))
+        return Diverged(". ".join([f"at {seconds(tick, self.spec.step):g} s, {what}", *self.islandings]))
 
     def _begin(self, event: PlantEvent) -> None:
         if isinstance(event, LoadEvent):
@@ -80,7 +80,7 @@ class Plant:
         elif isinstance(event, Trip):
             before, self.network = self.network, event.applied_to(self.network)
             news = islanding(event, before, self.network)
-            self._islandings += news
+            self.islandings += news
             self.notes += news
             self.model.connect(self.network)
 
@@ -110,9 +110,10 @@ def _model_class(case: Case, spec: PlantSpec) -> Callable[[Network, PlantSpec], 
 def check_plant(case: Case, spec: PlantSpec, events: Iterable[PlantEvent]) -> list[str]:
     """Describe the plant for `gridloop check`. Raises InputError when it cannot start."""
     load = sum(bus.load.real for bus in case.buses)
+    areas = f"{len(case.areas)} areas" if len(case.areas) > 1 else "1 area"
     lines = [
         f"Case {case.name}: {len(case.buses)} buses, {len(case.lines)} lines, {len(case.machines)} machines, "
-        f"{len(case.areas)} areas, {load:.1f} pu of load, {case.frequency:g} Hz; model {spec.model}",
+        f"{areas}, {load:.1f} pu of load, {case.frequency:g} Hz; model {spec.model}",
         *case.notes,
     ]
     try:

@@ -75,6 +75,11 @@ def test_loss_of_synchronism_names_the_machine(scenario, edit, trace):
         trace(scenario({"kind": "line_trip", "line": "120-125"}, model="ac", duration=20.0))
 
 
+def test_voltage_collapse_names_the_load(scenario, trace):
+    with pytest.raises(Diverged, match=r"at 1.01 s, voltage collapse: .* 100 pu at bus 120"):
+        trace(scenario(STEP | {"power": 100.0}, model="ac"))
+
+
 def test_a_start_outside_a_limit_names_the_record_or_moves_the_limit(scenario, edit, trace):
     edit("small.dyr", "0.4 0.86", "0.4 0.7")
     loaded = scenario(model="ac")

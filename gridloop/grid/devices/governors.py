@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from gridloop.grid.devices.device import (
     parameter,
     time_constant,
 )
-from gridloop.grid.devices.transfer import Governor, controller, factors
+from gridloop.grid.devices.transfer import Governor, controller, factors, product
 
 
 class Turbine(Device):
@@ -113,10 +112,13 @@ class IEEEG1(Turbine):
 
     def linear(self) -> Governor:
         shares, stages = (self.K1, self.K3, self.K5, self.K7), (self.T5, self.T6, self.T7)
-        turbine = reduce(np.polyadd, (share / sum(shares) * factors(*stages[i:]) for i, share in enumerate(shares)))
+        turbine = np.zeros(len(factors(*stages)))
+        for position, share in enumerate(shares):  # each share skips the stages after it
+            skipped = factors(*stages[position:])
+            turbine[-len(skipped) :] += share / sum(shares) * skipped
         return Governor(
-            from_reference=np.polymul(factors(self.T1), turbine),
-            from_frequency=self.K * np.polymul(factors(self.T2 if self.T1 else 0), turbine),
+            from_reference=product(factors(self.T1), turbine),
+            from_frequency=self.K * product(factors(self.T2 if self.T1 else 0), turbine),
             denominator=factors(self.T1, self.T3, self.T4, *stages),
             droop=self.K,
             damping=0.0,

@@ -8,9 +8,13 @@ import numpy as np
 from gridloop.common.arrays import Floats
 
 
+def product(*polynomials: Floats) -> Floats:
+    return reduce(lambda one, other: np.convolve(one, other), polynomials, np.ones(1))
+
+
 def factors(*times: float) -> Floats:
     """The product of (1 + s T) over these time constants."""
-    return np.asarray(reduce(np.polymul, ([time, 1.0] for time in times if time), [1.0]))
+    return product(*(np.array([time, 1.0]) for time in times if time))
 
 
 @dataclass(frozen=True)
@@ -37,4 +41,4 @@ def controller(gain: float, integral: float, leads: Floats, lags: Floats, dampin
     """Proportional and integral action, added to the reference, through leads / lags."""
     if not integral:
         return Governor(leads, gain * leads, lags, gain, damping)
-    return Governor(np.append(leads, 0), np.polymul([gain, integral], leads), np.append(lags, 0), gain, damping)
+    return Governor(np.append(leads, 0), product(np.array([gain, integral]), leads), np.append(lags, 0), gain, damping)

@@ -3,11 +3,12 @@
 import cmath
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from gridloop.common.errors import InputError
 from gridloop.common.graphs import components
 from gridloop.common.spec import bus_list
-from gridloop.grid.case import BASE_MVA, Bus, Case, Line, Machine, Record, line_names
+from gridloop.grid.case import BASE_MVA, Bus, Case, Line, Machine, line_names
 from gridloop.grid.readers.dyr import read_dyr
 from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.static import Static, Unit, read_static
@@ -49,7 +50,7 @@ def _check_figures(static: Static) -> None:
         raise InputError(*(f"{static.file}: {problem}; correct it" for problem in problems))
 
 
-def _machine(unit: Unit, base: float, impedance: complex, records: dict[str, Record]) -> Machine:
+def _machine(unit: Unit, base: float, impedance: complex, records: dict[str, Any]) -> Machine:
     power = unit.power
     return Machine(unit.name, unit.bus, base, power.real, unit.voltage, impedance, reactive=power.imag, **records)
 
@@ -93,7 +94,7 @@ def _buses(static: Static, machines: list[Machine]) -> tuple[Bus, ...]:
         neighbours[line.start].append(line.end)
         neighbours[line.end].append(line.start)
     sizes = {machine.bus: machine.base for machine in sorted(machines, key=lambda machine: machine.base)}
-    kinds, slacks = {}, []
+    kinds, slacks = dict[int, str](), []
     for island in components(neighbours):
         if not (fed := [bus for bus in island if bus in sizes]):
             load = sum(static.buses[bus].load.real for bus in island)

@@ -11,7 +11,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 
 def split(line: str) -> tuple[list[str], bool]:
     """The fields of a line, with their quotes, and whether a slash ended them. Two commas enclose an empty field."""
-    fields, after_comma = [], False
+    fields, after_comma = list[str](), False
     for token in _TOKEN.findall(line):
         if token == "/":
             return fields, True

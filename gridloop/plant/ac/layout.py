@@ -78,7 +78,7 @@ def _eliminations(triangle: Any, kind: type, direction: int) -> Records:
     for target, source, _ in steps.tolist():
         ready[target] = max(ready[target], ready[source]) + 1
         waves.append(ready[target])
-    return steps[np.argsort(waves, kind="stable")]
+    return np.take(steps, np.argsort(waves, kind="stable"))
 
 
 class States(NamedTuple):

@@ -79,9 +79,11 @@ class AcModel:
     def step(self, inputs: Inputs) -> None:
         if not self._advance(self._steps, _unpack(inputs), *self._arguments):
             self._watch_angles()
-            voltage = np.abs(self._phasors[kernel.VOLTAGE])
-            bus = self._network.case.buses[voltage.argmin()].number
-            raise Diverged(f"voltage collapse: the network has no solution, and its lowest voltage is at bus {bus}")
+            power = np.abs(self._buses["power"])
+            raise Diverged(
+                "voltage collapse: the network cannot carry its loads of constant power, of which the largest is "
+                f"{power.max():.3g} pu at bus {self._network.case.buses[power.argmax()].number}"
+            )
         self._ticks += 1
         if not self._ticks % self._watch_every:
             self._watch_angles()

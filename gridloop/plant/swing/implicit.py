@@ -86,24 +86,25 @@ class ImplicitModel(SwingModel):
             change = self._solvers[steps](right)
             moves = np.outer(TO_STAGES, self._across(change)).real
             bend = self._bend(swings := present + moves)
-            if np.abs(self._angles + swings[1])[self._network.closed].max(initial=0) > np.pi:
+            angles = np.abs(self._angles + swings[1]) * self._network.closed
+            if iteration == 1:
+                strained = angles  # later guesses may be wild
+            if angles.max(initial=0) > np.pi:
                 break
             if np.abs(bend - self._extra * moves - assumed).max(initial=0) < TOLERANCE:
                 return change  # type: ignore[no-any-return]
             if not iteration % ITERATIONS_PER_MATRIX:
                 self._factorise(swings[1])
-        angles = np.degrees(np.abs(self._angles + present)) * self._network.closed
-        raise Diverged(
-            f"loss of synchronism: line {self._network.case.lines[angles.argmax()].name} cannot carry the power asked "
-            f"of it; the angle across it has passed {angles.max():.0f} degrees"
-        )
+        line = self._network.case.lines[strained.argmax()].name
+        raise Diverged(f"loss of synchronism: line {line} cannot carry the power asked of it")
 
     def _across(self, state: Floats) -> Floats:
         return state[self._network.starts] - state[self._network.ends]
 
     def _bend(self, swing: Floats) -> Floats:
         """By how much the flows differ from their linearisation."""
-        return self._susceptances * (np.sin(self._angles + swing) - self._sines - self._cosines * swing)
+        sines: Floats = np.sin(self._angles + swing)
+        return np.multiply(self._susceptances, sines - self._sines - self._cosines * swing)
 
     def observe(self) -> Observation:
         flow = self._equations.flow @ self.vector
