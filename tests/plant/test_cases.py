@@ -131,6 +131,24 @@ def test_newer_versions_give_the_same_case(scenario, write, format):
     assert figures(scenario().case) == clean
 
 
+def test_a_closed_switch_is_a_short_line(scenario, write, edit):
+    write("small.raw", powerio.emit(powerio.parse("small.raw").sever_source(), "psse35").text)
+    rest = "0.0001" + ",0" * 12
+    edit("small.raw", "0 / END OF SYSTEM SWI", f"110,125,'1',{rest},1,1,1,2,'A'\n120,130,'1',{rest},0,1,1,2,'B'\n0 /")
+    lines = {line.name: line.x for line in scenario().case.lines}
+    assert 0 < lines["110-125"] <= 1e-4 and "120-130" not in lines
+
+
+def test_a_dc_line_is_refused_or_becomes_two_loads(scenario, edit):
+    converter = "2,30,5,0,5,230,1,1,1.1,0.9,0.01,0,0,0,'1',0"
+    link = f"'DC',1,0,40,500,0,0,0,'I',0,20,1\n110,{converter}\n130,{converter}\n"
+    edit("small.raw", "0 / END OF TWO-TERMINAL", link + "0 /")
+    with pytest.raises(InputError, match="110-130: a DC line is not supported"):
+        scenario()
+    buses = scenario(unsupported="skip").case.buses
+    assert (buses[3].load.real, buses[6].load.real) == pytest.approx((2.4, 3.6))
+
+
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
