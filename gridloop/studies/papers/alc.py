@@ -8,6 +8,7 @@ import numpy as np
 from gridloop.results.metrics import last_row
 from gridloop.results.page import Chart, Series, Table
 from gridloop.results.run import Run
+from gridloop.studies.overlay import largest, overlay
 from gridloop.studies.papers import evidence as show
 from gridloop.studies.papers.evidence import BAD_LINKS, at_nominal, ending, endings, group, mhz, when
 from gridloop.studies.papers.experiment import Claim, Experiment, Findings, Paper, Runs, Variant
@@ -56,11 +57,13 @@ def _as_printed(runs: Runs) -> Findings:
         "that a message takes makes unstable, however short. The other experiments run the same law with smaller "
         "steps and a phase lead, which has the same equilibria.",
     )
-    return Findings([claim])
+    note = "It grows from rounding errors, even before the step. The loads' limits then hide the rest from the grid."
+    loads, layout = overlay(runs, "load", largest), {"yaxis": {"type": "log"}}
+    return Findings([claim], [Chart("Largest controllable load", "pu", loads, note=note, layout=layout)])
 
 
 def _pv(runs: Runs) -> Findings:
-    rms = [math.sqrt(np.mean(run["frequency"].values ** 2)) for run in runs.values()]
+    rms = [show.root_mean_square(run["frequency"].values) for run in runs.values()]
     rise = [np.array([run["voltage"][bus].max() for bus in DISTURBED]) for run in runs.values()]
     claims = [
         Claim(
@@ -130,7 +133,8 @@ def _damping(runs: Runs) -> Findings:
             "frequency that it does not name, and ours is 1 pu/Hz. If theirs is per rad/s, their 30 is our 188.",
         ),
     ]
-    charts = [show.frequency_chart(dict(part), 16) for part in (list(runs.items())[:5], list(runs.items())[:4:-1])]
+    small, large = dict(list(runs.items())[:5]), dict(list(runs.items())[5:])
+    charts = [show.frequency_chart(small, 16), show.frequency_chart(large, 16, end=25)]
     rows = [(factor, low < factor < high, stable[factor], ending(run)) for factor, run in by_factor.items()]
     return Findings(claims, [*charts, Table(["k", "inside the interval", "stable", "frequency"], rows)])
 
@@ -140,7 +144,7 @@ def _noise(runs: Runs) -> Findings:
     for quantity, (levels, unit) in NOISE.items():
         noisy = {name: run for name, run in runs.items() if name.startswith(quantity)}
         tails = [np.array_split(run["frequency"].values, 4)[-1] for run in noisy.values()]
-        errors = np.array([math.sqrt(np.mean(tail**2)) for tail in tails])
+        errors = np.array([show.root_mean_square(tail) for tail in tails])
         offset, power = max(abs(tail.mean()) for tail in tails), np.polyfit(np.log(levels), np.log(errors), 1)[0]
         claims += [
             Claim(
@@ -161,9 +165,9 @@ def _noise(runs: Runs) -> Findings:
             Series("measured", levels, errors * 1e3, "linked"),
             Series("in proportion", levels, errors[0] * 1e3 * np.array(levels) / levels[0], "dashed"),
         ]
-        layout = {"xaxis": {"type": "log", "tickvals": levels}, "yaxis": {"type": "log"}}
+        layout = {"xaxis": {"type": "log", "tickvals": levels}, "yaxis": {"type": "log", "dtick": "D2"}}
         charts += [
-            show.frequency_chart(dict(reversed(noisy.items())), 16),
+            show.frequency_chart(dict(reversed(noisy.items())), 16, start=150),
             Chart(f"Error against noise in {quantity}", "mHz", series, f"standard deviation ({unit})", layout=layout),
         ]
     return Findings(claims, charts)
@@ -194,7 +198,7 @@ PAPER = Paper(
     "alc",
     "Chen, Zhao and Li: Distributed Automatic Load-Frequency Control with Optimality in Power Systems.",
     "The paper ran on the Power System Toolbox's 39-bus case; our machines, exciters and governors are those of the "
-    "built-in ieee39. Its solar record is not published, so our clouds are synthetic. Our agents step every 50 ms, "
+    "built-in ieee39. We lack its solar record, so our clouds are synthetic. Our agents step every 50 ms, "
     'with tuning = "lead", and switch their loads every 250 ms, as the paper does.',
     [
         Experiment(
@@ -205,10 +209,12 @@ PAPER = Paper(
         ),
         Experiment(
             "printed",
-            "The same, with the law and the step sizes exactly as printed.",
+            "The same, with the law and the step sizes as printed, at three rates.",
             {
                 f"every {period * 1e3:g} ms": _PRINTED.but(
-                    {"agents.alc.period": period, "plant.step": min(period, 0.01)}, may_diverge=True
+                    dict.fromkeys(("agents.alc.period", "agents.alc.actuate_every", "record_every"), period)
+                    | {"plant.step": min(period, 0.01)},
+                    may_diverge=True,
                 )
                 for period in (0.25, 0.01, 0.001)
             },

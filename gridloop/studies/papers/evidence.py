@@ -62,12 +62,21 @@ def endings(runs: Runs) -> str:
     return "; ".join(f"{name}: {ending(run)}" for name, run in runs.items())
 
 
-def at_bus(runs: Runs, signal: str, bus: int, scale: float = 1.0) -> list[Series]:
-    return [Series(name, *thin(run[signal].time, run[signal][bus] * scale)) for name, run in runs.items()]
+def at_bus(runs: Runs, signal: str, bus: int, scale: float, start: float = 0.0, end: float = np.inf) -> list[Series]:
+    series = []
+    for name, run in runs.items():
+        rows = (start <= (recorded := run[signal]).time) & (recorded.time <= end)
+        series.append(Series(name, *thin(recorded.time[rows], recorded[bus][rows] * scale)))
+    return series
 
 
-def frequency_chart(runs: Runs, bus: int) -> Chart:
-    return Chart(f"Frequency at bus {bus}", "deviation (mHz)", at_bus(runs, "frequency", bus, 1e3))
+def root_mean_square(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def frequency_chart(runs: Runs, bus: int, start: float = 0.0, end: float = np.inf) -> Chart:
+    series = at_bus(runs, "frequency", bus, 1e3, start, end)
+    return Chart(f"Frequency at bus {bus}", "deviation (mHz)", series)
 
 
 def worst_chart(runs: Runs) -> Chart:

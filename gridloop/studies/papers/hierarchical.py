@@ -9,7 +9,8 @@ DEVICES, NO_DEVICES = Variant("hierarchical-devices"), Variant("hierarchical-no-
 
 
 def _frequency(runs: Runs) -> Findings:
-    devices, alone = (max(run.summary["frequency"][side] for side in ("dip", "peak")) for run in runs.values())
+    dips = [show.dip(run) for run in runs.values()]
+    rms = [show.root_mean_square(run["frequency"].values) for run in runs.values()]
     claims = [
         Claim(
             "With and without devices, the frequency returns to nominal.",
@@ -17,12 +18,13 @@ def _frequency(runs: Runs) -> Findings:
             all(map(at_nominal, runs.values())),
         ),
         Claim(
-            "The devices leave the response as smooth as it was (read as: its worst deviation grows by under 5%).",
-            f"{mhz(devices)} with them, and {mhz(alone)} without",
-            devices < 1.05 * alone,
+            "The devices leave the response as smooth as it was (read as: dip and deviation grow by under 5%).",
+            f"a dip of {mhz(dips[0])} and {mhz(rms[0])} root mean square; "
+            f"without them, {mhz(dips[1])} and {mhz(rms[1])}",
+            dips[0] < 1.05 * dips[1] and rms[0] < 1.05 * rms[1],
         ),
     ]
-    return Findings(claims, [show.frequency_chart(runs, 27), show.worst_chart(runs)])
+    return Findings(claims, [show.frequency_chart(runs, 27, end=40), show.worst_chart(runs)])
 
 
 def _optimum(runs: Runs) -> Findings:

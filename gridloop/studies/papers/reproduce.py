@@ -107,14 +107,14 @@ def write_results(results: Sequence[Result], folder: Path) -> None:
     header = ["experiment", "verdict", "claim", "here"]
     with (folder / VERDICTS).open("w", encoding="utf-8", newline="") as file:
         write_table(file, header, rows)
-    sections = []
-    if exceptions := [row for row in rows if row[1] not in ("agrees", "holds")]:
-        sections.append(Section("Differences", ["Each experiment below says why.", Table(header, exceptions)]))
+    tables = [Table(header, [row for row in rows if row[1] == word]) for word in (FAILED, "differs", "fails")]
+    tables = [table for table in tables if table.rows]
+    sections = [Section("Differences", ["Each experiment below says why.", *tables])] if tables else []
     introduced = set()
     for result in results:
         if (paper := result.entry.paper).name not in introduced:
             introduced.add(paper.name)
-            sections.append(Section(f"The {paper.name} paper", [paper.citation, paper.differences]))
+            sections.append(Section(f"Paper: {paper.name}", [paper.citation, paper.differences]))
         sections.append(_section(result))
     status = "completed" if all(result.ran for result in results) else "failed"
     write_page(folder / REPORT, "The papers, reproduced", status, tally(results), sections)

@@ -107,7 +107,9 @@ def _nyquist(runs: Runs) -> Findings:
         under, at, over = (passivity(supply(share)).margin for share in (0.99, 1, 1.01))
         found = f"the least real part is {under:+.3f} at 99% of that gain, {at:.3f} at it and {over:+.3f} at 101%"
         claims.append(Claim(f"The {name} is passive while {condition}.", found, under > 0 and at >= 0))
-    return Findings(claims, [nyquist_chart({name: supply(1) for name, (supply, _) in models.items()})])
+    chart = nyquist_chart({name: supply(1) for name, (supply, _) in models.items()})
+    chart.layout["yaxis"] = {"range": [-8, 0.5]}  # far enough down to see both close in on the axis
+    return Findings(claims, [chart])
 
 
 def _network(runs: Runs) -> Findings:

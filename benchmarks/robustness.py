@@ -1,0 +1,81 @@
+"""The delay margin and the response to noise of every built-in controller.
+
+The figures are in simulated time, so they are the same on any machine. Name controllers to measure only those.
+"""
+
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from benchmarks.measure import Figure, show
+from gridloop.scenarios.loader import load_scenario
+from gridloop.studies.job import Job, do, pack
+from gridloop.studies.margin import Search
+
+NOISE = {
+    "no noise": {},
+    "10 mHz of noise": {"noise.frequency": 0.01},
+    "0.01 pu of noise": {f"noise.{power}": 0.01 for power in ("flow", "demand", "generation", "load")},
+}
+SLOW = {"plant.step": 0.1, "record_every": 0.1, "duration": 900}  # a delay of many seconds swings over minutes
+AC = {"plant.model": "ac"}  # the linear NPCC rings for minutes, which would hide what the loads do
+
+
+class Controller(NamedTuple):
+    scenario: str
+    settings: dict[str, Any]
+    longest: dict[str, float]  # by class of link, the longest delay tried
+
+
+CONTROLLERS = {
+    "droop": Controller("droop", {}, {"measurement": 1}),
+    "agc": Controller("agc", SLOW, {"coordinator": 20, "measurement": 40}),
+    "integral": Controller(
+        "secondary-onoff", {"agents.shed.enabled": False, "agents.shed.period": 0.1, **SLOW}, {"measurement": 40}
+    ),
+    **{
+        rule: Controller("primary-onoff", {"agents.shed.rule": rule, **AC}, {"measurement": 2})
+        for rule in ("switching", "hysteresis")
+    },
+    "adapted": Controller("primary-onoff", {"agents.shed.rule": "adapted", **AC}, {"measurement": 2, "coordinator": 5}),
+    "optimal": Controller("primary-optimal", AC, {"measurement": 2, "coordinator": 5}),
+    "primal_dual": Controller(
+        "price-search",
+        {"agents.market.enabled": False, "agents.secondary.expected_delay": 0.05, "plant.step": 0.05},
+        {"peer": 0.4, "measurement": 2},
+    ),
+    "price_search": Controller("price-search", {"plant.step": 0.05}, {"coordinator": 2}),
+    "alc-lead": Controller("alc-step", {"agents.alc.expected_delay": 0.05}, {"peer": 0.4, "measurement": 2}),
+    "alc": Controller("alc-step", {"duration": 400}, {"peer": 2, "measurement": 2}),
+}
+
+
+def margins(name: str, controller: Controller) -> Iterator[Figure]:
+    for links, longest in controller.longest.items():
+        low, high = Search(controller.scenario, [f"links.{links}.delay"], controller.settings).bisect(0, longest)
+        if not low.stable:
+            yield Figure(f"{name}: unstable already with a {links} delay of", low.value, "s")
+        elif high.stable:
+            yield Figure(f"{name}: still stable with a {links} delay of", high.value, "s")
+        else:
+            yield Figure(f"{name}: margin of {links} delay", low.value, "s")
+
+
+def noise_responses(name: str, controller: Controller) -> Iterator[Figure]:
+    for noise, keys in NOISE.items():
+        scenario = load_scenario(controller.scenario, controller.settings | keys)
+        metrics = do(Job(name, pack(scenario), scenario.seed)).metrics
+        yield Figure(f"{name}: swing with {noise}", metrics["stability.swing"] * 1e3, "mHz")
+        for key in metrics:
+            if key.endswith(".switches"):
+                yield Figure(f"{name}: switches with {noise}", metrics[key], "")
+
+
+def measure(quick: bool, names: Sequence[str] = ()) -> Iterator[Figure]:
+    for name in names or (["droop"] if quick else CONTROLLERS):
+        yield from margins(name, CONTROLLERS[name])
+        yield from noise_responses(name, CONTROLLERS[name])
+
+
+if __name__ == "__main__":
+    show(measure("--quick" in sys.argv, [word for word in sys.argv[1:] if word != "--quick"]))

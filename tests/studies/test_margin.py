@@ -1,0 +1,67 @@
+import math
+
+import pytest
+
+from gridloop import InputError, RunFailed
+from gridloop.studies.margin import Search
+
+INERTIA = 2 * 6.0 / 60  # pu s/Hz
+DELAY = "links.measurement.delay"
+
+
+def settings(step, **keys):
+    lossless = {"links.measurement.loss": 0, "duration": 30, "plant.damping": 0.1, "agents.own.gain": 0.5}
+    return lossless | {"plant.step": step, "agents.own.period": step} | keys
+
+
+def closed_form(gain, damping):
+    """Where M s + D + K exp(-s delay) has a root on the imaginary axis."""
+    return INERTIA * math.acos(-damping / gain) / math.sqrt(gain**2 - damping**2)
+
+
+@pytest.mark.parametrize(("gain", "damping", "power"), [(0.5, 0.1, 0.1), (1.0, 0.0, 1e-5)])
+def test_agrees_with_the_closed_form_however_small_the_swing(small, write, gain, damping, power):
+    write("offset.txt", "0")
+    keys = {"agents.own.gain": gain, "plant.damping": damping, "events.0.power": power}
+    low, high = Search(small, [DELAY], settings(0.01, **keys)).bisect(0.25, 0.8)
+    assert (low.stable, high.stable) == (True, False)
+    assert low.value < closed_form(gain, damping) - 0.005 < high.value  # holding a command adds half a period
+    assert high.value - low.value == pytest.approx(0.01)
+
+
+def test_finds_an_edge_that_is_unstable_below_and_no_multiple_of_anything(small, write):
+    write("offset.txt", "0")
+    keys = settings(0.05, **{"agents.own.gain": -0.3, "events.0.power": 0.01})
+    del keys["plant.damping"]
+    low, high = Search(small, ["plant.damping"], keys).bisect(0.29, 0.32)
+    assert (low.stable, high.stable) == (False, True)
+    assert high.value == pytest.approx(0.3, rel=0.01)
+
+
+def test_keeps_a_period_to_whole_ticks(small):
+    """Without damping, holding a command for longer than 2 M / K overshoots by more than the error."""
+    keys = settings(0.05, **{"plant.damping": 0, "agents.own.gain": 0.95})
+    del keys["agents.own.period"]
+    low, high = Search(small, ["agents.own.period"], keys).bisect(0.05, 0.7)
+    assert (low.value, high.value) == (0.4, 0.45)
+
+
+def test_says_when_both_ends_agree(small, cli):
+    done = cli("margin", small, "--vary", DELAY, "--between", 0, 0.1, "--set=duration=10")
+    assert done.returncode == 0
+    assert "A run is unstable if" in done.stdout and "both ends are stable" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("key", "between", "keys", "error", "problem"),
+    [
+        ("links.peer.dealy", (0, 1), {}, InputError, "did you mean 'delay'"),
+        (DELAY, (1, 1), {}, InputError, "the range is empty"),
+        ("links.peer.loss", (0, 2), {}, InputError, "less than or equal to 1"),
+        (DELAY, (0, 1), {"duration": 1}, InputError, "raise duration"),
+        (DELAY, (0, 1), {"agents.own.fault": "raises"}, RunFailed, "says nothing of stability"),
+    ],
+)
+def test_refuses_what_it_cannot_judge(small, key, between, keys, error, problem):
+    with pytest.raises(error, match=problem):
+        Search(small, [key], keys).bisect(*between)

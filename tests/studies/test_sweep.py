@@ -1,0 +1,171 @@
+import csv
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import psutil
+import pytest
+from support import GRIDLOOP, free_port, listens, wait_until
+
+from gridloop import InputError
+from gridloop.studies.job import do
+from gridloop.studies.sweep import gather, prepare
+from gridloop.studies.sweep_folder import Sweep
+from gridloop.studies.sweep_report import write_sweep_report
+from gridloop.studies.values import parse_varied
+
+GAINS = {"agents.own.gain": [1, 2]}
+SEEDS = int(os.environ.get("SWEEP_SEEDS", 2))  # times ten runs
+
+
+def rows(folder):
+    return list(csv.DictReader(Path(folder, "results.csv").read_text().splitlines()))
+
+
+def finished(folder):
+    return len(list(Path(folder).glob("outcomes/*.json")))
+
+
+def sweep_here(scenario, varied, seeds=None, settings=None, out="out"):
+    """In the test's own process. Gives the number of runs that it did."""
+    sweep, jobs = prepare(scenario, varied, seeds, settings or {}, Path(out))
+    gather(sweep, ((key, do(job)) for key, job in jobs.items()), lambda: None)
+    return len(jobs)
+
+
+def test_same_rows_on_one_worker_on_two_and_on_a_cluster_that_loses_one(small, tmp_path):
+    varied = ["agents.own.gain=0.5,100", "links.measurement.delay=0:0.2:0.05"]
+    sweep = [*GRIDLOOP, "sweep", small, *(f"--vary={one}" for one in varied), f"--seeds={SEEDS}"]
+    sweep_here(small, parse_varied(varied), SEEDS, out="one")
+    assert len(rows("one")) == 10 * SEEDS
+    assert {row["status"] for row in rows("one")} == {"completed", "diverged"}
+    assert len({row["digest"] for row in rows("one")}) > 5 * SEEDS
+
+    def meeting(name):
+        (tmp_path / name).mkdir()
+        return os.environ | {"MEETING": str(tmp_path / name)}
+
+    subprocess.run([*sweep, "--workers=2", "--out=two"], check=True, timeout=600, env=meeting("local"))
+    assert rows("two") == rows("one")
+
+    pytest.importorskip("distributed")
+    with ExitStack() as stack:
+
+        def start(*command, **options):
+            stack.callback((process := subprocess.Popen(command, **options)).wait)
+            stack.callback(process.kill)
+            return process
+
+        def dask(*arguments, env=None):
+            local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+            return start(sys.executable, "-m", "dask", *arguments, *local, env=env)
+
+        address, remote = f"tcp://127.0.0.1:{(port := free_port())}", meeting("remote")
+        dask("scheduler", f"--port={port}")
+        wait_until(lambda: listens(port), "the scheduler")
+        study = start(*sweep, f"--scheduler={address}", "--out=cluster")
+        wait_until(Path("cluster/scenario.toml").exists, "the plan")
+        for name in ("agent.py", "shaping.py", "offset.txt", "machine.m"):  # the workers must be sent their copies
+            Path(name).unlink()
+        worker = ("worker", address, "--nthreads=1", "--no-nanny")
+        doomed, _ = dask(*worker, env=remote | {"DOOMED": "1"}), dask(*worker, env=remote)
+        assert study.wait(600) == 0
+        assert doomed.wait(60) == -signal.SIGKILL
+    assert rows("cluster") == rows("one")
+
+
+def test_a_row_is_the_run_that_the_same_keys_give(small, simulate):
+    sweep_here(small, GAINS, seeds=2)
+    row, run = rows("out")[-1], simulate(small, {"agents.own.gain": 2, "seed": 6})
+    assert list(row)[:4] == ["agents.own.gain", "seed", "status", "digest"]
+    assert (row["agents.own.gain"], row["seed"], row["digest"]) == ("2", "6", run.digest)
+    assert float(row["frequency.dip"]) == run.summary["frequency"]["dip"]
+
+
+@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)])
+def test_resumes_without_repeating_a_run(small, how, status):
+    command = [*GRIDLOOP, "sweep", small, "--seeds=12", "--workers=1", "--out=out"]
+    study = psutil.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)
+    )
+    wait_until(lambda: finished("out") >= 2, "two runs")
+    children = study.children()
+    study.send_signal(how)
+    assert "Traceback" not in study.communicate(timeout=60)[1]
+    assert study.returncode == status
+    wait_until(lambda: not any(map(alive, children)), "the workers' end")
+    done = finished("out")
+    assert sweep_here(small, {}, seeds=12) == 12 - done > 0
+    assert [row["seed"] for row in rows("out")] == [str(seed) for seed in range(5, 17)]
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_sweep_may_grow_but_never_mixes_with_another(small, write):
+    assert sweep_here(small, GAINS) == 2
+    assert sweep_here(small, {"agents.own.gain": [3, 1, 2]}) == 1
+    before = rows("out")
+    assert [row["agents.own.gain"] for row in before] == ["3", "1", "2"]
+    write("offset.txt", "0.02")
+    with pytest.raises(InputError, match="holds 3 runs that are not part of this sweep"):
+        sweep_here(small, {"agents.own.gain": [3, 1, 2]})
+    assert rows("out") == before
+
+
+def test_runs_that_fail_are_rows(small, cli):
+    faults = "--vary=agents.own.fault=raises,exits,hangs,=none"
+    done = cli("sweep", small, faults, "--set=timeouts.tick=3", "--set=timeouts.join=3", "--workers=1", "--out=out")
+    assert done.returncode == 0
+    assert "3 failed" in done.stdout
+    raised, exited, hung, fine = rows("out")
+    assert 'File "inputs/agent.py"' in raised["message"] and "no good" in raised["message"]
+    assert "died" in exited["message"]
+    assert "timeouts.tick" in hung["message"]
+    assert (fine["status"], fine["agents.own.fault"]) == ("completed", "'=none")
+
+
+@pytest.mark.parametrize(
+    ("varied", "seeds", "problem"),
+    [
+        ({"links.peer.dealy": [0, 1]}, None, "did you mean 'delay'"),
+        ({"links.peer.loss": [0, 0.5, 2]}, None, "links.peer.loss: must be less than or equal to 1"),
+        ({"links.peer.delay": list(range(200))}, 51, "10,200 runs are over the limit of 10,000"),
+        ({"duration": [1, 2]}, None, "both --vary and --set"),
+        ({}, None, "nothing to sweep"),
+    ],
+)
+def test_bad_input_is_refused_before_any_run(small, varied, seeds, problem):
+    with pytest.raises(InputError, match=problem):
+        prepare(small, varied, seeds, {"duration": 1}, Path("out"))
+    assert not Path("out").exists()
+
+
+def test_never_writes_into_a_folder_of_other_things(small):
+    with pytest.raises(InputError, match="never overwritten"):
+        prepare(small, GAINS, None, {}, small.parent)
+
+
+def test_a_sweep_of_format_1_opens_and_draws(page):
+    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "sweep-format-1", Path("old"))
+    stored, sweep = rows(folder), Sweep(folder)
+    sweep.write_results()
+    assert rows(folder) == stored
+    write_sweep_report(sweep)
+    page.goto((folder / "report.html").resolve().as_uri())
+    assert "8 of 8 runs" in page.inner_text(".lead")
+    assert page.evaluate("document.querySelector('.chart').data[0].z") == [[1, 1], [1, 0]]
+
+    plan = json.loads((folder / "sweep.json").read_text())
+    (folder / "sweep.json").write_text(json.dumps(plan | {"format": 2}))
+    with pytest.raises(InputError, match="has format 2"):
+        Sweep(folder)
