@@ -2,8 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from gridloop.common.arrays import Floats
 from gridloop.results.folder import DEVICES, SIGNALS, TRACES
 from gridloop.results.spool import SpoolReader
 
+GROUP_BYTES = 16_000_000
 TRACE_SCHEMA = pa.schema(
     [
         ("time", pa.float64()),
@@ -30,20 +31,28 @@ def archive(folder: Path) -> str:
     spool = SpoolReader(folder)
     digest = hashlib.sha256(json.dumps(spool.columns).encode())
     (folder / SIGNALS).mkdir(exist_ok=True)
-    with ExitStack() as stack:
-        writers = {
-            signal: stack.enter_context(_writer(folder / SIGNALS / f"{signal}.parquet", names))
-            for signal, names in spool.columns.items()
-        }
-        for block in spool.blocks():
-            digest.update(block.data)
-            columns = np.ascontiguousarray(block.T)
-            for signal, writer in writers.items():
-                writer.write_table(pa.table([columns[0], *columns[spool.spans[signal]]], schema=writer.schema))
+    for block in spool.blocks():
+        digest.update(block.data)
+    for signal, names in spool.columns.items():
+        with _writer(folder / SIGNALS / f"{signal}.parquet", names) as writer:
+            for columns in _row_groups(spool, spool.spans[signal]):
+                writer.write_table(pa.table(list(columns), schema=writer.schema))
     with pq.ParquetWriter(folder / TRACES, TRACE_SCHEMA, compression="zstd") as writer:
         for traces, _ in spool.traces():
             writer.write_table(trace_table(traces))
     return digest.hexdigest()
+
+
+def _row_groups(spool: SpoolReader, span: slice) -> Iterator[Floats]:
+    """The time and one signal, as columns. Parquet keeps a record of each column of each group, so groups are few."""
+    parts: list[Floats] = []
+    for block in spool.blocks():
+        parts.append(np.vstack([block[:, 0], block[:, span].T]))
+        if len(parts) * parts[0].nbytes >= GROUP_BYTES:
+            yield np.ascontiguousarray(np.hstack(parts))
+            parts = []
+    if parts:
+        yield np.ascontiguousarray(np.hstack(parts))
 
 
 def trace_table(traces: list[Any]) -> Any:

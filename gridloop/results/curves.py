@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridloop.common.arrays import Floats
+from gridloop.results.metrics import column_range
 from gridloop.results.page import Series
 from gridloop.results.run import Block, Signal
 
@@ -37,10 +38,7 @@ def bundle(time: Floats, values: Floats, names: list[str]) -> list[Series]:
         (sorted(moving), []) if len(moving) <= HIGHLIGHTED + 2 else (moving[:HIGHLIGHTED], moving[HIGHLIGHTED:])
     )
     if len(rest) > MAX_FAINT:
-        others = values[:, rest]
-        background = [
-            Series(f"range of the other {len(rest)}", time, others.max(axis=1), "band", others.min(axis=1), -1)
-        ]
+        background = [_band(len(rest), time, values[:, rest])]
     else:
         background = [Series(names[column], time, values[:, column], "faint") for column in rest]
     curves = [Series(names[column], time, values[:, column], colour=rank) for rank, column in enumerate(named)]
@@ -48,5 +46,22 @@ def bundle(time: Floats, values: Floats, names: list[str]) -> list[Series]:
 
 
 def signal_curves(signal: Signal, label: str, scale: float = 1.0) -> list[Series]:
-    time, values = thinned(signal)
-    return bundle(time, values * scale, [f"{label} {name}" for name in signal.names])
+    names = [f"{label} {name}" for name in signal.names]
+    size = np.abs(column_range(signal)).max(axis=0)
+    moving = np.argsort(-size, kind="stable")[: np.count_nonzero(size)]
+    named, rest = moving[:HIGHLIGHTED], moving[HIGHLIGHTED:]
+    if len(rest) <= MAX_FAINT:
+        time, values = thinned(signal)
+        return bundle(time, values * scale, names)
+
+    # A large case's columns are reduced to the few that are drawn, block by block, to save memory.
+    def drawn(rows: Floats) -> Floats:
+        others = rows[:, rest]
+        return scale * np.column_stack([rows[:, named], others.max(axis=1), others.min(axis=1)])
+
+    time, values = thinned(Signal([], len(signal), lambda: ((time, drawn(rows)) for time, rows in signal.blocks())))
+    return [_band(len(rest), time, values[:, -2:]), *bundle(time, values[:, :-2], [names[column] for column in named])]
+
+
+def _band(count: int, time: Floats, values: Floats) -> Series:
+    return Series(f"range of the other {count}", time, values.max(axis=1), "band", values.min(axis=1), -1)

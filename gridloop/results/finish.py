@@ -33,7 +33,9 @@ def finish(folder: Path, scenario: Scenario, report: bool = True) -> Run:
     if run.signals and len(run["frequency"]):
         entries["frequency"] = frequency_metrics(run["frequency"])
         if run.status != "diverged":  # its last recorded row would contradict the message
-            verdict.append(frequency_verdict(entries["frequency"]))
+            verdict += [frequency_verdict(entries["frequency"]), *summary.get("islandings", [])]
+    if scenario.case.notes:
+        verdict.append("The case has assumptions or parts left out; the report and `gridloop check` list them")
     judgements = {name: _judge(run, name, one) for name, one in judges(scenario).items() if run.status == "completed"}
     for name, judgement in judgements.items():
         entries["groups"][name] |= judgement.metrics

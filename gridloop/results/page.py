@@ -54,6 +54,7 @@ class Table:
 class Section:
     title: str
     parts: Sequence[str | Chart | Table]
+    in_menu: bool = True
 
 
 def plotly_script() -> Path:
@@ -65,7 +66,9 @@ def plotly_script() -> Path:
 
 def write_page(path: Path, title: str, status: str, lead: Sequence[str], sections: Sequence[Section]) -> None:
     """`status` is a word for the badge beside the title, and `lead` the lines under it."""
-    menu = "".join(f'<a href="#section-{number}">{escape(one.title)}</a>' for number, one in enumerate(sections))
+    menu = "".join(
+        f'<a href="#section-{number}">{escape(one.title)}</a>' for number, one in enumerate(sections) if one.in_menu
+    )
     body = "".join(_section(number, section) for number, section in enumerate(sections))
     badge = f'<span class="badge" data-status="{escape(status)}">{escape(status)}</span>' if status else ""
     verdict = f'<ul class="lead">{"".join(f"<li>{escape(line)}</li>" for line in lead)}</ul>' if lead else ""

@@ -24,7 +24,10 @@ from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.store import FILE, save_scenario
 
 # What only the agents and the links knew. A replay runs neither, and takes these over.
-_KEPT = ("status", "message", "time", "link_counts", "commands", "outages", "outage_count", "unreported", "notes")
+_KEPT = (
+    *("status", "message", "time", "notes", "islandings"),
+    *("link_counts", "commands", "outages", "outage_count", "unreported"),
+)
 
 
 def replay(original: Run, out: Path | None) -> Run:

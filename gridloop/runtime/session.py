@@ -193,6 +193,7 @@ class Session:
             commands={"clamped": 0, "safe": 0, **side.actuators.counts},
             unreported={group: describe_agents(seats) for group, seats in unreported.items()},
             notes=side.plant.notes,
+            islandings=side.plant.islandings,
             **({"outages": attendance.outages, "outage_count": attendance.outage_count} if attendance else {}),
         )
         self._tell_status()

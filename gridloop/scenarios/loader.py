@@ -33,12 +33,12 @@ def builtin_scenarios() -> dict[str, str]:
 
 
 def find_scenario(source: str | Path) -> Path:
-    """A file wins over a built-in scenario of the same name."""
+    """A built-in name always means that scenario; a file of the same name is written as ./NAME."""
+    names = builtin_scenarios()
+    if isinstance(source, str) and source in names:
+        return BUILTIN / f"{source}.toml"
     if (path := Path(source).expanduser()).is_file():
         return path
-    names = builtin_scenarios()
-    if str(source) in names:
-        return BUILTIN / f"{source}.toml"
     choices = [*names, *map(str, path.parent.glob("*.toml"))]
     raise InputError(f"{source}: is neither a file nor a built-in scenario; {suggest(source, choices)}")
 
