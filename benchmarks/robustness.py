@@ -18,6 +18,7 @@ NOISE = {
     "0.01 pu of noise": {f"noise.{power}": 0.01 for power in ("flow", "demand", "generation", "load")},
 }
 SLOW = {"plant.step": 0.1, "record_every": 0.1, "duration": 900}  # a delay of many seconds swings over minutes
+ALC = SLOW | {"plant.step": 0.05}
 AC = {"plant.model": "ac"}  # the linear NPCC rings for minutes, which would hide what the loads do
 
 
@@ -45,8 +46,10 @@ CONTROLLERS = {
         {"peer": 0.4, "measurement": 2},
     ),
     "price_search": Controller("price-search", {"plant.step": 0.05}, {"coordinator": 2}),
-    "alc-lead": Controller("alc-step", {"agents.alc.expected_delay": 0.05}, {"peer": 0.4, "measurement": 2}),
-    "alc": Controller("alc-step", {"duration": 400}, {"peer": 2, "measurement": 2}),
+    "alc-lead": Controller(
+        "alc-step", {"agents.alc.expected_delay": 0.05, **ALC}, {"peer": 0.4, "measurement": 10, "command": 20}
+    ),
+    "alc": Controller("alc-step", ALC, {"peer": 10, "measurement": 10, "command": 20}),
 }
 
 

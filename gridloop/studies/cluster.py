@@ -1,7 +1,9 @@
 """Doing jobs on a Dask cluster. Each job carries its files, so the workers need only gridloop itself."""
 
+import logging
 import time
 from collections.abc import Mapping
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -13,6 +15,7 @@ from gridloop.studies.workers import WORKER_DIED, Outcomes
 
 try:
     from distributed import Client, KilledWorker, wait
+    from distributed.comm import get_address_host
 except ImportError:
     raise InputError("--scheduler: needs Dask; install it with: pip install 'gridloop[dask]'") from None
 
@@ -22,15 +25,17 @@ QUEUED_PER_WORKER = 3  # enough to keep each busy, and few enough that large inp
 
 
 def do_on_cluster(jobs: Mapping[str, Job], address: str) -> Outcomes:
+    logging.getLogger("distributed.client").disabled = True  # it logs a traceback for each trouble that we name
     try:
+        get_address_host(address)  # the client itself takes long to refuse an address that makes no sense
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: cannot reach {address}: {error}; start one with: dask scheduler") from None
     with client, client.as_current():
         try:
             yield from _feed(client, jobs, address)
-        except OSError as error:
-            raise RunFailed(f"lost the scheduler at {address}: {error}") from None
+        except (OSError, CancelledError):
+            raise RunFailed(f"lost the connection to the scheduler at {address}") from None
 
 
 def _feed(client: Any, jobs: Mapping[str, Job], address: str) -> Outcomes:
@@ -39,7 +44,7 @@ def _feed(client: Any, jobs: Mapping[str, Job], address: str) -> Outcomes:
     left, seen_worker = len(jobs), time.monotonic()
     while left:
         if client.status != "running":
-            raise ConnectionError("it closed the connection")
+            raise ConnectionError
         if workers := len(client.nthreads()):
             seen_worker = time.monotonic()
         elif time.monotonic() - seen_worker > NO_WORKER_SECONDS:
@@ -58,6 +63,8 @@ def _outcome(future: Any) -> Outcome:
         outcome: Outcome = future.result()
     except KilledWorker:
         return WORKER_DIED
+    except CancelledError:
+        raise
     except Exception as error:  # no fault of the run's, so it gets no row
         raise RunFailed(f"the cluster could not do a run: {error}; each worker needs gridloop {__version__}") from None
     return outcome

@@ -92,4 +92,5 @@ def _outline(run: Run) -> list[float]:
     if not run.signals or not len(run["frequency"]):
         return []
     _, worst = reduce_rows(run["frequency"], lambda rows: np.abs(rows).max(axis=1))
-    return [float(f"{span.max():.3g}") for span in np.array_split(worst, min(len(worst), OUTLINE_POINTS))]
+    starts = np.linspace(0, len(worst), min(len(worst), OUTLINE_POINTS), endpoint=False).astype(int)
+    return [float(f"{peak:.3g}") for peak in np.maximum.reduceat(worst, starts)]

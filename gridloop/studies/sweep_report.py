@@ -9,7 +9,7 @@ import numpy as np
 
 from gridloop.results.folder import REPORT
 from gridloop.results.page import Chart, Section, Series, Table, write_page
-from gridloop.studies.stability import criterion
+from gridloop.studies.stability import AT_REST_HZ, criterion
 from gridloop.studies.sweep_folder import RESULTS, Row, Sweep
 from gridloop.studies.values import label
 
@@ -39,7 +39,7 @@ def write_sweep_report(sweep: Sweep) -> None:
     axes = [_distinct(point.values[key] for point in plan.points) for key in range(len(plan.keys))]
     moving = [key for key, values in enumerate(axes) if len(values) > 1]
     sections = []
-    if rows and moving:
+    if moving and any(_metric(row, "stability.stable") is not None for row in rows):
         sections.append(Section("Stability", [_map(plan.keys, axes, moving[:2], rows)]))
     if completed := [row for row in rows if row.outcome.status == "completed"]:
         note = "Each point is the mean of the completed runs, and a band spans their seeds. A gap means no value."
@@ -171,6 +171,6 @@ def _outlines(keys: list[str], moving: list[int], rows: list[Row]) -> Chart:
         ]
         time = max((ends for ends, _ in spans), key=lambda ends: ends[-1])
         curves = np.array([np.interp(time, ends, outline, right=np.nan) for ends, outline in spans])
-        series += _with_band(family, time, [list(some[some > 0]) for some in curves.T], 1e3, colour, "line")
+        series += _with_band(family, time, [list(some[some > AT_REST_HZ]) for some in curves.T], 1e3, colour, "line")
     layout = {"yaxis": {"type": "log"}}
     return Chart("Largest deviation at any bus", "mHz", series, note=note, layout=layout)

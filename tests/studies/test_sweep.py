@@ -87,6 +87,13 @@ def test_a_row_is_the_run_that_the_same_keys_give(small, simulate):
     assert float(row["frequency.dip"]) == run.summary["frequency"]["dip"]
 
 
+def test_the_outline_keeps_its_place_in_time(small, write):
+    write("offset.txt", "0")
+    sweep_here(small, {}, 1, {"duration": 10, "events.0.time": 5})
+    (row,) = Sweep(Path("out")).rows
+    assert sum(peak < 1e-9 for peak in row.outcome.outline) / len(row.outcome.outline) == pytest.approx(0.5, abs=0.01)
+
+
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)])
 def test_resumes_without_repeating_a_run(small, how, status):
     command = [*GRIDLOOP, "sweep", small, "--seeds=12", "--workers=1", "--out=out"]

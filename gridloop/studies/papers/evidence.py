@@ -19,6 +19,10 @@ from gridloop.studies.stability import Stability, judge_stability
 
 STEP_TIME = 1.0  # s, in every paper
 BAD_LINKS = "250 ms of delay and 20% loss"
+OTHER_NPCC = (
+    "The paper ran on the Power System Toolbox's variant of NPCC 140, which has the same reactances and inertia as "
+    "ours and about half the droop, so its deviations are larger."
+)
 
 
 def mhz(hertz: float) -> str:

@@ -1,7 +1,7 @@
 """A power command and a price search over 10,000 devices, on NPCC 140."""
 
 from gridloop.studies.papers import evidence as show
-from gridloop.studies.papers.evidence import BAD_LINKS, at_nominal, endings, group, mhz
+from gridloop.studies.papers.evidence import BAD_LINKS, OTHER_NPCC, at_nominal, endings, group, mhz
 from gridloop.studies.papers.experiment import Claim, Experiment, Findings, Paper, Runs, Variant
 from gridloop.studies.papers.primary import optimality
 
@@ -54,7 +54,7 @@ PAPER = Paper(
     "hierarchical",
     "Kasis, Timotheou and Polycarpou: A hierarchical control scheme for optimal secondary frequency regulation with "
     "on-off loads in power networks.",
-    "The grid differs as for the primary paper. The paper names neither its 22 units nor their gains; the scenario "
+    f"{OTHER_NPCC} The paper names neither its 22 units nor their gains; the scenario "
     "says which we take. Its power command is continuous in time; ours steps every 50 ms, with a phase lead.",
     [
         Experiment(

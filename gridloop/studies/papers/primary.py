@@ -5,7 +5,7 @@ import numpy as np
 from gridloop.results.page import Chart, Series
 from gridloop.results.run import Run
 from gridloop.studies.papers import evidence as show
-from gridloop.studies.papers.evidence import BAD_LINKS, endings, group, mhz
+from gridloop.studies.papers.evidence import BAD_LINKS, OTHER_NPCC, endings, group, mhz
 from gridloop.studies.papers.experiment import Claim, Experiment, Findings, Paper, Runs, Variant
 
 RULES = ("switching", "hysteresis", "adapted")
@@ -155,8 +155,7 @@ PAPER = Paper(
     "primary",
     "Kasis, Monshizadeh and Lestas: Primary frequency regulation in power grids with on-off loads: chattering, limit "
     "cycles and convergence to optimality.",
-    "The paper ran on the Power System Toolbox's variant of NPCC 140, which has the same reactances and inertia as "
-    "ours and about half the droop, so its deviations are larger. Our devices are our own draw from its distributions.",
+    f"{OTHER_NPCC} Our devices are our own draw from its distributions.",
     [
         Experiment(
             "rules", "Demand steps by 3 pu at five buses; 40 loads follow each rule.", _BY_RULE | _NO_LOADS, _rules

@@ -131,4 +131,4 @@ def _section(result: Result) -> Section:
     ]
     if experiment.variants:
         parts.append(Table(["run", "command"], [(name, one.command) for name, one in experiment.variants.items()]))
-    return Section(result.entry.name, parts)
+    return Section(result.entry.name, parts, in_menu=False)

@@ -8,7 +8,7 @@ from gridloop.results.metrics import column_range
 from gridloop.results.page import Chart
 from gridloop.studies.overlay import largest, overlay, total
 from gridloop.studies.papers import evidence as show
-from gridloop.studies.papers.evidence import BAD_LINKS, at_nominal, endings, group, mhz, when
+from gridloop.studies.papers.evidence import BAD_LINKS, OTHER_NPCC, at_nominal, endings, group, mhz, when
 from gridloop.studies.papers.experiment import Claim, Experiment, Findings, Paper, Runs, Variant
 from gridloop.studies.papers.primary import chattering, switching
 
@@ -132,7 +132,7 @@ def _network(runs: Runs) -> Findings:
 PAPER = Paper(
     "secondary",
     "Kasis, Monshizadeh and Lestas: Secondary frequency control with on-off load side participation in power networks.",
-    "The grid differs as for the primary paper. The paper gives no integral gain; ours is 0.5 pu/(Hz s) at each "
+    f"{OTHER_NPCC} The paper gives no integral gain; ours is 0.5 pu/(Hz s) at each "
     "governed bus. The paper's loads switch reactive power in all of its runs. Ours do so only in the experiment on "
     "voltage: there they fall into a limit cycle, which would hide everything else. The paper's count of passive "
     "buses, 20 of 22, needs the Power System Toolbox's governors, which gridloop does not ship.",
