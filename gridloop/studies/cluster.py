@@ -15,7 +15,7 @@ from gridloop.studies.workers import WORKER_DIED, Outcomes
 
 try:
     from distributed import Client, KilledWorker, wait
-    from distributed.comm import get_address_host
+    from distributed.comm.addressing import get_address_host
 except ImportError:
     raise InputError("--scheduler: needs Dask; install it with: pip install 'gridloop[dask]'") from None
 

@@ -132,10 +132,10 @@ def _network(runs: Runs) -> Findings:
 PAPER = Paper(
     "secondary",
     "Kasis, Monshizadeh and Lestas: Secondary frequency control with on-off load side participation in power networks.",
-    f"{OTHER_NPCC} The paper gives no integral gain; ours is 0.5 pu/(Hz s) at each "
-    "governed bus. The paper's loads switch reactive power in all of its runs. Ours do so only in the experiment on "
-    "voltage: there they fall into a limit cycle, which would hide everything else. The paper's count of passive "
-    "buses, 20 of 22, needs the Power System Toolbox's governors, which gridloop does not ship.",
+    f"{OTHER_NPCC} It gives no integral gain; ours is 0.5 pu/(Hz s), at each governed bus that stays passive with it. "
+    "The paper's loads switch reactive power in all of its runs. Ours do so only in the experiment on voltage: there "
+    "they fall into a limit cycle, which would hide everything else. The paper's count of passive buses, 20 of 22, "
+    "needs the toolbox's governors, which gridloop does not ship.",
     [
         Experiment(
             "frequency",
