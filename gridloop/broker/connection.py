@@ -1,19 +1,13 @@
-"""An MQTT connection on the asyncio loop.
-
-paho is driven straight from the loop's socket callbacks: a publish then costs a tenth of what it does through a
-wrapper with a task for each message. Frames go at QoS 0; their sequence numbers show any loss.
-"""
+"""An MQTT connection on the asyncio loop. Frames go at QoS 0; their sequence numbers show any loss."""
 
 import asyncio
+import contextlib
 import secrets
 import socket
 import ssl
 import time
-from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
-
+from gridloop.broker import mqtt
 from gridloop.broker.address import BrokerAddress, file_setting
 from gridloop.common.errors import InputError, RunFailed
 
@@ -22,6 +16,8 @@ PROBE_SECONDS = 1.0
 RETRY_SECONDS = 0.1
 KEEPALIVE_SECONDS = 1200  # long, since a busy agent holds the loop; not zero, which some brokers refuse
 MAX_UNSENT_BYTES = 32_000_000
+CHUNK_BYTES = 65_536
+_NOT_YET = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class Refused(RunFailed):
@@ -52,16 +48,15 @@ class Connection:
     def __init__(self, address: BrokerAddress, subscription: str, listener: Listener) -> None:
         self.address = address
         self.up = False
-        self.trouble = ""  # why the last attempt to reconnect failed
         self._subscription = subscription
         self._listener = listener
         self._tls = tls_context() if address.tls else None
         self._loop = asyncio.get_running_loop()
-        self._acknowledged: asyncio.Future[Any] = self._loop.create_future()
-        self._arrived: list[MQTTMessage] = []
-        self._client = Client(CallbackAPIVersion.VERSION2)
-        self._socket: Any = None
-        self._unsent = 0
+        self._acknowledged: asyncio.Future[mqtt.Packet | None] = self._loop.create_future()
+        self._socket: socket.socket | None = None
+        self._parser = mqtt.Parser()
+        self._unsent = bytearray()
+        self._reading_on: asyncio.Handle | None = None
         self._restoring: asyncio.Task[None] | None = None
 
     async def open(self, patience: float = 0.0) -> None:
@@ -85,74 +80,103 @@ class Connection:
             return False
         return True
 
-    def publish(self, topic: str, data: bytes) -> None:
-        if not self.up:
-            return
-        self._client.publish(topic, data)
-        if self._socket and self._client.want_write():
-            self._loop.add_writer(self._socket, self._write_rest)
-            self._unsent += len(data)
-            if self._unsent > MAX_UNSENT_BYTES:
-                self._drop_socket()
+    def publish(self, *messages: tuple[str, bytes]) -> None:
+        """Each is a topic and a payload."""
+        if self.up and messages:
+            self._send(b"".join([mqtt.publish(*message) for message in messages]))
 
     @property
     def flushed(self) -> bool:
-        return not (self._socket and self._client.want_write())
+        return not self._unsent
 
     def read(self) -> None:
         """Pass on what has come, without waiting."""
-        arrived, listener = self._arrived, self._listener
+        listener = self._listener
+        if self._reading_on:
+            self._reading_on.cancel()
         for _ in range(listener.burst):
-            if self._socket:
-                self._client.loop_read()
-            if arrived:
-                # Outside paho's callback, in which a publish would wait for the next turn of the loop.
-                message = arrived.pop()
-                listener.on_message(message.topic, bytes(message.payload))
-            elif not (self._tls and self._socket and self._socket.pending()):
+            if (packet := self._receive()) is None:
                 break
-        else:
-            if self._tls:  # what it has decrypted does not wake the loop
-                self._loop.call_soon(self.read)
+            if packet.kind == mqtt.PUBLISH:
+                listener.on_message(*packet.message())
+            else:
+                self._acknowledge(packet)
+        else:  # what is buffered does not wake the loop
+            self._reading_on = self._loop.call_soon(self.read)
         listener.on_drained()
 
     def close(self) -> None:
         if self._restoring:
             self._restoring.cancel()
         self.up = False
-        if self._socket:
-            self._client.disconnect()
+        self._send(mqtt.DISCONNECT)
         self._drop_socket()
+
+    def _receive(self) -> mqtt.Packet | None:
+        try:
+            while self._socket:
+                if packet := self._parser.take():
+                    return packet
+                if not (data := self._socket.recv(CHUNK_BYTES)):
+                    raise ConnectionError
+                self._parser.feed(data)
+        except _NOT_YET:
+            pass
+        except OSError:
+            self._drop_socket()
+        return None
+
+    def _send(self, data: bytes) -> None:
+        if not self._socket:
+            return
+        waiting = bool(self._unsent)
+        self._unsent += data
+        if len(self._unsent) > MAX_UNSENT_BYTES and waiting:
+            self._drop_socket()
+        elif not waiting:
+            self._write()
+            if self._unsent:
+                self._loop.add_writer(self._socket, self._write_rest)
+
+    def _write(self) -> None:
+        try:
+            while self._socket and self._unsent:
+                del self._unsent[: self._socket.send(self._unsent[:CHUNK_BYTES])]
+        except _NOT_YET:
+            pass
+        except OSError:
+            self._drop_socket()
+
+    def _write_rest(self) -> None:
+        self._write()
+        if self._socket and not self._unsent:
+            self._loop.remove_writer(self._socket)
+
+    def _dial(self) -> socket.socket:
+        connected = socket.create_connection((self.address.host, self.address.port), CONNECT_SECONDS)
+        _tune(connected)
+        if self._tls:
+            connected = self._tls.wrap_socket(connected, server_hostname=self.address.host)
+        connected.setblocking(False)
+        return connected
 
     async def _connect(self) -> None:
         address = self.address
-        client = Client(CallbackAPIVersion.VERSION2, f"gridloop{secrets.token_hex(7)}", reconnect_on_failure=False)
-        client.username_pw_set(address.username, address.password)
-        if self._tls:
-            client.tls_set_context(self._tls)
         try:
-            await asyncio.to_thread(client.connect, address.host, address.port, KEEPALIVE_SECONDS)
+            self._socket, self._parser = await asyncio.to_thread(self._dial), mqtt.Parser()
         except ssl.SSLCertVerificationError as error:
             raise Refused(
                 f"the certificate of the broker at {address} is not accepted: {error.verify_message.rstrip('.')}; "
                 "use the host name that it was made for, and set GRIDLOOP_CA_FILE to the authority that signed it"
             ) from None
-        except ssl.SSLError as error:
-            if isinstance(error, ssl.SSLEOFError):
-                raise ConnectionError(self._hung_up()) from None
-            raise Refused(f"TLS with the broker at {address} failed: {error.reason}; {self._hint()}") from None
-        except ConnectionResetError:
+        except (ssl.SSLEOFError, ConnectionResetError):
             raise ConnectionError(self._hung_up()) from None
-        client.on_message = lambda client, data, message: self._arrived.append(message)
-        client.on_connect = lambda client, data, flags, reason, properties: self._acknowledge(reason)
-        client.on_subscribe = lambda client, data, number, reasons, properties: self._acknowledge(reasons[0])
-        client.on_socket_close = lambda client, data, closing: self._forget_socket(closing)
-        self._client, self._socket, self._unsent = client, client.socket(), 0
-        if self._socket is None:
-            raise ConnectionError(self._hung_up())
+        except ssl.SSLError as error:
+            raise Refused(f"TLS with the broker at {address} failed: {error.reason}; {self._hint()}") from None
         try:
-            _tune(self._socket)
             self._loop.add_reader(self._socket, self.read)
+            client = f"gridloop{secrets.token_hex(7)}"
+            self._send(mqtt.connect(client, address.username, address.password, KEEPALIVE_SECONDS))
             await self._acknowledgement("the login", "check GRIDLOOP_USER and the password", CONNECT_SECONDS)
             await self._subscribe(CONNECT_SECONDS)
         except BaseException:
@@ -171,45 +195,34 @@ class Connection:
     async def _restore(self) -> None:
         while not self.up:
             await asyncio.sleep(RETRY_SECONDS)
-            try:
+            with contextlib.suppress(OSError, Refused):
                 await self._connect()
-            except (OSError, Refused) as error:
-                self.trouble = str(error)
         self._listener.on_restored()
 
     async def _subscribe(self, patience: float) -> None:
-        self._client.subscribe(self._subscription)
+        self._send(mqtt.subscribe(self._subscription))
         await self._acknowledgement(f"the subscription to {self._subscription}", "check its permissions", patience)
 
     async def _acknowledgement(self, what: str, fix: str, patience: float) -> None:
         self._acknowledged = self._loop.create_future()
-        reason = await asyncio.wait_for(self._acknowledged, patience) if self._socket else None
-        if reason is not None and reason.is_failure:
+        packet = await asyncio.wait_for(self._acknowledged, patience) if self._socket else None
+        if packet and packet.body and (reason := mqtt.REFUSALS.get(packet.kind, {}).get(packet.body[-1])):
             raise Refused(f"the broker at {self.address} refused {what}: {reason}; {fix}")
         if self._socket is None:
             raise ConnectionError(self._hung_up())
 
-    def _acknowledge(self, reason: Any) -> None:
+    def _acknowledge(self, packet: mqtt.Packet | None) -> None:
         if not self._acknowledged.done():
-            self._acknowledged.set_result(reason)
-
-    def _write_rest(self) -> None:
-        self._client.loop_write()
-        if self._socket and not self._client.want_write():
-            self._loop.remove_writer(self._socket)
-            self._unsent = 0
+            self._acknowledged.set_result(packet)
 
     def _drop_socket(self) -> None:
-        if closing := self._socket:
-            self._forget_socket(closing)
-            closing.close()
-
-    def _forget_socket(self, closing: Any) -> None:
-        if closing is not self._socket or self._loop.is_closed():
+        if not self._socket:
             return
-        self._loop.remove_reader(closing)
-        self._loop.remove_writer(closing)
+        self._loop.remove_reader(self._socket)
+        self._loop.remove_writer(self._socket)
+        self._socket.close()
         self._socket = None
+        self._unsent.clear()
         self._acknowledge(None)
         if self.up:
             self.up = False

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import ipaddress
 import json
+import os
 import re
 import secrets
 import shlex
@@ -53,7 +54,10 @@ class EmbeddedBroker:
         (self._folder / "settings").write_text(json.dumps(settings, indent=1, ensure_ascii=False), encoding="utf-8")
         keeper = [sys.executable, "-I", "-S", str(Path(__file__).with_name("keeper.py")), str(self._folder)]
         self._keeper = subprocess.Popen(
-            [*keeper, program, "-c", str(self._folder / "settings")], stdin=subprocess.PIPE, start_new_session=True
+            [*keeper, program, "-c", str(self._folder / "settings")],
+            stdin=subprocess.PIPE,
+            env={"GOMAXPROCS": "1", **os.environ},  # handing each frame between threads costs more than routing it
+            start_new_session=True,
         )
 
     @property

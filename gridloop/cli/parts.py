@@ -129,7 +129,7 @@ def modbus(
     from gridloop.broker.address import BrokerAddress, run_name
 
     if not find_spec("pymodbus"):
-        raise InputError("the Modbus gateway is an extra; install it with: pip install 'gridloop[modbus]'")
+        raise InputError("the Modbus gateway is an extra; in gridloop's folder, run: pip install '.[modbus]'")
     from gridloop.runtime.modbus import serve_modbus
 
     if wrong := [name for name in devices if not re.fullmatch(r"[\w-]{1,64}[/-](\d+|coordinator)", name)]:

@@ -68,6 +68,8 @@ class _HostLine(Line):
             if isinstance(frame, Refusal):
                 raise InputError(f"the plant refused {host.name}: {frame.reason}")
             self.endpoint.join(frame.token, frame.life, frame.directory, lockstep=frame.backlog is None)
+            if frame.backlog is None:
+                self.stay_awake(len(frame.directory.keys() - {PLANT}))
         if isinstance(frame, Fault) and not host.finished:
             host.finished = True
             raise (Diverged if frame.diverged else RunFailed)(f"the plant has ended the run: {frame.message}")

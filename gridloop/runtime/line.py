@@ -1,6 +1,7 @@
 """Frames over MQTT, for one party of a run."""
 
 import asyncio
+import os
 import time
 from collections.abc import Callable
 
@@ -11,6 +12,7 @@ from gridloop.broker.frames import Frame, Outgoing
 
 POLL_SECONDS = 0.05
 PING_SECONDS = 0.5
+AWAKE_SECONDS = 0.003
 
 
 class Line(Listener):
@@ -24,6 +26,15 @@ class Line(Listener):
         self._done: Callable[[], bool] = lambda: False
         self._woken: asyncio.Future[None] = self._loop.create_future()
         self._pings_due = 0.0
+        self._stays_awake = False
+        self._awake_until = 0.0
+
+    def stay_awake(self, hosts: int) -> None:
+        """After sending, poll for a moment before sleeping, unless that would crowd the cores.
+
+        Waking a sleeping core can take longer than a whole tick's work, above all in a virtual machine.
+        """
+        self._stays_awake = hasattr(os, "sched_yield") and hosts <= (os.cpu_count() or 1)
 
     def handle(self, sender: str, frame: Frame) -> None:
         raise NotImplementedError
@@ -32,12 +43,18 @@ class Line(Listener):
         """Called now and then during a `wait`."""
         if time.monotonic() >= self._pings_due:
             self._pings_due = time.monotonic() + PING_SECONDS
-            for ping in self.endpoint.pings():
-                self.connection.publish(*ping)
+            self.connection.publish(*self.endpoint.pings())
 
     def send(self, outgoing: Outgoing) -> None:
-        for destination, frame in outgoing:
-            self.connection.publish(*self.endpoint.pack(destination, frame))
+        packed = []
+        try:
+            for destination, frame in outgoing:
+                packed.append(self.endpoint.pack(destination, frame))
+        finally:  # those before one that is too large have taken their sequence numbers
+            self.connection.publish(*packed)
+        if packed and self._stays_awake:
+            self._awake_until = time.monotonic() + AWAKE_SECONDS
+            self._wake()
 
     async def wait(self, done: Callable[[], bool], patience: float) -> bool:
         """Whether `done` came true within `patience` seconds."""
@@ -46,6 +63,10 @@ class Line(Listener):
             self.raise_trouble()
             if done() or (left := deadline - time.monotonic()) <= 0:
                 return done()
+            if time.monotonic() < self._awake_until:
+                os.sched_yield()
+                await asyncio.sleep(0)
+                continue
             self._woken = self._loop.create_future()
             timer = self._loop.call_later(min(left, POLL_SECONDS), self._wake)
             await self._woken

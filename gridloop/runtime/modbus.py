@@ -81,7 +81,9 @@ class _Unit(Listener):
     def _answer(self) -> None:
         if self._tick is not None:
             answer = dict(zip(("load", "reactive", "generation"), self._command, strict=True))
-            self.connection.publish(self._topic, msgspec.json.encode({"version": VERSION, "tick": self._tick} | answer))
+            self.connection.publish(
+                (self._topic, msgspec.json.encode({"version": VERSION, "tick": self._tick} | answer))
+            )
             self._answered, self._unsent = True, False
 
 

@@ -96,6 +96,7 @@ class _Conductor(Line):
 
     async def keep_step(self) -> None:
         side = self.side
+        self.stay_awake(len(side.hosts))
         self.session.start_clock()
         self.send(side.open_tick())
         while side.tick < side.last_tick:
@@ -191,7 +192,7 @@ class _Conductor(Line):
         super().send(outgoing)
         if bridge := self.side.bridge:
             for name, encoding, data in bridge.outbox:
-                self._connections[-1].publish(device_topic(self.run, name, f"sample/{encoding}"), data)
+                self._connections[-1].publish((device_topic(self.run, name, f"sample/{encoding}"), data))
             bridge.outbox.clear()
 
     def meanwhile(self) -> None:
@@ -216,7 +217,9 @@ class _Conductor(Line):
         if self.side.attendance:
             self.side.attendance.begin_outage(BROKER, self.side.tick)
         else:
-            self.fail(RunFailed(f"the broker at {self.connection.address} went away"))
+            # Not at once: if the launcher went away and took its broker along, that is the cause to give.
+            gone = RunFailed(f"the broker at {self.connection.address} went away")
+            self._loop.call_later(4 * POLL_SECONDS, self.fail, gone)
 
     def on_restored(self) -> None:
         if self.side.attendance:

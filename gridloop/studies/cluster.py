@@ -17,7 +17,7 @@ try:
     from distributed import Client, KilledWorker, wait
     from distributed.comm.addressing import get_address_host
 except ImportError:
-    raise InputError("--scheduler: needs Dask; install it with: pip install 'gridloop[dask]'") from None
+    raise InputError("--scheduler: needs Dask; in gridloop's folder, run: pip install '.[dask]'") from None
 
 CONNECT_SECONDS = 10
 NO_WORKER_SECONDS = 120

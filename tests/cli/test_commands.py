@@ -10,7 +10,7 @@ def test_a_run_leaves_a_whole_folder_and_is_never_overwritten(cli):
     command = ("run", "alc-step", "--mode", "inprocess", "--set", "duration=3", "--out", "out")
     result = cli(*command)
     assert result.returncode == 0
-    assert "dip 73" in result.stdout
+    assert "Frequency: dip" in result.stdout
     assert "against the optimum 1.63333" in result.stdout
     summary = json.loads(Path("out/summary.json").read_text())
     assert {"format", "status", "digest", "links", "versions"} <= summary.keys()

@@ -51,7 +51,7 @@ def echo(url, messages=(b"hello",)):
         connection = Connection(BrokerAddress.parse(url), "echo", inbox := Inbox())
         await connection.open()
         for message in messages:
-            connection.publish("echo", message)
+            connection.publish(("echo", message))
         heard = [await asyncio.wait_for(inbox.messages.get(), 60) for _ in messages]
         connection.close()
         return heard

@@ -59,7 +59,7 @@ class Running:
         self.parts = []
 
     def await_signals(self):
-        wait_until(lambda: rows() or self.launcher.poll() is not None, "the first signals")
+        wait_until(lambda: rows() > 1 or self.launcher.poll() is not None, "the first signals")
         assert self.launcher.poll() is None, self.launcher.stderr.read()
         self.parts = psutil.Process(self.launcher.pid).children(recursive=True)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.sparse import csr_array
 
 from gridloop.plant.model import Inputs, Observation
 from gridloop.plant.network import Network
@@ -32,7 +33,8 @@ class ExactModel(SwingModel):
         rates[: len(self._moving)] = rows[self._moving] @ self._whole / equations.mass[self._moving, None]
         self._transition = expm(self._spec.step * rates)[: len(self._moving)]
         frequency = self._whole[self.buses : 2 * self.buses]
-        self._outputs = np.vstack([frequency, equations.generation @ self._whole, equations.flow @ self._whole])
+        outputs = [frequency, equations.generation @ self._whole, equations.flow @ self._whole]
+        self._outputs = csr_array(np.vstack(outputs))
 
     def step(self, inputs: Inputs) -> None:
         self.take(inputs)
