@@ -91,7 +91,8 @@ def _real_time(size: int, duration: float) -> Iterator[Figure]:
     market, label = run.summary["groups"]["market"], f"{size:,} devices in real time over MQTT"
     yield Figure(f"{label}: rounds", market["rounds"], "")
     yield Figure(f"{label}: from the step to the decision", market["decision_time"] - 1.0, "s")
-    yield Figure(f"{label}: missed deadlines", run.summary["timing"]["missed_deadlines"], "")
+    timing = run.summary["timing"]
+    yield Figure(f"{label}: deadlines missed", 100 * timing["missed_deadlines"] / timing["deadlines"], "%")
     yield Figure(f"{label}: peak memory, all processes", run.total_megabytes, "MB")
 
 

@@ -1,8 +1,10 @@
 """Write docs/scenario-reference.md from the schema: python scripts/scenario_reference.py"""
 
+import ast
 import inspect
 import json
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -29,6 +31,17 @@ def link(title: str) -> str:
     return f"[{title}](#{title.lower().replace('.', '').replace(' ', '-')})"
 
 
+def meanings(table: type[BaseModel]) -> dict[str, str]:
+    """The docstring under each field. pydantic could read them, but that would slow every process's start."""
+    return {
+        ast.unparse(field.target): " ".join(ast.literal_eval(below.value).split())
+        for parent in reversed(table.__mro__)
+        if parent.__module__.startswith("gridloop.")
+        for field, below in pairwise(ast.parse(inspect.getsource(parent)).body[0].body)
+        if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
+
+
 class Reference:
     """Each table is described once, where it is first met, and linked from everywhere else."""
 
@@ -46,8 +59,9 @@ class Reference:
             yield f"{inspect.cleandoc(table.__doc__)}\n"
         shared = {} if base is BaseModel else base.model_fields
         prefix = "" if table is Scenario else f"{title}."
+        meaning = meanings(table)
         rows = [
-            self.row(field.alias or name, field, prefix)
+            self.row(field.alias or name, field, prefix, meaning.get(name, ""))
             for name, field in table.model_fields.items()
             if name != "kind" or table is Group
             if name not in shared or field.default != shared[name].default
@@ -67,14 +81,14 @@ class Reference:
                     (name,) = get_args(kind.model_fields["kind"].annotation)
                     yield from self.section(kind, f"{self.titles[other]} of kind {name}", 4, other)
 
-    def row(self, key: str, field: FieldInfo, prefix: str) -> str:
+    def row(self, key: str, field: FieldInfo, prefix: str, meaning: str) -> str:
         default = field.get_default(call_default_factory=True)
         if field.is_required():
             shown = "required"
         else:
             shown = "" if default in (None, [], {}) or isinstance(default, BaseModel) else f"`{json.dumps(default)}`"
         value = self.describe(field.annotation, field.metadata, prefix + key)
-        cells = f"`{key}`", value, shown, " ".join((field.description or "").split())
+        cells = f"`{key}`", value, shown, meaning
         return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
 
     def describe(self, hint: Any, marks: list[Any], place: str) -> str:

@@ -51,9 +51,7 @@ class UnknownKey(NamedTuple):
 class Spec(BaseModel):
     """A table of a scenario. A docstring under each field is its entry in the scenario reference."""
 
-    model_config = ConfigDict(
-        strict=True, extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(strict=True, extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -23,6 +23,7 @@ if sys.platform != "win32":
     import fcntl
 
 BLOCK_BYTES = 16_000_000
+WRITE_BYTES = 2**19  # a write for each row would cost more than its step of the physics
 _COLUMNS, _ROWS, _TRACES = "columns.json", "rows.float64", "traces.jsonl"
 
 Trace = tuple[float, str, str, str, float]  # time, group, agent, name, value
@@ -40,7 +41,7 @@ class SpoolWriter:
     def __init__(self, folder: Path, case: Case) -> None:
         spool = folder / SPOOL
         spool.mkdir()
-        self._rows = (spool / _ROWS).open("wb", buffering=0)
+        self._rows = (spool / _ROWS).open("wb", buffering=WRITE_BYTES)
         if sys.platform != "win32":
             with suppress(OSError):  # some network file systems have no locks
                 fcntl.flock(self._rows, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -53,6 +54,9 @@ class SpoolWriter:
 
     def add_traces(self, traces: list[Trace]) -> None:
         self._traces.write(msgspec.json.encode(traces) + b"\n")
+
+    def flush(self) -> None:
+        self._rows.flush()
 
     def close(self) -> None:
         self._rows.close()

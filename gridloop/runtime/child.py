@@ -7,6 +7,7 @@ The plant reads orders from the later lines, and writes news to standard output.
 import asyncio
 import contextlib
 import ctypes
+import gc
 import json
 import os
 import selectors
@@ -29,6 +30,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 def main(name: str, scenario_file: str) -> None:
+    gc.disable()  # until the run begins: starting up makes many objects, and little garbage
     # The pipe gets a descriptor of its own, which no input() or breakpoint() in a user's code can read from.
     pipe = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

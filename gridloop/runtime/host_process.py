@@ -1,6 +1,5 @@
 """A host over MQTT."""
 
-import gc
 import math
 import time
 from collections.abc import Sequence
@@ -9,17 +8,21 @@ from gridloop.broker.address import BrokerAddress
 from gridloop.broker.frames import PLANT, Fault, Frame, Refusal, Welcome
 from gridloop.common.errors import Diverged, InputError, RunFailed
 from gridloop.runtime.host import Host
-from gridloop.runtime.line import Line
+from gridloop.runtime.line import Line, end_start_up
 from gridloop.scenarios.roster import roster
 from gridloop.scenarios.schema import Scenario
 
 HELLO_SECONDS = 0.05
 FLUSH_SECONDS = 5.0
+BUSY_PERIOD = 0.025  # s of wall-clock time
 
 
 async def run_host(scenario: Scenario, name: str, agents: Sequence[int], address: BrokerAddress, run: str) -> None:
     """Serve until the run is over. Raises InputError if the plant refuses the host, and RunFailed if the run fails."""
-    line = _HostLine(Host(name, scenario, roster(scenario), agents), address, run, scenario.timeouts.join)
+    seats = roster(scenario)
+    period = min((seats[index].period for index in agents), default=math.inf) * scenario.plant.step
+    busy_waits = scenario.realtime.busy_wait and period / scenario.realtime.speed <= BUSY_PERIOD
+    line = _HostLine(Host(name, scenario, seats, agents), address, run, scenario.timeouts.join, busy_waits)
     try:
         await line.connection.open(scenario.timeouts.join)
         await line.serve(run)
@@ -30,16 +33,17 @@ async def run_host(scenario: Scenario, name: str, agents: Sequence[int], address
 class _HostLine(Line):
     burst = 1024  # a host must see its whole backlog to know that it has one
 
-    def __init__(self, host: Host, address: BrokerAddress, run: str, patience: float) -> None:
+    def __init__(self, host: Host, address: BrokerAddress, run: str, patience: float, busy_waits: bool) -> None:
         super().__init__(address, run, host.name)
         host.transport = self.endpoint.counts
         self._host = host
         self._patience = patience
+        self._busy_waits = busy_waits
         self._heard = math.inf
 
     async def serve(self, run: str) -> None:
         host, hello = self._host, self._host.hello()
-        gc.freeze()  # keeps the collector's pauses short
+        end_start_up()
         deadline = time.monotonic() + self._patience
         try:
             while not host.joined:
@@ -68,8 +72,11 @@ class _HostLine(Line):
             if isinstance(frame, Refusal):
                 raise InputError(f"the plant refused {host.name}: {frame.reason}")
             self.endpoint.join(frame.token, frame.life, frame.directory, lockstep=frame.backlog is None)
+            hosts = len(frame.directory.keys() - {PLANT})
             if frame.backlog is None:
-                self.stay_awake(len(frame.directory.keys() - {PLANT}))
+                self.stay_awake(hosts)
+            elif self._busy_waits:
+                self.stay_awake(hosts, 2 * BUSY_PERIOD)
         if isinstance(frame, Fault) and not host.finished:
             host.finished = True
             raise (Diverged if frame.diverged else RunFailed)(f"the plant has ended the run: {frame.message}")

@@ -1,6 +1,7 @@
 """Frames over MQTT, for one party of a run."""
 
 import asyncio
+import gc
 import os
 import time
 from collections.abc import Callable
@@ -12,7 +13,13 @@ from gridloop.broker.frames import Frame, Outgoing
 
 POLL_SECONDS = 0.05
 PING_SECONDS = 0.5
-AWAKE_SECONDS = 0.003
+LOCKSTEP_AWAKE_SECONDS = 0.003
+
+
+def end_start_up() -> None:
+    """Collect garbage from now on, but never search what exists already, which keeps the pauses short."""
+    gc.freeze()
+    gc.enable()
 
 
 class Line(Listener):
@@ -26,15 +33,15 @@ class Line(Listener):
         self._done: Callable[[], bool] = lambda: False
         self._woken: asyncio.Future[None] = self._loop.create_future()
         self._pings_due = 0.0
-        self._stays_awake = False
-        self._awake_until = 0.0
+        self._awake_for = self._awake_until = 0.0
 
-    def stay_awake(self, hosts: int) -> None:
-        """After sending, poll for a moment before sleeping, unless that would crowd the cores.
+    def stay_awake(self, hosts: int, seconds: float = LOCKSTEP_AWAKE_SECONDS) -> None:
+        """After sending, poll for so long before sleeping, unless that would crowd the cores.
 
         Waking a sleeping core can take longer than a whole tick's work, above all in a virtual machine.
         """
-        self._stays_awake = hasattr(os, "sched_yield") and hosts <= (os.cpu_count() or 1)
+        if hasattr(os, "sched_yield") and hosts <= (os.cpu_count() or 1):
+            self._awake_for = seconds
 
     def handle(self, sender: str, frame: Frame) -> None:
         raise NotImplementedError
@@ -46,14 +53,16 @@ class Line(Listener):
             self.connection.publish(*self.endpoint.pings())
 
     def send(self, outgoing: Outgoing) -> None:
+        if not outgoing:
+            return
         packed = []
         try:
             for destination, frame in outgoing:
                 packed.append(self.endpoint.pack(destination, frame))
         finally:  # those before one that is too large have taken their sequence numbers
             self.connection.publish(*packed)
-        if packed and self._stays_awake:
-            self._awake_until = time.monotonic() + AWAKE_SECONDS
+        if self._awake_for:
+            self._awake_until = time.monotonic() + self._awake_for
             self._wake()
 
     async def wait(self, done: Callable[[], bool], patience: float) -> bool:

@@ -1,7 +1,6 @@
 """The plant's side over MQTT, in lockstep or paced to the wall clock."""
 
 import asyncio
-import gc
 import secrets
 import time
 from pathlib import Path
@@ -13,7 +12,7 @@ from gridloop.broker.frames import PLANT, Fault, Frame, Hello, Outgoing, Refusal
 from gridloop.common.errors import Diverged, RunFailed
 from gridloop.common.ticks import seconds
 from gridloop.runtime.console import Console
-from gridloop.runtime.line import POLL_SECONDS, Line
+from gridloop.runtime.line import POLL_SECONDS, Line, end_start_up
 from gridloop.runtime.pacing import BROKER, Pacer
 from gridloop.runtime.plant_side import notice
 from gridloop.runtime.session import Session
@@ -77,6 +76,7 @@ class _Conductor(Line):
 
     async def gather(self) -> None:
         side, patience = self.side, self.timeouts.join
+        end_start_up()
         for name in side.bridge.devices if side.bridge else ():
             notice(
                 f"Waiting for the device {name} on {self.connection.address}\n"
@@ -92,7 +92,6 @@ class _Conductor(Line):
         self.send(side.welcome())
         if not await self.wait(lambda: not side.awaited, patience):
             raise RunFailed(f"{self._awaited()} did not start within {patience:g} s; raise timeouts.join")
-        gc.freeze()  # keeps the collector's pauses short
 
     async def keep_step(self) -> None:
         side = self.side
@@ -100,7 +99,8 @@ class _Conductor(Line):
         self.session.start_clock()
         self.send(side.open_tick())
         while side.tick < side.last_tick:
-            await self._await_answers()
+            if side.awaited:
+                await self._await_answers()
             await self._attend()
             side.close_tick()
             self.send(side.open_tick())

@@ -58,7 +58,7 @@ class PlantSide:
         self.awaited: set[str] = set()  # hosts and devices
         self.late_answers = 0
         self.dropped: Counter[str] = Counter()
-        self._spool = SpoolWriter(folder, scenario.case)
+        self.spool = SpoolWriter(folder, scenario.case)
         self._record = RecordWriter(folder, self.actuators.held.size) if realtime or self.bridge else None
         self._record_every = ticks(scenario.record_every or self.step, self.step)
         self._measurements = Measurements(scenario, seats)
@@ -94,12 +94,12 @@ class PlantSide:
         if recorded or measured:
             observation = self.plant.observe()
             if recorded:
-                self._spool.add_row(seconds(tick, self.step), observation)
+                self.spool.add_row(seconds(tick, self.step), observation)
             if measured:
                 measurements.take(observation, tick)
                 measurements.deliver(tick)
-        outgoing = self.bridge.posts(tick - 1) if self.bridge and tick else []
-        self._count_posts([name for name, _ in outgoing])
+        if outgoing := self.bridge.posts(tick - 1) if self.bridge and tick else []:
+            self._count_posts([name for name, _ in outgoing])
         self.awaited = set()
         for name in due:
             if self.bridge and name == PLANT:
@@ -139,7 +139,7 @@ class PlantSide:
         return [(name, Stop(self.tick, self.hosts[name].posts)) for name in self.awaited]
 
     def close(self) -> None:
-        self._spool.close()
+        self.spool.close()
         if self._record:
             self._record.close()
 
@@ -206,7 +206,7 @@ class PlantSide:
             self._count_posts(frame.posted)
             if frame.traces:
                 time, seats = seconds(frame.tick, self.step), self.seats
-                self._spool.add_traces(
+                self.spool.add_traces(
                     [(time, seats[i].group, str(seats[i].address), key, value) for i, key, value in frame.traces]
                 )
             if frame.counts is not None:

@@ -53,6 +53,7 @@ class Session:
         while not self._console.orders.empty():
             self._obey(self._console.orders.get())
         if time.monotonic() >= self._news_due:
+            self.side.spool.flush()
             self._tell_status()
 
     def _tell_status(self) -> None:
