@@ -72,8 +72,8 @@ class Realtime(Spec):
     """Go on past `duration`. Ctrl-C then completes the run."""
     stale_after: Positive = 1.0
     """In s of wall-clock time. An answer that takes longer is dropped, and its host or device has an outage."""
-    busy_wait: bool = True
-    """Hosts that step at least every 25 ms poll between steps. They answer sooner, and each keeps a core busy."""
+    busy_wait: bool = False
+    """Hosts that step at least every 25 ms poll between steps in place of sleeping. Each keeps a core busy."""
 
 
 class Origin(NamedTuple):
