@@ -39,7 +39,7 @@ def pack(payload: Any) -> bytes:
 
 
 def unpack_all(packed: list[bytes]) -> list[Any]:
-    """In one call, which is three times as fast as one for each."""
+    """In one call, which saves the cost of a call for each link."""
     payloads: list[Any] = unpack(b"".join([_ARRAY, len(packed).to_bytes(4), *packed]))
     return payloads
 

@@ -152,8 +152,3 @@ class BusSupply(NamedTuple):
         """S(s), from -f to power, in pu/Hz."""
         parts = (np.polyval(unit.from_frequency, s) / np.polyval(unit.denominator, s) for unit in self.governors)
         return sum(parts, self.damping + 0 * s)
-
-    def reference_response(self, s: Any) -> Any:
-        """From the bus's generation command to power."""
-        parts = [np.polyval(unit.from_reference, s) / np.polyval(unit.denominator, s) for unit in self.governors]
-        return sum(parts) if parts else 1 + 0 * s
