@@ -10,10 +10,10 @@ from unittest.mock import patch
 
 import gridloop
 from benchmarks.measure import Figure, main, run_gridloop
-from gridloop.agents.laws.price_search.aggregator import Aggregator
-from gridloop.agents.laws.price_search.coordinator import Coordinator
-from gridloop.agents.laws.price_search.messages import Call, Reply
 from gridloop.agents.payloads import pack
+from gridloop.laws.price_search.aggregator import Aggregator
+from gridloop.laws.price_search.coordinator import Coordinator
+from gridloop.laws.price_search.messages import Call, Reply
 from gridloop.results.judge import judges
 from gridloop.scenarios.loader import load_scenario
 

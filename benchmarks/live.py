@@ -16,9 +16,9 @@ import psutil
 from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.measure import Figure, main
+from gridloop.live.launch import launch_live
 from gridloop.runtime.console import News, Order, Watcher
 from gridloop.runtime.launcher import Options
-from gridloop.runtime.live import launch_live
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.schema import Scenario
 

@@ -5,22 +5,23 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridloop import design
-    from gridloop.agents.agent import Agent, Tick
+    from gridloop.agents.agent import Agent
+    from gridloop.agents.tick import Tick
+    from gridloop.api import run
     from gridloop.common.errors import InputError, RunFailed
     from gridloop.results.run import Run, load
-    from gridloop.runtime.api import run
 
 __version__ = "0.1.0"
 __all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "design", "load", "run"]
 
 _HOMES = {
     "Agent": "agents.agent",
-    "Tick": "agents.agent",
+    "Tick": "agents.tick",
     "InputError": "common.errors",
     "RunFailed": "common.errors",
     "Run": "results.run",
     "load": "results.run",
-    "run": "runtime.api",
+    "run": "api",
 }
 
 

@@ -7,19 +7,19 @@ from typing import Any
 from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, ValidationError
 
-from gridloop.agents.laws.onoff.thresholds import optimal_thresholds
 from gridloop.common.errors import InputError
-from gridloop.plant.supply import AnySupply
-from gridloop.results.judge import check_scenario, judges
-from gridloop.results.judges.integral.passivity import Passivity, Supply, nyquist, passivity, path
-from gridloop.results.judges.integral.supplies import bus_supplies
-from gridloop.results.judges.onoff.conditions import (
+from gridloop.laws.integral.passivity import Passivity, Supply, nyquist, passivity, path
+from gridloop.laws.integral.supplies import bus_supplies
+from gridloop.laws.onoff.conditions import (
     Condition,
     design_condition_1,
     design_condition_2,
     equilibrium_condition,
 )
-from gridloop.results.judges.onoff.judge import OnOffJudge
+from gridloop.laws.onoff.judge import OnOffJudge
+from gridloop.laws.onoff.thresholds import optimal_thresholds
+from gridloop.plant.supply import AnySupply
+from gridloop.results.judge import check_scenario, judges
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.problems import describe
 

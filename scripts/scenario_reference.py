@@ -14,8 +14,8 @@ from pydantic.fields import FieldInfo
 
 from gridloop.agents.custom import CustomGroup
 from gridloop.agents.group import Group
-from gridloop.agents.kinds import KINDS, law_group
 from gridloop.common.spec import Event
+from gridloop.scenarios.kinds import KINDS, law_group
 from gridloop.scenarios.schema import EVENTS, Scenario
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenario-reference.md"

@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 import pytest
 
-from gridloop.agents.agent import COORDINATOR
-from gridloop.agents.laws.price_search.aggregator import Aggregator
-from gridloop.agents.laws.price_search.coordinator import Coordinator
-from gridloop.agents.laws.price_search.merit import Stock
 from gridloop.agents.payloads import pack, unpack
-from gridloop.results.judges.price_search.optimum import Problem
+from gridloop.agents.tick import COORDINATOR
+from gridloop.laws.price_search.aggregator import Aggregator
+from gridloop.laws.price_search.coordinator import Coordinator
+from gridloop.laws.price_search.merit import Stock
+from gridloop.laws.price_search.optimum import Problem
 
 
 class Port:

@@ -6,7 +6,10 @@ from pathlib import Path
 import gridloop
 
 PACKAGE = Path(gridloop.__file__).parent
-LAYERS = ["cli", "studies", "runtime", "results", "scenarios", "plant agents broker", "grid", "common"]
+LAYERS = [
+    *("cli", "api design", "studies", "live gateways", "runtime", "core", "laws", "results", "scenarios"),
+    *("plant agents links broker", "grid", "common"),
+]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 
 
@@ -24,11 +27,15 @@ def test_imports_point_down():
     upward = [
         f"{file.relative_to(PACKAGE)} imports {other}"
         for layer in DEPTH
-        for file in (PACKAGE / layer).rglob("*.py")
+        for file in [*(PACKAGE / layer).rglob("*.py"), *PACKAGE.glob(f"{layer}.py")]
         for other in imported_layers(file)
         if other != layer and DEPTH[other] <= DEPTH[layer]
     ]
     assert not upward
+
+
+def test_every_part_has_its_layer():
+    assert {path.stem for path in PACKAGE.iterdir() if not path.name.startswith(("_", "py."))} == set(DEPTH)
 
 
 def test_a_host_loads_no_heavy_library():

@@ -1,1 +1,1 @@
-"""The Agent interface and the control laws."""
+"""What a controller is written against: agents, ticks and groups."""

@@ -6,8 +6,8 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from gridloop.agents.agent import COORDINATOR, Address
 from gridloop.agents.group import Group
+from gridloop.agents.tick import COORDINATOR, Address
 from gridloop.common.arrays import Bools
 from gridloop.common.spec import Buses, Event, GroupName
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, Discriminator
 
-from gridloop.agents.agent import Address, Agent
+from gridloop.agents.agent import Agent
+from gridloop.agents.tick import Address
 from gridloop.common.spec import PLAIN, TABLE, Buses, Period, Positive, Spec
 from gridloop.common.ticks import ticks
 from gridloop.grid.case import Case

@@ -1,1 +1,1 @@
-"""Frames, link impairments, the MQTT connection and the embedded broker."""
+"""Frames, the MQTT connection and the embedded broker."""

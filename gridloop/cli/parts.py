@@ -72,8 +72,8 @@ def plant(
 ) -> None:
     """Run the plant alone. It waits for hosts and devices, keeps the clock, and writes the run folder."""
     from gridloop.cli.run import Terminal
+    from gridloop.live.launch import launch_live
     from gridloop.runtime.launcher import Options, launch
-    from gridloop.runtime.live import launch_live
     from gridloop.scenarios.loader import load_scenario
 
     options = Options(mode or ("realtime" if live else "lockstep"), broker=broker, out=out, hosts=False, run=run)
@@ -130,7 +130,7 @@ def modbus(
 
     if not find_spec("pymodbus"):
         raise InputError("the Modbus gateway is an extra; in gridloop's folder, run: pip install '.[modbus]'")
-    from gridloop.runtime.modbus import serve_modbus
+    from gridloop.gateways.modbus import serve_modbus
 
     if wrong := [name for name in devices if not re.fullmatch(r"[\w-]{1,64}[/-](\d+|coordinator)", name)]:
         raise InputError(f"{wrong[0]}: write a device as GROUP/BUS, such as alc/16")

@@ -58,7 +58,7 @@ def run(
     options = Options(mode or ("realtime" if live else "lockstep"), processes, broker, out)
     loaded = load_scenario(scenario, overrides(settings))
     if live:
-        from gridloop.runtime.live import launch_live
+        from gridloop.live.launch import launch_live
 
         conclude(launch_live(loaded, options, [Terminal()]))
     conclude(launch(loaded, options, [Terminal()]))

@@ -56,10 +56,10 @@ def sweep(
     settings: SetOption = None,
 ) -> None:
     """Run every combination of some keys' values, and write results.csv and a report."""
-    from gridloop.studies.sweep import gather, prepare
-    from gridloop.studies.sweep_folder import RESULTS
-    from gridloop.studies.sweep_report import tally, write_sweep_report
-    from gridloop.studies.values import parse_varied
+    from gridloop.studies.sweep.conduct import gather, prepare
+    from gridloop.studies.sweep.folder import RESULTS
+    from gridloop.studies.sweep.report import tally, write_sweep_report
+    from gridloop.studies.sweep.values import parse_varied
     from gridloop.studies.workers import cores, do_locally
 
     if scheduler and workers:
@@ -112,8 +112,8 @@ def report(
     """Lay several runs over each other, or write the report of one run or sweep again."""
     from gridloop.studies.overlay import write_comparison
     from gridloop.studies.rebuild import rebuild
-    from gridloop.studies.sweep_folder import PLAN, Sweep
-    from gridloop.studies.sweep_report import tally, write_sweep_report
+    from gridloop.studies.sweep.folder import PLAN, Sweep
+    from gridloop.studies.sweep.report import tally, write_sweep_report
 
     sweeps = [folder for folder in folders if (folder / PLAN).exists()]
     if sweeps and len(folders) > 1:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridloop.grid.case import Bus, Case, Line, Machine, Record, line_names
-from gridloop.grid.devices import DEVICES
+from gridloop.grid.dynamics import MODELS
 
 FOLDER = Path(__file__).with_name("cases")
 NAMES = ("ieee39", "npcc140")
@@ -54,11 +54,11 @@ def _lines(case: str) -> tuple[Line, ...]:
 
 def _machines(case: str) -> tuple[Machine, ...]:
     records: dict[str, dict[str, Any]] = {}
-    for model, device in DEVICES.items():
+    for model, model_class in MODELS.items():
         for row in _rows(case, model):
             machine = row.pop("machine")
             values = {key: float(cell) for key, cell in row.items()}
-            records.setdefault(machine, {})[device.role] = Record(model, values, case)
+            records.setdefault(machine, {})[model_class.role] = Record(model, values, case)
     return tuple(
         Machine(
             name=row["machine"],

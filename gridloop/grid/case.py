@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from gridloop.grid.devices import DEVICES
-from gridloop.grid.devices.device import Device
+from gridloop.grid.dynamics import MODELS
+from gridloop.grid.dynamics.model import DynamicModel
 
 BASE_MVA = 100.0
 
@@ -52,8 +52,8 @@ class Record:
     values: Mapping[str, float]
     place: str = ""  # its file and line
 
-    def device(self) -> Device:
-        return DEVICES[self.model](**self.values)
+    def build(self) -> DynamicModel:
+        return MODELS[self.model](**self.values)
 
 
 @dataclass(frozen=True)

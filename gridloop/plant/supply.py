@@ -9,8 +9,8 @@ from pydantic import Field, PlainValidator, SerializeAsAny, ValidationInfo, fiel
 from gridloop.common.errors import suggest
 from gridloop.common.spec import Buses, NonNegative, Spec, bus_list, context_of
 from gridloop.grid.case import Case, Machine
-from gridloop.grid.devices.governors import Turbine
-from gridloop.grid.devices.transfer import Governor, controller, factors
+from gridloop.grid.dynamics.governors import Turbine
+from gridloop.grid.dynamics.transfer import Governor, controller, factors
 
 
 class Supply(Spec):
@@ -119,7 +119,7 @@ AnySupply = SerializeAsAny[Annotated[Supply, PlainValidator(_supply)]]
 
 
 def _own(machine: Machine) -> Governor:
-    turbine = machine.governor and machine.governor.device()
+    turbine = machine.governor and machine.governor.build()
     assert isinstance(turbine, Turbine)
     return turbine.linear()
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
 import numpy as np
 
 from gridloop.agents.group import Group
-from gridloop.agents.kinds import KINDS
 from gridloop.common.arrays import Floats
 from gridloop.common.errors import InputError
 from gridloop.plant.events import PlantEvent
 from gridloop.plant.plant import check_plant
 from gridloop.results.page import Chart, Table
+from gridloop.scenarios.kinds import KINDS
 from gridloop.scenarios.roster import locate, roster, setting_of
 from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.selections import idle_entries
@@ -85,7 +85,7 @@ class Judge(Generic[G]):
 def judges(scenario: Scenario) -> dict[str, Judge[Any]]:
     found = {}
     for name, group in scenario.groups.items():
-        module = f"gridloop.results.judges.{group.kind}"
+        module = f"gridloop.laws.{group.kind}.judge"
         if group.kind in KINDS and find_spec(module):
             found[name] = import_module(module).JUDGE(scenario, name)
     return found

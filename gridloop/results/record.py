@@ -22,10 +22,10 @@ _CHANGE = np.dtype([("position", "<i4"), ("value", "<f8")])
 
 
 class RecordWriter:
-    def __init__(self, folder: Path, size: int) -> None:
+    def __init__(self, folder: Path) -> None:
         self._file = (folder / COMMANDS).open("wb", buffering=0)
         self._file.write(_HEADER)
-        self._last = np.zeros(size, np.int64)
+        self._last = np.zeros(1, np.int64)  # stands for all zeros
 
     def add(self, tick: int, held: Floats) -> None:
         bits = held.view(np.int64).flatten()  # as bits, in which 0.0 and -0.0 differ

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from gridloop.broker.address import BrokerAddress
 from gridloop.broker.frames import PLANT, Fault, Frame, Refusal, Welcome
 from gridloop.common.errors import Diverged, InputError, RunFailed
-from gridloop.runtime.host import Host
-from gridloop.runtime.line import Line, end_start_up
+from gridloop.core.host import Host
+from gridloop.runtime.party import Party, end_start_up
 from gridloop.scenarios.roster import roster
 from gridloop.scenarios.schema import Scenario
 
@@ -22,15 +22,15 @@ async def run_host(scenario: Scenario, name: str, agents: Sequence[int], address
     seats = roster(scenario)
     period = min((seats[index].period for index in agents), default=math.inf) * scenario.plant.step
     busy_waits = scenario.realtime.busy_wait and period / scenario.realtime.speed <= BUSY_PERIOD
-    line = _HostLine(Host(name, scenario, seats, agents), address, run, scenario.timeouts.join, busy_waits)
+    party = _HostParty(Host(name, scenario, seats, agents), address, run, scenario.timeouts.join, busy_waits)
     try:
-        await line.connection.open(scenario.timeouts.join)
-        await line.serve(run)
+        await party.connection.open(scenario.timeouts.join)
+        await party.serve(run)
     finally:
-        line.connection.close()
+        party.connection.close()
 
 
-class _HostLine(Line):
+class _HostParty(Party):
     burst = 1024  # a host must see its whole backlog to know that it has one
 
     def __init__(self, host: Host, address: BrokerAddress, run: str, patience: float, busy_waits: bool) -> None:

@@ -4,8 +4,8 @@ import time
 from pathlib import Path
 
 from gridloop.broker.frames import Outgoing
+from gridloop.core.host import Host
 from gridloop.runtime.console import Console
-from gridloop.runtime.host import Host
 from gridloop.runtime.session import NEWS_SECONDS, Session
 from gridloop.scenarios.schema import Scenario
 

@@ -11,11 +11,12 @@ from gridloop.broker.device_frames import device_topic
 from gridloop.broker.frames import PLANT, Fault, Frame, Hello, Outgoing, Refusal
 from gridloop.common.errors import Diverged, RunFailed
 from gridloop.common.ticks import seconds
+from gridloop.core.attendance import BROKER
 from gridloop.runtime.console import Console
-from gridloop.runtime.line import POLL_SECONDS, Line, end_start_up
-from gridloop.runtime.pacing import BROKER, Pacer
-from gridloop.runtime.plant_side import notice
+from gridloop.runtime.pacing import Pacer
+from gridloop.runtime.party import POLL_SECONDS, Party, end_start_up
 from gridloop.runtime.session import Session
+from gridloop.runtime.surroundings import notice
 from gridloop.scenarios.roster import describe_agents
 from gridloop.scenarios.schema import Scenario
 
@@ -29,37 +30,37 @@ async def run_plant(
     """A `patient` plant waits for a broker that is not there yet."""
     session = Session(scenario, folder, console, realtime)
     with session.recorded():
-        conductor = _Conductor(session, address, run)
+        party = _PlantParty(session, address, run)
         try:
-            await conductor.connect(scenario.timeouts.join if patient else 0.0)
-            await conductor.gather()
-            await (conductor.keep_time(session.pacer) if session.pacer else conductor.keep_step())
-            await conductor.collect_reports()
+            await party.connect(scenario.timeouts.join if patient else 0.0)
+            await party.gather()
+            await (party.keep_time(session.pacer) if session.pacer else party.keep_step())
+            await party.collect_reports()
         except RunFailed as error:
-            conductor.send([(name, Fault(isinstance(error, Diverged), str(error))) for name in session.side.hosts])
+            party.send([(name, Fault(isinstance(error, Diverged), str(error))) for name in session.side.hosts])
             raise
         finally:
-            await conductor.close()
+            await party.close()
 
 
 class _DeviceListener(Listener):
-    def __init__(self, conductor: "_Conductor", devices: int) -> None:
+    def __init__(self, party: "_PlantParty", devices: int) -> None:
         self.burst = 2 * devices  # enough for honest ones, and little of a flood
-        self._conductor = conductor
+        self._party = party
 
     def on_message(self, topic: str, data: bytes) -> None:
-        self._conductor.side.handle_device(topic.split("/")[3], data)
+        self._party.side.handle_device(topic.split("/")[3], data)
 
     def on_drained(self) -> None:
-        self._conductor.on_drained()
+        self._party.on_drained()
 
 
-class _Conductor(Line):
+class _PlantParty(Party):
     def __init__(self, session: Session, address: BrokerAddress, run: str) -> None:
         super().__init__(address, run, PLANT)
         self.session, self.side, self.run = session, session.side, run
         self.timeouts = session.side.scenario.timeouts
-        self.endpoint.join(self.side.register.token, 1, self.side.hosts, lockstep=not session.pacer)
+        self.endpoint.join(self.side.membership.token, 1, self.side.hosts, lockstep=not session.pacer)
         self._nonce = secrets.randbits(63)
         self._connections = [self.connection]
         if self.side.bridge:  # on a connection of their own, so that a flood cannot crowd out the hosts' frames
@@ -144,7 +145,7 @@ class _Conductor(Line):
 
     async def close(self) -> None:
         side = self.side
-        if side.bridge and side.register.directory:
+        if side.bridge and side.membership.directory:
             side.bridge.end(side.tick, seconds(side.tick, side.step))
             self.send([])
             await self._connections[-1].responds()  # by which the broker has had all that went before
@@ -204,7 +205,7 @@ class _Conductor(Line):
             self.send(self.side.handle(sender, frame))
         elif isinstance(frame, Hello) and frame.nonce != self._nonce:
             self.send([(PLANT, Refusal(frame.nonce, "its name is taken"))])
-        elif isinstance(frame, Refusal) and frame.nonce == self._nonce and self.side.register.directory is None:
+        elif isinstance(frame, Refusal) and frame.nonce == self._nonce and self.side.membership.directory is None:
             raise RunFailed(
                 f"another plant already runs as {self.run!r} on {self.connection.address}; "
                 "choose another name with --run or GRIDLOOP_RUN"
@@ -212,7 +213,7 @@ class _Conductor(Line):
 
     def on_lost(self) -> None:
         self.endpoint.counts["disconnections"] += 1
-        if self.side.register.directory is None:
+        if self.side.membership.directory is None:
             return
         if self.side.attendance:
             self.side.attendance.begin_outage(BROKER, self.side.tick)

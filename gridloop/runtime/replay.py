@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from gridloop.common.errors import InputError, RunFailed
 from gridloop.common.ticks import seconds, ticks
+from gridloop.core.actuators import Actuators
 from gridloop.plant.events import PlantEvent
 from gridloop.plant.plant import Plant
 from gridloop.results import folder as layout
@@ -16,7 +17,6 @@ from gridloop.results.finish import finish
 from gridloop.results.record import read_record
 from gridloop.results.run import Run
 from gridloop.results.spool import SpoolWriter
-from gridloop.runtime.actuators import Actuators
 from gridloop.runtime.launcher import Options, launch
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.roster import roster

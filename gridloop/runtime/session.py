@@ -14,10 +14,11 @@ from threadpoolctl import threadpool_limits
 from gridloop.agents.events import AgentEvent
 from gridloop.common.errors import InputError, Interrupted, RunFailed
 from gridloop.common.ticks import seconds
+from gridloop.core.plant_side import PlantSide
 from gridloop.results.folder import AGENT_REPORTS, update_summary
 from gridloop.runtime.console import Console, Order
 from gridloop.runtime.pacing import Pacer
-from gridloop.runtime.plant_side import PlantSide
+from gridloop.runtime.surroundings import RealSurroundings
 from gridloop.scenarios.loader import parse_event
 from gridloop.scenarios.roster import Seat, describe_agents, missing_agents, roster
 from gridloop.scenarios.schema import Scenario
@@ -30,8 +31,9 @@ OUTAGES_IN_NEWS = 20
 
 class Session:
     def __init__(self, scenario: Scenario, folder: Path, console: Console, realtime: bool = False) -> None:
+        self._surroundings = RealSurroundings(scenario, folder, realtime)
         with threadpool_limits(1):
-            self.side = PlantSide(scenario, roster(scenario), folder, realtime)
+            self.side = PlantSide(scenario, roster(scenario), self._surroundings, realtime)
         self.pacer = Pacer(scenario.realtime, scenario.plant.step) if realtime else None
         self.paused = False
         self.transport: Counter[str] = Counter()
@@ -53,7 +55,7 @@ class Session:
         while not self._console.orders.empty():
             self._obey(self._console.orders.get())
         if time.monotonic() >= self._news_due:
-            self.side.spool.flush()
+            self._surroundings.flush()
             self._tell_status()
 
     def _tell_status(self) -> None:
@@ -91,7 +93,7 @@ class Session:
         if order["order"] == "pause":
             self.paused = order["paused"]
         elif order["order"] == "finish":
-            if side.register.directory is None:
+            if side.membership.directory is None:
                 raise Interrupted("stopped by the user before the run began")
             self.paused, side.last_tick = False, min(side.last_tick, side.tick + EVENT_NOTICE)
             self._open_ended = False
@@ -164,7 +166,7 @@ class Session:
 
     def _close(self, status: str, message: str) -> None:
         side = self.side
-        side.close()
+        self._surroundings.close()
         reports: dict[str, dict[int | str, msgspec.Raw]] = {}
         for host in side.hosts.values():
             if host.report:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from pydantic import TypeAdapter, ValidationError
 
-from gridloop.agents.agent import COORDINATOR, Address
 from gridloop.agents.events import AgentEvent
 from gridloop.agents.group import Group, Latency, Placement, Setting
-from gridloop.broker.link_spec import LINK_CLASSES
+from gridloop.agents.tick import COORDINATOR, Address
 from gridloop.common.errors import InputError, suggest
 from gridloop.common.spec import Buses, Context, bus_list
 from gridloop.common.ticks import ticks
+from gridloop.links.spec import LINK_CLASSES
 from gridloop.scenarios.schema import Scenario
 
 

@@ -9,16 +9,16 @@ from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, Seriali
 
 from gridloop.agents import events as agent_events
 from gridloop.agents.group import Group
-from gridloop.agents.kinds import group_class
-from gridloop.broker import link_spec
 from gridloop.common.errors import suggest
 from gridloop.common.spec import Event, Period, Positive, Spec
 from gridloop.common.ticks import ticks
 from gridloop.grid.case import Case
+from gridloop.links import spec as link_spec
 from gridloop.plant import events as plant_events
 from gridloop.plant.sensors import EVENTS as SENSOR_EVENTS
 from gridloop.plant.sensors import Noise, SensorSpec
 from gridloop.plant.spec import PlantSpec
+from gridloop.scenarios.kinds import group_class
 
 FORMAT = 1
 EVENTS: dict[str, type[Event]] = {

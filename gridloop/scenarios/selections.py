@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from gridloop.agents.agent import COORDINATOR
-from gridloop.broker.link_spec import Link, LinkEvent, Override
+from gridloop.agents.tick import COORDINATOR
+from gridloop.links.spec import Link, LinkEvent, Override
 from gridloop.plant.sensors import SensorSpec
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario

@@ -15,7 +15,7 @@ from gridloop.results.report import flatten
 from gridloop.results.run import Run
 from gridloop.studies.job import run_metrics
 from gridloop.studies.rebuild import saved_scenario
-from gridloop.studies.values import label
+from gridloop.studies.sweep.values import label
 
 MAX_RUNS = 14
 COLOURS = 7

@@ -8,9 +8,9 @@ from pydantic import TypeAdapter
 from scipy import stats
 from scipy.linalg import expm
 
-from gridloop.broker.link_spec import Link, LinksSpec
-from gridloop.broker.links import Links
 from gridloop.common.ticks import ticks
+from gridloop.links.spec import Link, LinksSpec
+from gridloop.links.transit import Links
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.schema import AnyEvent
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from gridloop.broker.delay_trace import read_trace
-from gridloop.broker.link_spec import Link
 from gridloop.common.errors import InputError
+from gridloop.links.delay_trace import read_trace
+from gridloop.links.spec import Link
 from gridloop.scenarios.loader import load_scenario, parse_event
 from gridloop.scenarios.roster import roster
 from gridloop.scenarios.selections import idle_entries

@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 import pytest
 from support import GRIDLOOP, wait_until
 
+from gridloop.live.launch import launch_live
 from gridloop.runtime.launcher import Options
-from gridloop.runtime.live import launch_live
 from gridloop.scenarios.loader import load_scenario
 
 

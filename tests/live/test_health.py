@@ -1,6 +1,6 @@
 import pytest
 
-from gridloop.results.live.health import ailing_agents, link_rates
+from gridloop.live.health import ailing_agents, link_rates
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.roster import roster
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
-from gridloop.results.live.layout import layout
+from gridloop.live.layout import layout
 from gridloop.scenarios.loader import load_scenario
 
 IEEE39 = load_scenario("alc-step").case

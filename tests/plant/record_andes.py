@@ -11,7 +11,7 @@ from benchmarks.against_andes import STAB1, STAB1_FOR_ANDES, ZIP
 from benchmarks.andes_peer import run_andes, shipped
 from gridloop.scenarios.loader import load_scenario
 
-SAMPLES = Path(__file__).with_name("samples")
+SAMPLES = Path(__file__).parents[1] / "samples"
 STEP = {"kind": "load_step", "buses": [120], "power": 1.0, "reactive": 0.6}
 TRIALS = {
     "step": (STEP, {}),

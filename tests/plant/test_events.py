@@ -14,15 +14,15 @@ def line_trip(line, time=1.0):
     return {"kind": "line_trip", "line": line, "time": time}
 
 
-def test_a_ramp_holds_the_demand_of_the_middle_of_each_step(scenario, trace):
-    loaded = scenario({"kind": "load_ramp", "buses": [120], "power": 0.4, "duration": 2.0}, step=0.5)
+def test_a_ramp_holds_the_demand_of_the_middle_of_each_step(plant_scenario, trace):
+    loaded = plant_scenario({"kind": "load_ramp", "buses": [120], "power": 0.4, "duration": 2.0}, step=0.5)
     assert trace(loaded).demand[:, 4] == pytest.approx([0, 0, 0, 0.05, 0.15, 0.25, 0.35, 0.4, 0.4, 0.4, 0.4])
     assert loaded.events[0].lasting_demand(loaded.case, 2.0) == {120: pytest.approx(0.2)}
 
 
-def test_a_profile_is_interpolated_and_holds_its_ends(scenario, trace, write):
+def test_a_profile_is_interpolated_and_holds_its_ends(plant_scenario, trace, write):
     write("profile.csv", "Time;Power\n0,5;0,1\n1,5;0,3\n2;-0,1\n")
-    demand = trace(scenario(PROFILE | {"scale": -2.0}, step=0.5, duration=4.0)).demand[:, 4]
+    demand = trace(plant_scenario(PROFILE | {"scale": -2.0}, step=0.5, duration=4.0)).demand[:, 4]
     assert demand == pytest.approx([0, 0, 0, -0.2, -0.3, -0.5, -0.2, 0.2, 0.2])
 
 
@@ -30,21 +30,21 @@ def test_a_profile_is_interpolated_and_holds_its_ends(scenario, trace, write):
     ("text", "message"),
     [("0,0\n2,1\n1,2\n", "row 4: time 1 is not after"), ("-1,0\n", "negative"), ("", "no rows"), ("0,x\n", "row 2")],
 )
-def test_a_bad_profile_is_refused_before_the_run(scenario, write, text, message):
+def test_a_bad_profile_is_refused_before_the_run(plant_scenario, write, text, message):
     write("profile.csv", "time,power\n" + text)
-    loaded = scenario(PROFILE)
+    loaded = plant_scenario(PROFILE)
     with pytest.raises(InputError, match=message):
         check_plant(loaded.case, loaded.plant, loaded.events)
 
 
-def test_the_synthetic_profile_lasts_ten_minutes(scenario):
-    times, powers = scenario(PROFILE | {"file": "synthetic-pv"}).events[0].points
+def test_the_synthetic_profile_lasts_ten_minutes(plant_scenario):
+    times, powers = plant_scenario(PROFILE | {"file": "synthetic-pv"}).events[0].points
     assert (times[0], times[-1], powers[0]) == (0, 600, 0) and 0.5 < powers.max() < 1
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_a_tripped_line_carries_nothing_and_the_others_take_over(scenario, trace, model):
-    loaded = scenario(line_trip("110-120_2"), model=model, damping=0.1)
+def test_a_tripped_line_carries_nothing_and_the_others_take_over(plant_scenario, trace, model):
+    loaded = plant_scenario(line_trip("110-120_2"), model=model, damping=0.1)
     total = trace(loaded).flow + power_flow(loaded.case).flow
     assert total[100, 1] > 0.3
     assert total[101:, 1] == pytest.approx(0, abs=1e-9)
@@ -52,8 +52,8 @@ def test_a_tripped_line_carries_nothing_and_the_others_take_over(scenario, trace
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_a_tripped_machine_takes_its_power_and_inertia_away(scenario, trace, model):
-    loaded = scenario({"kind": "generator_trip", "machine": "30_1"}, model=model, step=0.001, duration=1.002)
+def test_a_tripped_machine_takes_its_power_and_inertia_away(plant_scenario, trace, model):
+    loaded = plant_scenario({"kind": "generator_trip", "machine": "30_1"}, model=model, step=0.001, duration=1.002)
     run = trace(loaded)
     assert loaded.events[0].lost_generation(loaded.case) == {30: pytest.approx(2.5)}
     assert run.generation[-1, 2] == pytest.approx(-2.5, abs=0.01)
@@ -63,16 +63,16 @@ def test_a_tripped_machine_takes_its_power_and_inertia_away(scenario, trace, mod
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_islands_are_named_and_go_their_own_ways(scenario, trace, model):
-    loaded = scenario(line_trip("16-19"), case="ieee39", model=model, damping=1.0, duration=10.0)
+def test_islands_are_named_and_go_their_own_ways(plant_scenario, trace, model):
+    loaded = plant_scenario(line_trip("16-19"), case="ieee39", model=model, damping=1.0, duration=10.0)
     assert "makes an island of buses 19-20,33-34" in check_plant(loaded.case, loaded.plant, loaded.events)[-1]
     frequency = trace(loaded).frequency[-1]
     assert frequency[loaded.case.index[19]] > 0.1 and frequency[loaded.case.index[16]] < -0.05
 
 
-def test_a_run_that_diverges_after_islanding_says_so(scenario, trace):
+def test_a_run_that_diverges_after_islanding_says_so(plant_scenario, trace):
     with pytest.raises(Diverged, match=r"frequency at bus 30 .* island of bus 30"):
-        trace(scenario(line_trip("130-30"), duration=20.0))
+        trace(plant_scenario(line_trip("130-30"), duration=20.0))
 
 
 @pytest.mark.parametrize(
@@ -84,8 +84,8 @@ def test_a_run_that_diverges_after_islanding_says_so(scenario, trace):
         ({"kind": "load_step", "time": 2.0, "buses": [120], "power": 1e300}, "is over"),
     ],
 )
-def test_an_impossible_event_is_refused_and_the_run_goes_on(scenario, trace, event, message):
-    loaded = scenario(line_trip("120-125"))
+def test_an_impossible_event_is_refused_and_the_run_goes_on(plant_scenario, trace, event, message):
+    loaded = plant_scenario(line_trip("120-125"))
     plant = Plant(loaded.case, loaded.plant, loaded.events)
     with pytest.raises(InputError, match=message):
         plant.events.add(parse_event(loaded, event))
@@ -93,5 +93,5 @@ def test_an_impossible_event_is_refused_and_the_run_goes_on(scenario, trace, eve
     for _ in range(loaded.last_tick):
         plant.advance()
     assert np.array_equal(
-        plant.observe().flow, trace(scenario(line_trip("120-125"), line_trip("110-120", 4.0))).flow[-1]
+        plant.observe().flow, trace(plant_scenario(line_trip("120-125"), line_trip("110-120", 4.0))).flow[-1]
     )

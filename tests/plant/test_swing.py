@@ -27,8 +27,8 @@ SUPPLIES = [
 
 @pytest.mark.parametrize("model", ["linear", "sine"])
 @pytest.mark.parametrize(("supply", "numerator", "denominator"), SUPPLIES)
-def test_a_supply_follows_its_transfer_function(scenario, trace, model, supply, numerator, denominator):
-    loaded = scenario(STEP, model=model, supply=[supply | {"buses": [20], "damping": 0.4}])
+def test_a_supply_follows_its_transfer_function(plant_scenario, trace, model, supply, numerator, denominator):
+    loaded = plant_scenario(STEP, model=model, supply=[supply | {"buses": [20], "damping": 0.4}])
     run, bus = trace(loaded), loaded.case.index[20]
     _, expected, _ = signal.lsim((numerator, denominator), -run.frequency[:, bus], 0.01 * np.arange(501))
     assert run.generation[:, bus] == pytest.approx(expected - 0.4 * run.frequency[:, bus], abs=2e-5)
@@ -36,15 +36,15 @@ def test_a_supply_follows_its_transfer_function(scenario, trace, model, supply, 
     assert loaded.plant.bus_supply(loaded.case)[20].response(2j) == pytest.approx(response)
 
 
-def test_a_supply_is_refused_where_it_cannot_act(scenario):
+def test_a_supply_is_refused_where_it_cannot_act(plant_scenario):
     with pytest.raises(InputError, match="bus 110 has no machine"):
-        scenario(supply=[SUPPLIES[0][0] | {"buses": [110]}])
+        plant_scenario(supply=[SUPPLIES[0][0] | {"buses": [110]}])
     with pytest.raises(InputError, match='need model "linear" or "sine"'):
-        scenario(model="ac", supply=[SUPPLIES[0][0]])
+        plant_scenario(model="ac", supply=[SUPPLIES[0][0]])
 
 
-def test_a_governors_transfer_function_is_that_of_its_equations(scenario, trace):
-    loaded = scenario(STEP | {"power": 0.05}, model="ac")
+def test_a_governors_transfer_function_is_that_of_its_equations(plant_scenario, trace):
+    loaded = plant_scenario(STEP | {"power": 0.05}, model="ac")
     run, machine = trace(loaded), loaded.case.machines[0]
     (unit,) = loaded.plant.bus_supply(loaded.case)[machine.bus].governors
     system = (unit.from_frequency, unit.denominator)
@@ -54,8 +54,8 @@ def test_a_governors_transfer_function_is_that_of_its_equations(scenario, trace)
 
 
 @pytest.mark.parametrize("model", ["linear", "sine", "ac"])
-def test_frequency_rests_where_droop_and_damping_cover_the_imbalance(scenario, trace, model):
-    loaded = scenario(STEP, model=model, damping=0.1, loads={"active_frequency": 1.5}, duration=90.0, step=0.05)
+def test_frequency_rests_where_droop_and_damping_cover_the_imbalance(plant_scenario, trace, model):
+    loaded = plant_scenario(STEP, model=model, damping=0.1, loads={"active_frequency": 1.5}, duration=90.0, step=0.05)
     run = trace(loaded, generation={10: 0.1, 130: 0.05}, load={110: -0.02})
     droop = (500 * 20 + 250 * (20 + 0.3) + 250 * 25) / 100 / 50
     damping = 7 * 0.1 + 1.5 * 9.5 / 50 + (500 * 1 + 400 * 4) / 100 / 50
@@ -63,15 +63,15 @@ def test_frequency_rests_where_droop_and_damping_cover_the_imbalance(scenario, t
 
 
 @pytest.mark.parametrize("damping", [0.0, 0.05, 1.0])
-def test_the_sparse_method_follows_the_exact_one(scenario, trace, monkeypatch, damping):
-    loaded = scenario(STEP, *TRIPS, damping=damping)
+def test_the_sparse_method_follows_the_exact_one(plant_scenario, trace, monkeypatch, damping):
+    loaded = plant_scenario(STEP, *TRIPS, damping=damping)
     exact = trace(loaded)
     monkeypatch.setattr(plant, "MAX_EXACT", 0)
     assert trace(loaded).frequency == pytest.approx(exact.frequency, abs=2e-4)
 
 
-def test_sine_flows_are_sines_of_angles(scenario, trace):
-    loaded = scenario(STEP | {"power": 2.0}, model="sine", damping=0.1, duration=2.0)
+def test_sine_flows_are_sines_of_angles(plant_scenario, trace):
+    loaded = plant_scenario(STEP | {"power": 2.0}, model="sine", damping=0.1, duration=2.0)
     case, flow = loaded.case, trace(loaded).flow[-1]
     voltage = dict(zip(case.index, power_flow(case).voltage, strict=True))
     angle = {
@@ -83,7 +83,7 @@ def test_sine_flows_are_sines_of_angles(scenario, trace):
 
 
 @pytest.mark.parametrize("damping", [0.0, 0.1])
-def test_sine_names_the_line_that_cannot_carry_its_power(scenario, edit, trace, damping):
+def test_sine_names_the_line_that_cannot_carry_its_power(plant_scenario, edit, trace, damping):
     edit("small.raw", "110,130,'1',0.03,0.3", "110,130,'1',0.03,3.0")
     with pytest.raises(Diverged, match="loss of synchronism: line 110-130"):
-        trace(scenario({"kind": "line_trip", "line": "120-125"}, model="sine", damping=damping, duration=20.0))
+        trace(plant_scenario({"kind": "line_trip", "line": "120-125"}, model="sine", damping=damping, duration=20.0))

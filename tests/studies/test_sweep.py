@@ -14,10 +14,10 @@ from support import GRIDLOOP, free_port, listens, wait_until
 
 from gridloop import InputError
 from gridloop.studies.job import do
-from gridloop.studies.sweep import gather, prepare
-from gridloop.studies.sweep_folder import Sweep
-from gridloop.studies.sweep_report import write_sweep_report
-from gridloop.studies.values import parse_varied
+from gridloop.studies.sweep.conduct import gather, prepare
+from gridloop.studies.sweep.folder import Sweep
+from gridloop.studies.sweep.report import write_sweep_report
+from gridloop.studies.sweep.values import parse_varied
 
 GAINS = {"agents.own.gain": [1, 2]}
 SEEDS = int(os.environ.get("SWEEP_SEEDS", 2))  # times ten runs

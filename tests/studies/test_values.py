@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridloop import InputError
-from gridloop.studies.values import label, parse_varied
+from gridloop.studies.sweep.values import label, parse_varied
 
 
 @pytest.mark.parametrize(

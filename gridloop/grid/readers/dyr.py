@@ -6,7 +6,7 @@ from pathlib import Path
 from gridloop.common.errors import InputError
 from gridloop.common.text import read_text
 from gridloop.grid.case import Record
-from gridloop.grid.devices import DEVICES
+from gridloop.grid.dynamics import MODELS
 from gridloop.grid.readers.fields import MAX_MEGABYTES, QUOTES, number, split, word
 from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.static import Static
@@ -15,7 +15,7 @@ INFINITE_INERTIA = 1e7  # s
 _COMMENTS = ("//", "@!", "#", "!")
 _SALIENT = ["Td1", "Td2", "Tq2", "H", "D", "xd", "xq", "xd1", "xd2", "xl", "S10", "S12"]
 # Machines that GENROU can stand in for, with their parameters.
-_NEAR_GENROU = {"GENROE": DEVICES["GENROU"].parameters(), "GENSAL": _SALIENT, "GENSAE": _SALIENT}
+_NEAR_GENROU = {"GENROE": MODELS["GENROU"].parameters(), "GENSAL": _SALIENT, "GENSAE": _SALIENT}
 
 Records = dict[str, dict[str, Record]]  # by machine, then by role
 
@@ -32,7 +32,7 @@ def read_dyr(path: Path, static: Static, gaps: Gaps) -> Records:
             idle.append(str(line))
         elif not model or number(model) is not None:
             problems.append(f"{file}: {place}: this is no record; each starts with a bus, a model and an id")
-        elif model not in DEVICES and model not in _NEAR_GENROU:
+        elif model not in MODELS and model not in _NEAR_GENROU:
             gaps.add(file, place, f"model {fields[1].strip(QUOTES)} is not supported", "it is left out")
         elif machine not in machines:
             gaps.add(file, f"{place} (machine {machine})", f"{static.file} has no such machine", "it is left out")
@@ -46,7 +46,7 @@ def read_dyr(path: Path, static: Static, gaps: Gaps) -> Records:
                 continue
             if model in _NEAR_GENROU:
                 gaps.add(file, place, f"model {model} is not supported", "it is simplified to GENROU")
-            role = DEVICES[record.model].role
+            role = MODELS[record.model].role
             if (other := found.setdefault(machine, {}).setdefault(role, record)) is not record:
                 problems.append(f"{record.place}: machine {machine} already has its {role} ({other.place}); keep one")
     if problems:
@@ -73,7 +73,7 @@ def _entries(file: str, text: str) -> Iterator[tuple[int, list[str]]]:
         if line.lstrip().startswith(_COMMENTS):
             continue
         fields, ended = split(line)
-        if len(gathered) > 1 and len(fields) > 1 and word(fields[1]) in DEVICES:
+        if len(gathered) > 1 and len(fields) > 1 and word(fields[1]) in MODELS:
             raise InputError(f"{file}: line {began}: this record is not ended before the one on line {at}; add a /")
         began = began if gathered else at
         gathered += fields
@@ -85,7 +85,7 @@ def _entries(file: str, text: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _record(model: str, fields: list[str], place: str, notes: list[str]) -> Record:
-    names = _NEAR_GENROU.get(model) or DEVICES[model].parameters()
+    names = _NEAR_GENROU.get(model) or MODELS[model].parameters()
     if len(fields) != len(names):
         raise InputError(f"has {len(fields)} values, and takes {len(names)}: {', '.join(names)}")
     values = {name: value for name, field in zip(names, fields, strict=True) if (value := number(field)) is not None}
@@ -97,6 +97,6 @@ def _record(model: str, fields: list[str], place: str, notes: list[str]) -> Reco
         values["H"] = INFINITE_INERTIA
         notes.append(f"{place}: GENCLS with H = 0 is an infinite bus, and gets H = {INFINITE_INERTIA:g} s")
     record = Record(model, values, place)
-    if problems := record.device().problems():
+    if problems := record.build().problems():
         raise InputError(*problems)
     return record

@@ -1,7 +1,7 @@
 """Dynamics for a case that has none: every machine is the same steam unit, scaled to its rating."""
 
 from gridloop.grid.case import BASE_MVA, Record
-from gridloop.grid.devices import DEVICES
+from gridloop.grid.dynamics import MODELS
 from gridloop.grid.readers.static import Unit
 
 TYPICAL = {
@@ -16,7 +16,7 @@ SMALLEST = 0.1  # pu
 PLACEHOLDER = 90.0  # pu; a limit such as 9999 MW means that there is none
 
 _RECORDS = {
-    DEVICES[model].role: Record(model, dict(zip(DEVICES[model].parameters(), values, strict=True)), "typical dynamics")
+    MODELS[model].role: Record(model, dict(zip(MODELS[model].parameters(), values, strict=True)), "typical dynamics")
     for model, values in TYPICAL.items()
 }
 ASSUMPTIONS = [

@@ -11,8 +11,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from gridloop.grid import devices
-from gridloop.grid.devices.device import BLOCKS
+from gridloop.grid import dynamics
+from gridloop.grid.dynamics.model import BLOCKS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -43,7 +43,7 @@ def compiled(function: F, arguments: tuple[Any, ...]) -> F:
 @cache
 def _outer(function: Callable[..., Any]) -> tuple[Any, str]:
     # numba's cache notices a change only in the function's own file. Its name must tell of the others.
-    sources = sorted([*Path(__file__).parent.glob("*.py"), *Path(devices.__file__).parent.glob("*.py")])
+    sources = sorted([*Path(__file__).parent.glob("*.py"), *Path(dynamics.__file__).parent.glob("*.py")])
     function.__qualname__ += "_" + hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
     try:
         return numba.njit(cache=True, **_OPTIONS)(function), "this happens once, and takes some seconds"

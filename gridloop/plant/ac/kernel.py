@@ -12,8 +12,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from gridloop.grid.devices import DEVICES
-from gridloop.grid.devices.device import Device, clip
+from gridloop.grid.dynamics import MODELS
+from gridloop.grid.dynamics.model import DynamicModel, clip
 from gridloop.plant.ac.compiler import inner
 
 KNEE = 0.7  # pu; below this voltage every load is an impedance
@@ -30,34 +30,34 @@ def _nothing(tables: Any, x: Any, rates: Any, machines: Any) -> None:
     pass
 
 
-def _rates_of(model: type[Device], position: int, earlier: Callable[..., None]) -> Callable[..., None]:
-    equations, count = inner(model.rates), len(model.states)
+def _rates_of(model_class: type[DynamicModel], position: int, earlier: Callable[..., None]) -> Callable[..., None]:
+    equations, count = inner(model_class.rates), len(model_class.states)
 
     def run(tables: Any, x: Any, rates: Any, machines: Any) -> None:
         earlier(tables, x, rates, machines)
-        for device in tables[position]:
-            found = equations(device, x[device.first : device.first + count], machines[device.machine])
+        for model in tables[position]:
+            found = equations(model, x[model.first : model.first + count], machines[model.machine])
             for state in range(count):
-                rates[device.first + state] = found[state]
+                rates[model.first + state] = found[state]
 
     return inner(run)
 
 
-def _emfs_of(model: Any, position: int, earlier: Callable[..., None]) -> Callable[..., None]:
-    emf = inner(model.emf)
+def _emfs_of(model_class: Any, position: int, earlier: Callable[..., None]) -> Callable[..., None]:
+    emf = inner(model_class.emf)
 
     def run(tables: Any, x: Any, rates: Any, machines: Any) -> None:
         earlier(tables, x, rates, machines)
-        for device in tables[position]:
-            machine = machines[device.machine]
-            machine.e_d, machine.e_q = emf(device, x[device.first :])
+        for model in tables[position]:
+            machine = machines[model.machine]
+            machine.e_d, machine.e_q = emf(model, x[model.first :])
 
     return inner(run)
 
 
-_device_rates = _emfs = inner(_nothing)
-for _position, _model in enumerate(DEVICES.values()):
-    _device_rates = _rates_of(_model, _position, _device_rates)
+_model_rates = _emfs = inner(_nothing)
+for _position, _model in enumerate(MODELS.values()):
+    _model_rates = _rates_of(_model, _position, _model_rates)
     if _model.role == "generator":
         _emfs = _emfs_of(_model, _position, _emfs)
 
@@ -131,7 +131,7 @@ def _evaluate(
         current = (complex(machine.e_d, machine.e_q) - v) * machine.admittance
         machine.i_d, machine.i_q = current.real, current.imag
         machine.voltage = math.sqrt(v.real * v.real + v.imag * v.imag)
-    _device_rates(tables, x, rates, machines)
+    _model_rates(tables, x, rates, machines)
     for i in range(count):
         machine = machines[i]
         braking = machine.e_d * machine.i_d + machine.e_q * machine.i_q + machine.damping * machine.speed

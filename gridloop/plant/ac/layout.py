@@ -9,8 +9,8 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from gridloop.common.arrays import Floats
-from gridloop.grid.devices import DEVICES
-from gridloop.grid.devices.device import Signals
+from gridloop.grid.dynamics import MODELS
+from gridloop.grid.dynamics.model import Signals
 from gridloop.plant.ac.start import Unit
 from gridloop.plant.network import Entries, Phasors
 
@@ -82,27 +82,31 @@ def _eliminations(triangle: Any, kind: type, direction: int) -> Records:
 
 
 class States(NamedTuple):
-    """Every machine's angle, then every machine's speed, then the devices' states."""
+    """Every machine's angle, then every machine's speed, then the models' states."""
 
     values: Floats
     lower: Floats
     upper: Floats
-    tables: list[Records]  # for each of DEVICES: its parameters, its machine, and where its states begin
+    tables: list[Records]  # for each of MODELS: its parameters, its machine, and where its states begin
 
 
 def lay_out(units: list[Unit]) -> States:
     values = [unit.angle for unit in units] + [0.0] * len(units)
     bounds = [(-np.inf, np.inf)] * len(values)
     tables = []
-    for model in DEVICES.values():
+    for model_class in MODELS.values():
         rows = []
         for number, unit in enumerate(units):
-            for device, states in unit.devices:
-                if type(device) is model:
-                    rows.append((number, len(values), *astuple(device)))
+            for model, states in unit.models:
+                if type(model) is model_class:
+                    rows.append((number, len(values), *astuple(model)))
                     values += states
-                    limits = {state: tuple(getattr(device, n) for n in names) for state, names in model.limits.items()}
-                    bounds += [limits.get(state, (-np.inf, np.inf)) for state in model.states]
-        tables.append(np.array(rows, _record(machine=INDEX, first=INDEX, **{one.name: float for one in fields(model)})))
+                    limits = {
+                        state: tuple(getattr(model, n) for n in names) for state, names in model_class.limits.items()
+                    }
+                    bounds += [limits.get(state, (-np.inf, np.inf)) for state in model_class.states]
+        tables.append(
+            np.array(rows, _record(machine=INDEX, first=INDEX, **{one.name: float for one in fields(model_class)}))
+        )
     lower, upper = np.array(bounds).T.copy()
     return States(np.array(values), lower, upper, tables)

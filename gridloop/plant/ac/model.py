@@ -44,7 +44,7 @@ class AcModel:
 
         idle = _unpack(Inputs.zeros(self._count))
         self._advance = compiled(kernel.advance, (0, idle, *self._arguments))
-        lags = [time for unit in rest.units for device, _ in unit.devices for time in device.lags() if time]
+        lags = [time for unit in rest.units for model, _ in unit.models for time in model.lags() if time]
         fastest = max(self._fastest_mode(idle), 1 / min(lags, default=1.0))
         self._steps = ticks(spec.step, min(LONGEST_STEP, REACH / fastest)) or 1
         self._settings[kernel.STEP] = spec.step / self._steps

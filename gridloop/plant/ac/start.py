@@ -6,8 +6,8 @@ from functools import lru_cache
 
 from gridloop.common.errors import InputError
 from gridloop.grid.case import BASE_MVA, Case, Machine
-from gridloop.grid.devices.device import Device, Signals, Values
-from gridloop.grid.devices.generators import Generator
+from gridloop.grid.dynamics.generators import Generator
+from gridloop.grid.dynamics.model import DynamicModel, Signals, Values
 from gridloop.plant.powerflow import power_flow
 
 FLAT = 1e-6  # pu/s
@@ -22,7 +22,7 @@ class Unit:
     impedance: complex  # on its own base
     angle: float  # of its d axis
     signals: Signals
-    devices: list[tuple[Device, Values]]  # with their states
+    models: list[tuple[DynamicModel, Values]]  # with their states
 
 
 @dataclass
@@ -32,12 +32,12 @@ class Start:
 
     def describe(self) -> list[str]:
         rate, where = max(
-            (abs(rate), f"{state} of {type(device).__name__} at machine {unit.machine.name}")
+            (abs(rate), f"{state} of {type(model).__name__} at machine {unit.machine.name}")
             for unit in self.units
-            for device, states in unit.devices
-            for state, rate in zip(device.states, device.rates(states, replace(unit.signals)), strict=True)
+            for model, states in unit.models
+            for state, rate in zip(model.states, model.rates(states, replace(unit.signals)), strict=True)
         )
-        count = sum(2 + sum(len(states) for _, states in unit.devices) for unit in self.units)
+        count = sum(2 + sum(len(states) for _, states in unit.models) for unit in self.units)
         verdict = (
             f"flat; of {count} states none moves faster than" if rate < FLAT else f"not flat; the {where} moves at"
         )
@@ -60,8 +60,8 @@ def start(case: Case) -> Start:
 
 
 def _unit(machine: Machine, voltage: complex, power: complex) -> Unit:
-    devices = [record.device() for record in machine.records]
-    generator = devices[0]
+    models = [record.build() for record in machine.records]
+    generator = models[0]
     assert isinstance(generator, Generator)
     impedance, current = generator.impedance(machine.impedance), (power / voltage).conjugate()
     emf = voltage + impedance * current
@@ -69,18 +69,18 @@ def _unit(machine: Machine, voltage: complex, power: complex) -> Unit:
     emf, current = (phasor * cmath.rect(1, -angle) for phasor in (emf, current))
     torque = (emf * current.conjugate()).real
     signals = Signals(0.0, abs(voltage), current.real, current.imag, emf.real, emf.imag, torque=torque)
-    return Unit(machine, impedance, angle, signals, [(device, device.start(signals)) for device in devices])
+    return Unit(machine, impedance, angle, signals, [(model, model.start(signals)) for model in models])
 
 
 def _widen_limits(unit: Unit) -> list[str]:
     breaches = []
-    for record, (device, states) in zip(unit.machine.records, unit.devices, strict=True):
-        for state, (lower, upper) in device.limits.items():
-            value = states[device.states.index(state)]
+    for record, (model, states) in zip(unit.machine.records, unit.models, strict=True):
+        for state, (lower, upper) in model.limits.items():
+            value = states[model.states.index(state)]
             for name, side, sign in ((lower, "below", -1), (upper, "above", 1)):
-                limit = getattr(device, name)
+                limit = getattr(model, name)
                 if (excess := sign * (value - limit)) > 0:
-                    setattr(device, name, value)
+                    setattr(model, name, value)
                 if excess > AT_LIMIT:
                     breaches.append(
                         f"{record.place}: {record.model} of machine {unit.machine.name} starts with its {state} at "

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from gridloop.common.arrays import Floats
-from gridloop.grid.devices.transfer import Governor
+from gridloop.grid.dynamics.transfer import Governor
 from gridloop.plant.model import Inputs, Observation
 from gridloop.plant.network import Network
 from gridloop.plant.powerflow import power_flow

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from gridloop.results.page import Chart, Table
 from gridloop.results.run import Run
-from gridloop.studies.values import label
+from gridloop.studies.sweep.values import label
 
 Runs = Mapping[str, Run]  # by their labels in the charts
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridloop.results.judges.integral.passivity import Supply, passivity, path
-from gridloop.results.judges.integral.supplies import nyquist_chart
+from gridloop.laws.integral.passivity import Supply, passivity, path
+from gridloop.laws.integral.supplies import nyquist_chart
 from gridloop.results.metrics import column_range
 from gridloop.results.page import Chart
 from gridloop.studies.overlay import largest, overlay, total

@@ -1,5 +1,0 @@
-"""Automatic generation control: the central baseline, which integrates each area's control error."""
-
-from gridloop.agents.laws.agc.group import AgcGroup
-
-GROUP = AgcGroup

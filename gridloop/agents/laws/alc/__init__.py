@@ -1,5 +1,0 @@
-"""Automatic load control (Chen, Zhao and Li): cheapest load shedding, by neighbour messages alone."""
-
-from gridloop.agents.laws.alc.group import AlcGroup
-
-GROUP = AlcGroup

@@ -1,5 +1,0 @@
-"""On-off loads (Kasis, Monshizadeh and Lestas): devices that switch at frequency thresholds."""
-
-from gridloop.agents.laws.onoff.group import OnOffGroup
-
-GROUP = OnOffGroup

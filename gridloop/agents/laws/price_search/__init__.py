@@ -1,5 +1,0 @@
-"""The hierarchical scheme for on-off loads: a coordinator's search for a price, and an aggregator at each bus."""
-
-from gridloop.agents.laws.price_search.group import PriceSearchGroup
-
-GROUP = PriceSearchGroup

@@ -1,5 +1,0 @@
-"""The primal-dual power command: secondary control at least cost, by neighbour messages alone."""
-
-from gridloop.agents.laws.primal_dual.group import PrimalDualGroup
-
-GROUP = PrimalDualGroup

@@ -1,0 +1,83 @@
+"""From agents' commands to the plant's inputs: the command links, then limits and safe values."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridloop.common.arrays import Floats, Ints
+from gridloop.common.ticks import ticks
+from gridloop.core.agent_links import AgentLinks
+from gridloop.plant.model import Inputs
+from gridloop.scenarios.roster import Seat
+from gridloop.scenarios.schema import Scenario
+
+CHANNELS = ("load", "reactive", "generation")
+_NEVER = 2**62
+
+
+def command_ranges(scenario: Scenario, seat: Seat) -> dict[str, Sequence[float]]:
+    """The channels that are limited. A device is also held to the limits of the agent whose place it takes."""
+    declared = scenario.groups[seat.group].command_limits
+    ranges = {channel: ends for channel in CHANNELS if (ends := getattr(declared, channel, None))}
+    if seat.external and (own := seat.placement.load_range):
+        ranges["load"] = np.clip(own, *ranges.get("load", own)).tolist()
+    return ranges
+
+
+class Actuators(AgentLinks):
+    """`held` has a row for each agent at a bus: its newest command to have arrived, at first zero."""
+
+    def __init__(self, scenario: Scenario, seats: Sequence[Seat]) -> None:
+        super().__init__(scenario, seats, "command")
+        self.held = np.zeros((len(self.buses), len(CHANNELS)))
+        self.counts: Counter[str] = Counter()  # how often a command was "clamped", and an agent went "safe"
+        self._rows = np.array([scenario.case.index[bus] for bus in self.buses], dtype=np.int64)
+        self._given = np.zeros_like(self.held)
+        self._fresh = np.zeros(len(self.buses), dtype=bool)
+        self._commanded = False
+        self._lower, self._upper = np.full_like(self.held, -np.inf), np.full_like(self.held, np.inf)
+        self._safe = np.zeros_like(self.held)
+        self._patience = np.full(len(self.buses), _NEVER)
+        for link, seat in enumerate(seat for seat in seats if seat.bus is not None):
+            for channel, ends in command_ranges(scenario, seat).items():
+                self._lower[link, CHANNELS.index(channel)], self._upper[link, CHANNELS.index(channel)] = ends
+            if policy := scenario.groups[seat.group].on_silence:
+                self._safe[link] = [getattr(policy, channel) for channel in CHANNELS]
+                self._patience[link] = ticks(policy.after, scenario.plant.step)
+        self._limited = bool(np.isfinite(self._lower).any() or np.isfinite(self._upper).any())
+        self._watched = bool((self._patience < _NEVER).any())
+        self._held_until = self._patience.copy()
+
+    def command(self, links: Ints, values: Floats) -> None:
+        """They set out in the present tick, however late they are. Of two on one link, the second counts."""
+        self._given[links] = values
+        self._fresh[links] = self._commanded = True
+
+    def receive(self, tick: int) -> bool:
+        """Bring `held` to this tick. False if it is sure to be unchanged."""
+        if self._commanded:
+            sent = self._fresh.nonzero()[0]
+            self.links.send(tick, sent, self._given[sent], lambda: [8 * len(CHANNELS)] * len(sent))
+            self._fresh[:] = self._commanded = False
+        changed = False
+        for delivery in self.links.receive(tick):
+            links, changed = delivery.links, True
+            values = delivery.cargo[delivery.positions]
+            self.held[links] = self._clamp(links, values) if self._limited else values
+            if self._watched:
+                self._held_until[links] = tick + self._patience[links]
+        if self._watched and (silent := self._held_until == tick).any():
+            self.held[silent], changed = self._safe[silent], True
+            self.counts["safe"] += int(silent.sum())
+        return changed
+
+    def _clamp(self, links: Ints, values: Floats) -> Floats:
+        clamped: Floats = np.clip(values, self._lower[links], self._upper[links])
+        self.counts["clamped"] += int((clamped != values).any(axis=1).sum())
+        return clamped
+
+    def drive(self, inputs: Inputs) -> None:
+        # Summed in the roster's order, whatever the order of arrival, since rounding depends on it.
+        for channel, target in enumerate((inputs.load, inputs.reactive, inputs.generation)):
+            target[:] = np.bincount(self._rows, self.held[:, channel], len(target))

@@ -1,0 +1,128 @@
+"""Messages between agents. Their links are simulated at the receiver's host."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
+
+import numpy as np
+
+from gridloop.agents.payloads import unpack_all
+from gridloop.agents.tick import COORDINATOR, Address
+from gridloop.broker.frames import Message, Post
+from gridloop.common.arrays import Ints
+from gridloop.core.agent_links import make_links
+from gridloop.core.hosted_agent import HostedAgent
+from gridloop.links.spec import Link, LinkClass
+from gridloop.scenarios.roster import Seat
+from gridloop.scenarios.schema import Scenario
+
+Neighbours = list[dict[Address, int]]  # for each agent, its neighbours' places in the roster
+ROUTES_KEPT = 16  # the same agents send tick after tick, in one of a few orders
+
+
+def neighbours_of(seats: Sequence[Seat]) -> Neighbours:
+    index = {(seat.group, seat.address): seat.index for seat in seats}
+    return [{address: index[seat.group, address] for address in seat.placement.neighbours} for seat in seats]
+
+
+class Incoming:
+    """The links of one class that end at one host's agents."""
+
+    def __init__(
+        self,
+        link_class: LinkClass,
+        scenario: Scenario,
+        seats: Sequence[Seat],
+        neighbours: Neighbours,
+        agents_here: Mapping[int, HostedAgent],
+    ) -> None:
+        pairs = [
+            (sender, agents_here[receiver])
+            for sender in seats
+            for address, receiver in neighbours[sender.index].items()
+            if receiver in agents_here and (COORDINATOR in (sender.address, address)) == (link_class == "coordinator")
+        ]
+        self.links = make_links(
+            scenario, [Link(link_class, sender.group, sender.address, hosted.seat.address) for sender, hosted in pairs]
+        )
+        self._ends = [(sender.address, hosted) for sender, hosted in pairs]
+        self._routes: dict[int, dict[int, int]] = defaultdict(dict)  # sender to receiver to link
+        for link, (sender, hosted) in enumerate(pairs):
+            self._routes[sender.index][hosted.seat.index] = link
+        self._broadcast_routes = lru_cache(ROUTES_KEPT)(lambda senders: self._route(senders, [None] * len(senders)))
+
+    def _route(self, senders: Sequence[int], receivers: Sequence[list[int] | None]) -> tuple[Ints, list[int]]:
+        """The links that some messages take, and which message is on each."""
+        links: list[int] = []
+        carried: list[int] = []
+        for message, (sender, chosen) in enumerate(zip(senders, receivers, strict=True)):
+            if routes := self._routes.get(sender):
+                used = routes.values() if chosen is None else [routes[one] for one in chosen if one in routes]
+                links += used
+                carried += [message] * len(used)
+        return np.array(links, dtype=np.int64), carried
+
+    def send(self, tick: int, messages: list[Message]) -> None:
+        if not (messages and self._ends):
+            return
+        senders, receivers, packed = zip(*messages, strict=True)
+        broadcasts = receivers.count(None) == len(receivers)
+        links, carried = self._broadcast_routes(senders) if broadcasts else self._route(senders, receivers)
+        if carried:
+            payloads = [packed[message] for message in carried]
+            self.links.send(tick, links, payloads, partial(map, len, payloads))
+
+    def deliver(self, tick: int) -> None:
+        ends = self._ends
+        for delivery in self.links.receive(tick):
+            packed = delivery.cargo
+            payloads = self.links.distort(delivery, unpack_all([packed[at] for at in delivery.positions.tolist()]))
+            for link, payload in zip(delivery.links.tolist(), payloads, strict=True):
+                sender, hosted = ends[link]
+                hosted.receive(sender, payload, delivery.sent)
+
+
+class LateMail:
+    """In real time, messages that came after their tick. They set out with those of the tick in which they came."""
+
+    def __init__(self, neighbours: Neighbours) -> None:
+        self._neighbours = neighbours
+        self.waiting: dict[tuple[int, int], bytes] = {}  # by sender and receiver
+
+    def add(self, post: Post) -> None:
+        self.waiting |= self._by_link(post.messages)
+
+    def beside(self, newer: list[Message]) -> list[Message]:
+        """Hand over those whose link none of `newer` takes, since a link carries one message in a tick."""
+        taken, late, self.waiting = self._by_link(newer), self.waiting, {}
+        return [(sender, [to], payload) for (sender, to), payload in late.items() if (sender, to) not in taken]
+
+    def _by_link(self, messages: list[Message]) -> dict[tuple[int, int], bytes]:
+        return {
+            (sender, receiver): payload
+            for sender, receivers, payload in messages
+            for receiver in (self._neighbours[sender].values() if receivers is None else receivers)
+        }
+
+
+class Sorter:
+    """Sorts what agents send by the hosts of its receivers."""
+
+    def __init__(self, neighbours: Neighbours, directory: Mapping[str, Sequence[int]]) -> None:
+        self._neighbours = neighbours
+        self._host_of = {agent: host for host, agents in directory.items() for agent in agents}
+        self._hosts = [sorted({self._host_of[other] for other in others.values()}) for others in neighbours]
+
+    def sort(self, sender: int, outbox: list[tuple[Address | None, bytes]], posts: dict[str, list[Message]]) -> None:
+        if outbox[-1][0] is None:
+            message = (sender, None, outbox[-1][1])
+            for host in self._hosts[sender]:
+                posts[host].append(message)
+            return
+        neighbours, newest = self._neighbours[sender], {}
+        for to, payload in outbox:
+            if to is not None and to not in neighbours:
+                raise ValueError(f"it sent to {to!r}, which is not among its neighbours {list(neighbours)}")
+            newest.update(dict.fromkeys(neighbours.values() if to is None else [neighbours[to]], payload))
+        for receiver, payload in newest.items():
+            posts[self._host_of[receiver]].append((sender, [receiver], payload))

@@ -1,0 +1,1 @@
+"""Other protocols, each as an ordinary client of the device protocol."""

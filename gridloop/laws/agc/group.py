@@ -1,0 +1,76 @@
+"""The keys of an `agc` group, and its design constants."""
+
+from typing import Literal
+
+from gridloop.agents.areas import AreaGroup
+from gridloop.agents.group import Placement, Setting
+from gridloop.agents.tick import COORDINATOR
+from gridloop.common.errors import InputError
+from gridloop.common.spec import Buses, NonNegative, Positive, Spec, bus_list, repeats
+from gridloop.laws.agc.agents import Area, Centre, Station
+
+
+class UnitSpec(Spec):
+    buses: Buses
+    """Each has a unit under control."""
+    share: Positive = 1.0
+    """Each unit's weight among those of its area."""
+
+
+class AgcGroup(AreaGroup):
+    """Automatic generation control: a control centre integrates each area's control error, and orders its units."""
+
+    kind: Literal["agc"]
+    gain: NonNegative = 0.1
+    """The integral gain, in 1/s."""
+    proportional: NonNegative = 0.0
+    """The proportional gain on the control error."""
+    bias: list[Positive] | None = None
+    """For each area in turn, in pu/Hz; by default the area's droop and damping."""
+    units: list[UnitSpec] | None = None
+    """By default every bus with a governor, weighted by its droop."""
+
+    def design(self, setting: Setting) -> dict[int, Area]:
+        case = setting.case
+        if problems := self._problems(setting):
+            raise InputError(*problems)
+        weights, area_of = self._weights(setting), self.area_of(case)
+        areas = {}
+        for position, (number, buses) in enumerate(self.area_buses(case).items()):
+            natural = sum(setting.droop.get(bus, 0.0) + setting.damping[bus] for bus in buses)
+            total = sum(weights.get(bus, 0.0) for bus in buses)
+            areas[number] = Area(
+                bias=self.bias[position] if self.bias else natural,
+                shares={bus: weights[bus] / total for bus in buses if bus in weights},
+                borders=[bus for bus in buses if any(area_of[other] != number for other in case.neighbours[bus])],
+            )
+        return areas
+
+    def place(self, setting: Setting) -> list[Placement]:
+        areas, area_of = list(self.design(setting).values()), self.area_of(setting.case)
+        ties = {
+            bus: [other for other in setting.case.neighbours[bus] if area_of[other] != area_of[bus]]
+            for bus in sorted({bus for area in areas for bus in (*area.shares, *area.borders)})
+        }
+        centre = {"areas": areas, "gain": self.gain, "proportional": self.proportional}
+        stations = [Placement(bus, [COORDINATOR], Station, {"ties": others}) for bus, others in ties.items()]
+        return [*stations, Placement(COORDINATOR, list(ties), Centre, centre)]
+
+    def _weights(self, setting: Setting) -> dict[int, float]:
+        if self.units is None:
+            return {bus: droop for bus, droop in setting.droop.items() if droop > 0}
+        return {bus: unit.share for unit in self.units for bus in unit.buses}
+
+    def _problems(self, setting: Setting) -> list[str]:
+        areas, weights = self.area_buses(setting.case), self._weights(setting)
+        problems = self.area_problems(setting.case)
+        if twice := repeats(bus for unit in self.units or () for bus in unit.buses):
+            problems.append(f"units: bus {bus_list(twice)} is in two entries; give each bus one")
+        if self.bias is not None and len(self.bias) != len(areas):
+            problems.append(f"bias: has {len(self.bias)} figures for {len(areas)} areas; give one for each")
+        problems += [
+            f"units: area {number} has no unit to control; name one in `units`, or join the area to another"
+            for number, buses in areas.items()
+            if weights.keys().isdisjoint(buses)
+        ]
+        return problems

@@ -1,0 +1,160 @@
+"""The keys of an `alc` group, and its design constants."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from gridloop.agents.areas import AreaGroup
+from gridloop.agents.group import Placement, Setting
+from gridloop.common.errors import InputError
+from gridloop.common.graphs import components
+from gridloop.common.spec import Buses, LineName, NonNegative, Period, Positive, Spec, bus_list, repeats
+from gridloop.grid.case import Case
+from gridloop.laws.alc.agent import Load
+from gridloop.laws.alc.tuning import Graph, Tuned, lead_tuning, paper_tuning, wave_tuning
+
+
+class Limited(Spec):
+    limit: NonNegative | None = None
+    """The largest change either way, in pu."""
+    lower: float | None = None
+    """The lowest change, in place of `-limit`."""
+    upper: float | None = None
+    """The highest change, in place of `limit`."""
+
+    @model_validator(mode="after")
+    def _needs_both_limits(self) -> Self:
+        if self.limit is None and None in (self.lower, self.upper):
+            raise ValueError("needs `limit`, or both `lower` and `upper`")
+        if self.bounds[0] > self.bounds[1]:
+            raise ValueError("its lower limit lies above its upper limit")
+        return self
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        limit = self.limit or 0.0
+        return -limit if self.lower is None else self.lower, limit if self.upper is None else self.upper
+
+
+class LoadSpec(Limited):
+    buses: Buses
+    """Each has such a load."""
+    cost: Positive
+    """A change d costs `cost * |d| ^ exponent`."""
+    exponent: Annotated[float, Field(gt=1, le=10)] = 2.0
+    """Above 1, so that the cost is strictly convex."""
+
+
+class LineLimit(Limited):
+    line: LineName
+    """Such as "16-17". The limits bind the change in virtual flow, from the first bus to the second."""
+
+
+class AlcGroup(AreaGroup):
+    """Automatic load control: an agent at every bus finds the cheapest load changes that restore frequency."""
+
+    kind: Literal["alc"]
+    loads: list[LoadSpec]
+    """The controllable loads."""
+    line_limits: list[LineLimit] = []
+    """Limits on lines inside an area."""
+    tuning: Literal["default", "lead", "paper"] = "default"
+    """`default` exchanges wave variables, and needs no figure for the delay. `lead` is the paper's law with step sizes
+    and a phase lead for one delay. `paper` is the law as printed, which diverges once it runs on messages."""
+    damping: NonNegative = 1.0
+    """The controller's figure for each bus's damping, in pu/Hz. It is also the integral gain."""
+    expected_delay: NonNegative | None = None
+    """The delay that `lead` is tuned for, in s; by default what the peer links declare. Giving it selects `lead`."""
+    actuate_every: Period | None = None
+    """Hold each command for this long, in s: a multiple of `period`."""
+
+    @property
+    def form(self) -> Literal["wave", "lead", "paper"]:
+        if self.tuning != "default":
+            return self.tuning
+        return "wave" if self.expected_delay is None else "lead"
+
+    def load_by_bus(self) -> dict[int, Load]:
+        return {bus: Load(spec.cost, spec.exponent, *spec.bounds) for spec in self.loads for bus in spec.buses}
+
+    def graph(self, case: Case) -> Graph:
+        """The lines inside areas: each bus's neighbours, with the susceptance to each."""
+        area = self.area_of(case)
+        return {
+            bus: {other: b for other, b in others.items() if area.get(other) == area.get(bus)}
+            for bus, others in case.neighbours.items()
+        }
+
+    def flow_limits(self, case: Case) -> dict[tuple[int, int], tuple[float, float]]:
+        """Limits on the flow between two buses. Parallel lines share that flow by susceptance."""
+        lines = {line.name: line for line in case.lines}
+        limits: dict[tuple[int, int], tuple[float, float]] = {}
+        for spec in self.line_limits:
+            line = lines[spec.line]
+            pair = min(line.start, line.end), max(line.start, line.end)
+            scale = case.neighbours[line.start][line.end] / line.susceptance * (1 if line.start < line.end else -1)
+            lower, upper = sorted(scale * bound for bound in spec.bounds)
+            known = limits.get(pair, (lower, upper))
+            limits[pair] = max(lower, known[0]), min(upper, known[1])
+        return limits
+
+    def place(self, setting: Setting) -> list[Placement]:
+        case = setting.case
+        if problems := self._problems(case):
+            raise InputError(*problems)
+        loads, limits = self.load_by_bus(), self.flow_limits(case)
+        graph = self.graph(case)
+        tuned: dict[int, Tuned] = {}
+        for buses in self.area_buses(case).values():
+            area = {bus: graph[bus] for bus in buses}
+            tuned |= self._tune(area, loads, any(owner in area for owner, _ in limits), setting)
+        return [
+            Placement(
+                bus,
+                list(neighbours),
+                tuned[bus].agent,
+                {
+                    "load": loads.get(bus, Load()),
+                    "limits": {other: bounds for (owner, other), bounds in limits.items() if owner == bus},
+                    "inertia": case.inertia[bus],
+                    "damping": self.damping,
+                    "steps_per_command": round((self.actuate_every or self.period) / self.period),
+                    **tuned[bus].parameters,
+                },
+                load_range=(loads.get(bus, Load()).lower, loads.get(bus, Load()).upper),
+                payload_type=tuned[bus].agent.payload_type,
+            )
+            for bus, neighbours in graph.items()
+        ]
+
+    def _tune(self, area: Graph, loads: dict[int, Load], limited: bool, setting: Setting) -> dict[int, Tuned]:
+        if self.form == "paper":
+            return paper_tuning(area)
+        if self.form == "lead":
+            return lead_tuning(area, setting.exchange_time(self.period, self.expected_delay))
+        response = sum(setting.droop.values()) + sum(setting.damping.values())
+        return wave_tuning(area, loads, limited, response / len(setting.case.buses), self.damping)
+
+    def _problems(self, case: Case) -> list[str]:
+        problems = []
+        if twice := repeats(bus for spec in self.loads for bus in spec.buses):
+            problems.append(f"loads: bus {bus_list(twice)} is in two entries; give each bus one")
+        steps = (self.actuate_every or self.period) / self.period
+        if abs(steps - round(steps)) > 1e-6:
+            problems.append(f"actuate_every: must be a multiple of the period ({self.period:g} s)")
+        if misplaced := self.area_problems(case):
+            return problems + misplaced
+        graph = self.graph(case)
+        for number, buses in self.area_buses(case).items():
+            for part in components({bus: graph[bus] for bus in buses})[1:]:
+                problems.append(
+                    f"areas: no line inside area {number} joins bus {bus_list(part)} to the rest of it, so its agents "
+                    "cannot talk; list the areas' buses so that each area is connected"
+                )
+        limited = {spec.line for spec in self.line_limits}
+        problems += [
+            f"line_limits: {line.name} is a tie line between areas, which ALC cannot limit; remove the limit"
+            for line in case.lines
+            if line.name in limited and line.end not in graph[line.start]
+        ]
+        return problems

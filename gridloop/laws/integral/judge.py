@@ -1,0 +1,29 @@
+"""Whether the supplies stay passive under integral control, and what the generators took up."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from gridloop.laws.integral.group import IntegralGroup
+from gridloop.laws.integral.supplies import Supplies
+from gridloop.results.judge import Finding, Judge, Judgement
+from gridloop.results.metrics import last_row
+
+if TYPE_CHECKING:
+    from gridloop.results.run import Run
+
+
+class IntegralJudge(Judge[IntegralGroup]):
+    @cached_property
+    def supplies(self) -> Supplies:
+        return Supplies(self.scenario, self.setting.name)
+
+    def check(self) -> list[Finding]:
+        return self.supplies.findings()
+
+    def judge(self, run: "Run") -> Judgement:
+        rows = [self.scenario.case.index[bus] for bus in self.group.agent_buses(self.setting)]
+        generation = last_row(run["generation"])[rows].sum()
+        return Judgement({"generation": generation, **self.supplies.metrics()}, parts=self.supplies.parts())
+
+
+JUDGE = IntegralJudge

@@ -1,0 +1,71 @@
+"""How the total demand reaches the aggregators: through a coordinator, or among neighbours alone.
+
+Every message holds absolute values and is repeated, so a lost one only delays the news.
+"""
+
+import math
+
+from gridloop.agents.agent import Agent
+from gridloop.agents.tick import COORDINATOR, Tick
+
+PATIENCE = 10  # rounds for which a coordinator that has just started waits for silent buses
+
+
+class Sharing:
+    """An agent's part in finding the total demand."""
+
+    total = 0.0
+
+    def update(self, bus: int, tick: Tick, round_number: int | None) -> None:
+        """Called at every step. `round_number` is given when it is time to send."""
+
+
+class ThroughCoordinator(Sharing):
+    def update(self, bus: int, tick: Tick, round_number: int | None) -> None:
+        self.total = tick.inbox.get(COORDINATOR, 0.0)
+        if round_number is not None:
+            tick.send(tick.demand)
+
+
+class AmongNeighbours(Sharing):
+    """Passes on the newest figure of each bus. Averaging would lose part of the sum with each lost message."""
+
+    def __init__(self) -> None:
+        # A bus is listed once its demand has moved, which keeps messages short.
+        self._rounds: dict[int, int] = {}
+        self._demands: dict[int, float] = {}
+
+    def update(self, bus: int, tick: Tick, round_number: int | None) -> None:
+        if round_number is None:
+            return
+        rounds, demands = self._rounds, self._demands
+        for message in tick.inbox.values():
+            for origin, measured, demand in zip(*message, strict=True):
+                if measured > rounds.get(origin, -1):
+                    rounds[origin], demands[origin] = measured, demand
+        if tick.demand or bus in rounds:
+            rounds[bus], demands[bus] = round_number, tick.demand
+        self.total = math.fsum(demands.values())
+        tick.send([list(rounds), list(rounds.values()), list(demands.values())])
+
+
+class Coordinator(Agent):
+    """Adds up the buses' reports. It passes on a change at once, and repeats the total in every round."""
+
+    listeners: list[int]  # the buses that have devices
+    steps_per_round: int
+
+    def start(self) -> None:
+        self.steps = 0  # since the first report
+        self.sent = math.nan
+
+    def step(self, tick: Tick) -> None:
+        self.steps += bool(tick.inbox)
+        # After a restart, the sum of the first few reports would look like a drop in demand.
+        if len(tick.inbox) < len(self.neighbours) and self.steps <= PATIENCE * self.steps_per_round:
+            return
+        total = math.fsum(tick.inbox.values())
+        if total != self.sent or (self.steps - 1) % self.steps_per_round == 0:
+            self.sent = total
+            for bus in self.listeners:
+                tick.send(total, bus)

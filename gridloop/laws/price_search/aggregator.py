@@ -1,0 +1,85 @@
+"""The agent at each bus. It answers offers with totals, and alone knows what its devices cost."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gridloop.agents.agent import Agent
+from gridloop.agents.events import DevicesEvent
+from gridloop.agents.tick import COORDINATOR, Tick
+from gridloop.common.arrays import Ints
+from gridloop.common.spec import Event
+from gridloop.laws.price_search.merit import MeritOrder, Stock
+from gridloop.laws.price_search.messages import Offer, Reply
+
+
+class Aggregator(Agent):
+    stock: Callable[[], Stock]
+
+    def start(self) -> None:
+        self.merit = MeritOrder(self.stock())
+        self.on = self.merit.desired.copy()  # in merit order
+        self.switches = np.zeros(len(self.on), dtype=np.uint32)
+        self.round = -1
+        self.trial = self.load = 0.0
+        self._unrecorded = 0
+        self._news = bool(len(self.on))
+        # Buses round a share each in their own way, so that it turns devices off one at a time across the grid.
+        self._rounding = self.random.random()
+        self._take_stock()
+
+    def step(self, tick: Tick) -> None:
+        number, offer = tick.inbox.get(COORDINATOR, (self.round, None))
+        if number != self.round and offer is not None:
+            self._answer(Offer(*offer))
+        self.round = number
+        tick.set_load(self.load)
+        tick.send(Reply(self.round, self.trial, tick.demand, self.load, *self._summary))
+        if self._news:
+            tick.record("load", self.load)
+            tick.record("switches", self._unrecorded)
+            self._news, self._unrecorded = False, 0
+
+    def notify(self, event: Event) -> None:
+        if isinstance(event, DevicesEvent):
+            before = self._in_input_order(self.merit.present)
+            if ((after := event.applied_to(before)) != before).any():
+                self.merit.admit(after)
+                self._switch(np.flatnonzero(~self.merit.present & (self.on != self.merit.desired)))
+                self._take_stock()
+
+    def report(self) -> Mapping[str, Any]:
+        columns = {"state": self.on, "present": self.merit.present, "switches": self.switches}
+        return {name: self._in_input_order(values) for name, values in columns.items()}
+
+    def _take_stock(self) -> None:
+        loads = self.merit.loads
+        self._summary = int(self.random.integers(2**62)), self.merit.largest, -float(loads[-1]), float(loads[0])
+
+    def _answer(self, offer: Offer) -> None:
+        merit = self.merit
+        if offer.share is None:
+            cut = merit.cut(offer.price)
+        else:
+            first, last = merit.cut(offer.low), merit.cut(offer.high)
+            cut = first + int(min(max(offer.share, 0.0), 1.0) * (last - first) + self._rounding)
+        self.trial = float(merit.loads[cut])
+        # Until the decision, a device switches only if every price still possible would have it do so.
+        off = cut if offer.final else merit.cut(offer.low - offer.margin)
+        on = cut if offer.final else max(off, merit.cut(offer.high + offer.margin))
+        wrong = np.concatenate([self.on[:off].nonzero()[0], on + (~self.on[on:]).nonzero()[0]])
+        self._switch(wrong[merit.present[wrong]])
+
+    def _switch(self, devices: Ints) -> None:
+        if len(devices):
+            self.on[devices] ^= True
+            self.switches[devices] += 1
+            away = (self.on != self.merit.desired).nonzero()[0]
+            self.load = float((self.merit.power[away] * np.where(self.on[away], 1.0, -1.0)).sum())
+            self._news, self._unrecorded = True, self._unrecorded + len(devices)
+
+    def _in_input_order(self, values: Any) -> Any:
+        ordered = np.empty_like(values)
+        ordered[self.merit.order] = values
+        return ordered

@@ -1,0 +1,110 @@
+"""The keys of a `price_search` group, and its design constants."""
+
+from functools import cache
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from gridloop.agents.devices import Column, Devices, Distribution, Drawn, Fleet, read_devices
+from gridloop.agents.group import Group, Placement, Setting
+from gridloop.agents.tick import COORDINATOR
+from gridloop.common.errors import InputError
+from gridloop.common.spec import BY_SHAPE, PLAIN, TABLE, InputFile, NonNegative, Positive
+from gridloop.common.streams import generator
+from gridloop.common.ticks import seconds, ticks
+from gridloop.laws.price_search.aggregator import Aggregator
+from gridloop.laws.price_search.coordinator import Coordinator
+from gridloop.laws.price_search.merit import Stock
+from gridloop.laws.price_search.messages import Call, Reply
+from gridloop.laws.primal_dual.group import PrimalDualGroup
+
+COLUMNS = (Column("power"), Column("cost"), Column("desired", state=True), Column("present", False, state=True))
+DEADLINE_TRIPS = 10
+
+
+class PricedFleet(Fleet):
+    power: Drawn
+    """What a device draws when it is on, in pu."""
+    cost: Drawn
+    """What it costs to keep a device out of its desired state."""
+    desired: Drawn
+    """1 for on, 0 for off. Devices start in this state."""
+    present: Drawn | None = None
+    """0 for a device that takes no part until a `devices_join` event; by default 1."""
+
+
+class PriceSearchGroup(Group):
+    """A coordinator searches for the price at which on-off devices, held by an aggregator at each bus, and the units
+    of a `primal_dual` group share a change in demand at least cost. `period` is the time of one round."""
+
+    kind: Literal["price_search"]
+    devices: Annotated[Annotated[InputFile, PLAIN] | Annotated[PricedFleet, TABLE], BY_SHAPE]
+    """A CSV file with the columns bus, power, cost, desired and optionally present, or a table to draw them from."""
+    split: Annotated[Annotated[float, Field(gt=0, lt=1), PLAIN] | Annotated[Distribution, TABLE], BY_SHAPE] = 0.5
+    """Where each round tries a price, from the low end of the bracket (0) to the high (1). A distribution is drawn
+    once in a run."""
+    dead_band: NonNegative | None = None
+    """How far total demand may move before a new search, in pu; by default up to the power of the largest device."""
+    deadline: Positive | None = None
+    """How long a round waits for a silent aggregator, in s; by default ten round trips on the coordinator links."""
+
+    def read(self, setting: Setting) -> tuple[Devices, Stock]:
+        devices = read_devices(self.devices, COLUMNS, setting)
+        devices.finish()
+        columns = devices.columns
+        present = columns["present"] == 1 if "present" in columns else np.ones(len(devices.bus), dtype=bool)
+        return devices, Stock(columns["power"], columns["cost"], columns["desired"] == 1, present)
+
+    def gain(self, setting: Setting) -> float:
+        commands = {name: group for name, group in setting.groups.items() if isinstance(group, PrimalDualGroup)}
+        if not commands:
+            raise InputError(
+                "kind: price_search weighs devices against generation, so it needs a power command; "
+                'add or enable a group with kind = "primal_dual"'
+            )
+        if len(commands) > 1:
+            raise InputError(f"kind: price_search needs one power command, not {' and '.join(commands)}; keep one")
+        return next(iter(commands.values())).total_gain
+
+    def drawn_split(self, setting: Setting) -> float:
+        if not isinstance(self.split, Distribution):
+            return self.split
+        split = float(self.split.draw(generator(setting.seed, f"split/{setting.name}"), 1)[0])
+        if not 0 < split < 1:
+            raise InputError(f"split: drew {split:g}; give a distribution that stays above 0 and below 1")
+        return split
+
+    def round_trip(self, setting: Setting) -> float:
+        """The longest that a round takes, in s, if nothing is lost."""
+        return self.period + 2 * setting.latency["coordinator"].delay
+
+    def round_deadline(self, setting: Setting) -> float:
+        delivered = max(1 - setting.latency["coordinator"].loss, 0.1)
+        return self.deadline or round(DEADLINE_TRIPS * self.round_trip(setting) / delivered, 6)
+
+    def place(self, setting: Setting) -> list[Placement]:
+        # Every process places every agent, but only one that hosts an aggregator should pay for reading the devices.
+        @cache
+        def stocks() -> dict[int, Stock]:
+            devices, stock = self.read(setting)
+            held, none = devices.by_bus(), np.empty(0, dtype=np.int64)
+            return {bus: stock.select(held.get(bus, none)) for bus in setting.case.index}
+
+        rules = {
+            "gain": self.gain(setting),
+            "split": self.drawn_split(setting),
+            "dead_band": self.dead_band,
+            "deadline": self.round_deadline(setting),
+        }
+        # An aggregator steps twice in a round, so that its answer is in before the coordinator's next step.
+        period = seconds(max(1, ticks(self.period, setting.step) // 2), setting.step)
+        return [
+            Placement(COORDINATOR, list(setting.case.index), Coordinator, rules, payload_type=Call),
+            *(
+                Placement(
+                    bus, [COORDINATOR], Aggregator, {"stock": lambda bus=bus: stocks()[bus]}, period, payload_type=Reply
+                )
+                for bus in setting.case.index
+            ),
+        ]

@@ -1,0 +1,97 @@
+"""Whether the buses agreed on a price, and whether the units could follow it."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridloop.common.arrays import Floats
+from gridloop.common.spec import bus_list
+from gridloop.laws.primal_dual.group import PrimalDualGroup, generation_limits
+from gridloop.results.curves import POINTS, bundle
+from gridloop.results.judge import Finding, Judge, Judgement
+from gridloop.results.metrics import last_row
+from gridloop.results.page import Chart, Series
+
+if TYPE_CHECKING:
+    from gridloop.results.run import Block, Run
+
+
+def held(trace: "Block", time: Floats) -> Floats:
+    """A trace at other times. Each value holds until the next, and it is 0 before the first."""
+    values: Floats = np.append(0.0, trace[1])[trace[0].searchsorted(time, side="right")]
+    return values
+
+
+class PrimalDualJudge(Judge[PrimalDualGroup]):
+    @cached_property
+    def shares(self) -> dict[int, float]:
+        return dict(sorted(self.group.shares(self.setting).items()))
+
+    def check(self) -> list[Finding]:
+        gain = self.group.total_gain
+        findings = [Finding(f"the units at bus {bus_list(self.shares)} share a gain of {gain:g}")]
+        if ungoverned := [bus for bus in self.shares if bus not in self.setting.droop]:
+            findings.append(Finding(f"bus {bus_list(ungoverned)} has no governor, so its unit injects power at once"))
+        demand = float((self.scheduled_demand() + self.lost_generation()).sum())
+        if beyond := self._beyond_limits(dict.fromkeys(self.shares, demand / gain)):
+            text = (
+                f"if generation alone covers the events' {demand:g} pu, bus {bus_list(beyond)} is asked past its limit"
+            )
+            findings.append(Finding(text, warning=len(self.scenario.groups) == 1))
+        return findings
+
+    def judge(self, run: "Run") -> Judgement:
+        prices = {int(bus): report["price"] for bus, report in run.reports(self.setting.name).items()}
+        if not prices:  # outside devices make no report
+            return Judgement()
+        price, spread = float(np.mean(list(prices.values()))), float(np.ptp(list(prices.values())))
+        index, lost = self.scenario.case.index, self.lost_generation()
+        buses = [bus for bus in self.shares if not lost[index[bus]]]
+        shares = np.array([self.shares[bus] for bus in buses])
+        generation = last_row(run["generation"])[[index[bus] for bus in buses]]
+        best = shares * generation.sum() / shares.sum()
+        saturated = self._beyond_limits({bus: prices.get(bus, price) for bus in buses})
+        cost, optimal_cost = (float((powers**2 / shares).sum() / 2) for powers in (generation, best))
+        result = Judgement(
+            {
+                "price": price,
+                "price_spread": spread,
+                "generation": generation.sum(),
+                "cost": cost,
+                "optimal_cost": optimal_cost,
+                "saturated": saturated,
+            },
+            [f"price {price:.4f}, the buses within {spread:.1e}; {len(shares)} units give {generation.sum():+.3f} pu"],
+        )
+        if saturated:
+            effect = "the others make up for it" if self.scenario.plant.model == "ac" else "this plant has no limits"
+            result.verdict.append(f"bus {bus_list(saturated)} is asked past its governor's limit; {effect}")
+        if tripped := [bus for bus in self.shares if bus not in buses]:
+            result.verdict.append(f"bus {bus_list(tripped)} lost a machine, and is left out of these figures")
+        result.parts = [
+            self._prices(run),
+            Chart(
+                "Final generation",
+                "change (pu)",
+                [Series("unit", buses, generation, "bars"), Series("cheapest for this total", buses, best, "points")],
+                "bus",
+                layout={"xaxis": {"type": "category"}},
+            ),
+        ]
+        return result
+
+    def _beyond_limits(self, prices: dict[int, float]) -> list[int]:
+        limits = generation_limits(self.scenario.case)
+        return [bus for bus in prices if not limits[bus][0] <= self.shares[bus] * prices[bus] <= limits[bus][1]]
+
+    def _prices(self, run: "Run") -> Chart:
+        traces = run.trace(self.setting.name, "price")
+        time = np.unique(np.concatenate([[0.0, self.scenario.duration], *(time for time, _ in traces.values())]))
+        time = time[np.unique(np.linspace(0, len(time) - 1, POINTS).astype(int))]
+        columns = [held(trace, time) for trace in traces.values()]
+        series = bundle(time, np.column_stack(columns), [f"bus {bus}" for bus in traces]) if traces else []
+        return Chart("The price at each bus", "price", series)
+
+
+JUDGE = PrimalDualJudge

@@ -1,0 +1,1 @@
+"""Simulated delay, loss and noise on each directed link."""

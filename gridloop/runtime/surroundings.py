@@ -1,0 +1,34 @@
+"""The clock, the terminal and the run folder, as the plant's side uses them."""
+
+import sys
+import time
+from pathlib import Path
+
+from gridloop.common.arrays import Floats
+from gridloop.results.record import RecordWriter
+from gridloop.results.spool import SpoolWriter
+from gridloop.scenarios.schema import Scenario
+
+
+def notice(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+class RealSurroundings(SpoolWriter):
+    clock = staticmethod(time.monotonic)
+    notice = staticmethod(notice)
+
+    def __init__(self, scenario: Scenario, folder: Path, realtime: bool) -> None:
+        super().__init__(folder, scenario.case)
+        # Any other run can be repeated from its scenario.
+        unrepeatable = realtime or any(group.external for group in scenario.groups.values())
+        self._commands = RecordWriter(folder) if unrepeatable else None
+
+    def add_commands(self, tick: int, held: Floats) -> None:
+        if self._commands:
+            self._commands.add(tick, held)
+
+    def close(self) -> None:
+        super().close()
+        if self._commands:
+            self._commands.close()

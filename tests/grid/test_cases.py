@@ -1,0 +1,218 @@
+import contextlib
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import powerio
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gridloop.common.errors import InputError
+from gridloop.plant.network import network_of
+from gridloop.plant.plant import check_plant
+from gridloop.plant.powerflow import power_flow
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+MATPOWER = {"case": "small.m", "dynamics": "typical"}
+THREE_WINDINGS = """110,120,130,'1',1,2,1,0.002,-0.03,2,'T4',1,1,1
+0.01,0.1,300,0.02,0.25,100,0.03,0.3,150,1,0
+1.02,0,4,0,0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0
+0.99,0,0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0
+1,0,0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0
+0 / END OF TRANSFORMER"""
+
+
+def figures(case):
+    machines = [
+        (
+            replace(m, generator=None, exciter=None, governor=None, stabiliser=None),
+            [(r.model, r.values) for r in m.records],
+        )
+        for m in case.machines
+    ]
+    return case.frequency, case.buses, case.lines, machines
+
+
+def admittance(case):
+    rows, columns, values = network_of(case).admittance()
+    matrix = np.zeros((len(case.buses),) * 2, dtype=complex)
+    np.add.at(matrix, (rows, columns), values)
+    return matrix
+
+
+def test_a_raw_file_is_converted_to_100_mva(plant_scenario):
+    case = plant_scenario().case
+    assert case.frequency == 50 and list(case.index) == [10, 20, 30, 110, 120, 125, 130]
+    assert [(line.name, line.x) for line in case.lines[:2]] == [("110-120", 0.07), ("110-120_2", 0.08)]
+    assert [machine.name for machine in case.machines] == ["10_1", "20_1", "20_2", "30_1"]
+    assert case.buses[-1].load == 4 + 0.9j
+    assert case.notes == ("Out of service, and left out: loads 1",)
+
+
+def test_the_network_is_the_one_that_powerio_builds(plant_scenario, edit):
+    edit("small.raw", "0 / END OF TRANSFORMER", THREE_WINDINGS)
+    edit("small.raw", "0.08,300,0,0,0,0,0,0", "0.08,300,0,0,0.001,0.02,0.003,-0.04")
+    edit("small.raw", "'1',1,1,1,0,0,2,'T1'", "'1',1,1,1,0.001,-0.02,2,'T1'")
+    theirs = powerio.parse("small.raw").value.calc_admittance_matrix().toarray()
+    assert admittance(plant_scenario().case) == pytest.approx(2 * theirs)
+    theirs = powerio.parse("small.m").value.calc_admittance_matrix().toarray()[:3, :3]
+    theirs[2, 2] = (ours := 2 * admittance(plant_scenario(**MATPOWER).case))[2, 2]  # it may count the line to bus 9
+    assert ours == pytest.approx(theirs)
+
+
+@pytest.mark.parametrize("plant", [{}, MATPOWER, {"case": "ieee39"}, {"case": "npcc140"}])
+def test_the_power_flow_balances_every_bus(plant_scenario, plant):
+    case = plant_scenario(**plant).case
+    solved = power_flow(case)
+    surplus = -np.array([bus.load for bus in case.buses]) - solved.voltage * np.conj(admittance(case) @ solved.voltage)
+    for machine, power in zip(case.machines, solved.power, strict=True):
+        surplus[bus := case.index[machine.bus]] += power
+        assert abs(solved.voltage[bus]) == pytest.approx(machine.voltage)
+        assert case.buses[bus].kind == "slack" or power.real == pytest.approx(machine.power)
+    assert np.abs(surplus).max() < 1e-9
+
+
+def test_a_failed_power_flow_names_a_bus_and_spares_the_linear_model(plant_scenario, edit):
+    edit("small.raw", "400.0,90.0", "4000.0,2000.0")
+    loaded = plant_scenario(model="sine")
+    with pytest.raises(InputError, match=r"small.raw: the power flow finds no solution.* bus \d+"):
+        check_plant(loaded.case, loaded.plant, [])
+    assert "only for trips" in check_plant(loaded.case, plant_scenario().plant, [])[-2]
+
+
+def test_wild_stored_voltages_do_not_matter(plant_scenario, edit):
+    clean = power_flow(plant_scenario().case).flow
+    edit("small.raw", "'EAST', 230.0,1,2,1,1,1.0,0.0", "'EAST', 230.0,1,2,1,1,0.1,170.0")
+    assert power_flow(plant_scenario().case).flow == pytest.approx(clean)
+
+
+def test_typical_dynamics_are_listed_and_stable(plant_scenario, edit, trace):
+    with pytest.raises(InputError, match='dynamics = "typical"'):
+        plant_scenario(case="small.m")
+    edit("small.m", "1.01\t50\t1", "1.09\t50\t1")  # far more than this machine could hold
+    step = {"kind": "load_step", "buses": [7], "power": 0.02}
+    loaded = plant_scenario(step, **MATPOWER, model="ac", frequency=50.0, duration=30.0)
+    assert [machine.name for machine in loaded.case.machines] == ["1_1", "4_2"] and loaded.case.frequency == 50
+    assert any("H = 4" in note for note in loaded.case.notes)
+    assert power_flow(loaded.case).power[1].imag == pytest.approx(loaded.case.machines[1].base / 100)
+    frequency = trace(loaded).machine_frequency[-100:]
+    assert frequency.max() < -0.01 and np.ptp(frequency) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("small.raw", lambda text: re.sub(r"(?m)^0 /.*", "0", text)),
+        ("small.raw", lambda text: text.replace(",", " ").replace("'", '"')),
+        (
+            "small.raw",
+            lambda text: "@! a comment\n" + text.replace("110,130,", "110,-130,").replace("MID GEN", "A/B, C"),
+        ),
+        ("small.raw", lambda text: text.replace("0.012", "1.2D-2").replace("\nQ\n", "")),
+        ("small.dyr", lambda text: re.sub(" +", ",", text.replace("\n   ", ",\n"))),
+        ("small.dyr", lambda text: re.sub(r"' (\d) ", r"  ' '\1 '\n", text).lower()),
+        ("small.dyr", lambda text: "// first\n/ 10 'HYGOV' 1\n" + text.replace("/", "\n/ it's a note / 3")),
+        ("small.dyr", lambda text: text.replace("'", "").replace("0.035", "3.5D-2").replace(" /", "/")),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_another_spelling_gives_the_same_case(plant_scenario, name, change, encoding):
+    clean = figures(plant_scenario().case)
+    Path(name).write_text(change(Path(name).read_text()), encoding=encoding, newline="\r\n")
+    assert figures(plant_scenario().case) == clean
+
+
+@pytest.mark.parametrize("format", ["psse34", "psse35"])
+def test_newer_versions_give_the_same_case(plant_scenario, write, format):
+    clean = figures(plant_scenario().case)
+    write("small.raw", powerio.emit(powerio.parse("small.raw").sever_source(), format).text)
+    assert figures(plant_scenario().case) == clean
+
+
+def test_a_closed_switch_is_a_short_line(plant_scenario, write, edit):
+    write("small.raw", powerio.emit(powerio.parse("small.raw").sever_source(), "psse35").text)
+    rest = "0.0001" + ",0" * 12
+    edit("small.raw", "0 / END OF SYSTEM SWI", f"110,125,'1',{rest},1,1,1,2,'A'\n120,130,'1',{rest},0,1,1,2,'B'\n0 /")
+    lines = {line.name: line.x for line in plant_scenario().case.lines}
+    assert 0 < lines["110-125"] <= 1e-4 and "120-130" not in lines
+
+
+def test_a_dc_line_is_refused_or_becomes_two_loads(plant_scenario, edit):
+    converter = "2,30,5,0,5,230,1,1,1.1,0.9,0.01,0,0,0,'1',0"
+    link = f"'DC',1,0,40,500,0,0,0,'I',0,20,1\n110,{converter}\n130,{converter}\n"
+    edit("small.raw", "0 / END OF TWO-TERMINAL", link + "0 /")
+    with pytest.raises(InputError, match="110-130: a DC line is not supported"):
+        plant_scenario()
+    buses = plant_scenario(unsupported="skip").case.buses
+    assert (buses[3].load.real, buses[6].load.real) == pytest.approx((2.4, 3.6))
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("small.raw", " 33,", " 30,", "small.raw: .* version 30"),
+        ("small.raw", "0.012,0.14", "0.012,O.14", "small.raw: line 24: field 5"),
+        ("small.raw", "120,125,", "120,126,", "small.raw: line 26: there is no bus 126"),
+        ("small.raw", "125,'CAP", "120,'CAP", "line 9: bus 120 is already on line 8"),
+        ("small.raw", "20,'2',150", "20,'1',150", "line 21: machine 20_1 is already on line 20"),
+        ("small.raw", "0 / END OF FACTS", "'F',120,0,1\n0 /", "FACTS DEVICE data is not supported"),
+        ("small.dyr", "30 'GENCLS' 1 6.0 4.0 /", "", r"small.raw: line 22 \(machine 30_1\): small.dyr has no"),
+        ("small.dyr", "20 'TGOV1' 2", "20 'TGOV1' 3", r"small.dyr: line 11 \(machine 20_3\): small.raw has no such"),
+        ("small.dyr", "20 'TGOV1' 2", "20 'TGOV1' 1", "line 11: machine 20_1 already has its governor"),
+        ("small.dyr", "6.0 4.0 /", "6.0", "small.dyr: line 12: the file ends inside"),
+        ("small.dyr", "2.4 /", "2.4", "line 2: this record is not ended"),
+        ("small.dyr", "0.04 0.5 1", "0,04 0.5 1", "line 11: TGOV1 of machine 20_2: has 8 values, and takes 7"),
+        ("small.dyr", "0.04 0.5 1", "0 0.5 1", r"line 11: .* R \(droop\) is 0"),
+        ("small.dyr", "0.09 0.38", "0.38 0.09", "line 1: .* saturation"),
+        ("small.dyr", "'IEEEG1' 1 0 0", "'IEEEG1' 1 20 'L'", "line 4 .* second machine"),
+        ("small.dyr", "30 'GENCLS'", "30 'SEXS' 1 0.2 8 80 0.1 0 3 /\n30 'GENCLS'", "line 12 .* no field winding"),
+    ],
+)
+def test_a_mistake_is_named_by_file_and_line(plant_scenario, edit, name, old, new, message):
+    edit(name, old, new)
+    with pytest.raises(InputError, match=message):
+        plant_scenario()
+
+
+def test_every_unsupported_record_is_listed_and_may_be_skipped(plant_scenario, edit, trace):
+    edit("small.dyr", "30 'GENCLS' 1 6.0 4.0 /", "30 'REGCA1' 1 0 /\n" + "10 'RELAY' 1 0 /\n" * 60)
+    edit(
+        "small.dyr",
+        "'GENROU' 2 6.5 0.04 0.6 0.05 3.5 0 1.7 1.6 0.28 0.5",
+        "'GENSAL' 2 6.5 0.04 0.05 3.5 0 1.7 1.0 0.28",
+    )
+    with pytest.raises(InputError) as refusal:
+        plant_scenario()
+    assert all(f"line {line} " in str(refusal.value) for line in (9, *range(12, 73)))
+    loaded = plant_scenario(unsupported="skip", model="ac")
+    assert [machine.generator.model for machine in loaded.case.machines] == ["GENROU"] * 3
+    assert loaded.case.buses[2].load == -2.5
+    assert all(word in " ".join(loaded.case.notes) for word in ("REGCA1", "RELAY", "GENSAL", "negative load"))
+    assert np.abs(trace(loaded).frequency).max() < 1e-9
+
+
+@given(name=st.sampled_from(["small.raw", "small.m"]), share=st.floats(0, 0.75))
+def test_a_file_cut_short_is_refused(plant_scenario, write, name, share):
+    text = (SAMPLES / name).read_text()
+    write(name, text[: int(share * len(text))])
+    with pytest.raises(InputError, match=re.escape(name)):
+        plant_scenario(case=name, dynamics="typical")
+
+
+@given(
+    name=st.sampled_from(["small.raw", "small.dyr", "small.m"]),
+    where=st.integers(0, 10_000),
+    new=st.sampled_from(["", "0", "-1", "1e300", "nan", "Inf", "x", "'", "/", "\n", "4"]),
+)
+def test_a_damaged_file_never_ends_in_a_traceback(plant_scenario, write, name, where, new):
+    for sample in SAMPLES.glob("small.*"):
+        write(sample.name, sample.read_text())
+    text = Path(name).read_text()
+    numbers = list(re.finditer(r"[\d.]+", text))
+    start, end = numbers[where % len(numbers)].span()
+    write(name, text[:start] + new + text[end:])
+    with contextlib.suppress(InputError):
+        loaded = plant_scenario(model="ac", **(MATPOWER if name == "small.m" else {}))
+        assert "Start: flat" in check_plant(loaded.case, loaded.plant, [])[-1]
