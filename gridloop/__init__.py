@@ -4,15 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gridloop import design
+    from gridloop import design, toolkit
     from gridloop.agents.agent import Agent
     from gridloop.agents.tick import Tick
     from gridloop.api import run
     from gridloop.common.errors import InputError, RunFailed
     from gridloop.results.run import Run, load
 
-__version__ = "0.1.0"
-__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "design", "load", "run"]
+__version__ = "0.2.0"
+__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "design", "load", "run", "toolkit"]
 
 _HOMES = {
     "Agent": "agents.agent",
@@ -27,8 +27,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     # Imported on demand, so that an agent host never pays for the solvers or for pyarrow.
-    if name == "design":
-        return import_module("gridloop.design")
+    if name in ("design", "toolkit"):
+        return import_module(f"gridloop.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'gridloop' has no attribute {name!r}")
     return getattr(import_module(f"gridloop.{_HOMES[name]}"), name)

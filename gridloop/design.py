@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, ValidationError
 
 from gridloop.common.errors import InputError
-from gridloop.laws.integral.passivity import Passivity, Supply, nyquist, passivity, path
-from gridloop.laws.integral.supplies import bus_supplies
 from gridloop.laws.onoff.conditions import (
     Condition,
     design_condition_1,
@@ -18,8 +16,11 @@ from gridloop.laws.onoff.conditions import (
 )
 from gridloop.laws.onoff.judge import OnOffJudge
 from gridloop.laws.onoff.thresholds import optimal_thresholds
+from gridloop.plant.passivity import Passivity, Supply, nyquist, passivity, path
 from gridloop.plant.supply import AnySupply
-from gridloop.results.judge import check_scenario, judges
+from gridloop.results.checks import check_scenario
+from gridloop.results.judge import judges
+from gridloop.results.supplies import bus_supplies
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.problems import describe
 

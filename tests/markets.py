@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 import pytest
 
+from gridloop.agents.merit import Stock
 from gridloop.agents.payloads import pack, unpack
 from gridloop.agents.tick import COORDINATOR
 from gridloop.laws.price_search.aggregator import Aggregator
 from gridloop.laws.price_search.coordinator import Coordinator
-from gridloop.laws.price_search.merit import Stock
-from gridloop.laws.price_search.optimum import Problem
+from gridloop.results.allocation import Allocation
 
 
 class Port:
@@ -106,7 +106,9 @@ class World:
         assert sum(port.load for port in self.ports.values()) == pytest.approx(load_of(stock, state), abs=1e-9)
         small = len(stock.power) <= 10
         best = (
-            brute_force(stock, self.demand, self.gain) if small else Problem(stock, self.gain).lower_bound(self.demand)
+            brute_force(stock, self.demand, self.gain)
+            if small
+            else Allocation(stock, self.gain).lower_bound(self.demand)
         )
         largest = stock.power[stock.present].max(initial=0.0)
         assert cost_of(stock, state, self.demand, self.gain) <= best + 1.5 * largest**2 / self.gain + 1e-11

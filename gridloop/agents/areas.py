@@ -1,14 +1,14 @@
 """Groups that control a grid area by area."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from gridloop.agents.group import Group
-from gridloop.common.spec import BY_SHAPE, PLAIN, TABLE, Buses, bus_list, repeats
+from gridloop.common.spec import Buses, PlainOrTable, bus_list, repeats
 from gridloop.grid.case import Case
 
 
 class AreaGroup(Group):
-    areas: Annotated[Annotated[Literal["single", "case"], PLAIN] | Annotated[list[Buses], TABLE], BY_SHAPE] = "single"
+    areas: PlainOrTable[Literal["single", "case"], list[Buses]] = "single"
     """Each area covers its own imbalance: one area, the case's own, or lists of buses."""
 
     def area_buses(self, case: Case) -> dict[int, list[int]]:

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from gridloop.agents.group import Setting
 from gridloop.common.arrays import Bools, Floats, Ints
 from gridloop.common.errors import InputError
-from gridloop.common.spec import BY_SHAPE, PLAIN, TABLE, Buses, Probability, Spec, unknown_bus
+from gridloop.common.spec import Buses, PlainOrTable, Probability, Spec, unknown_bus
 from gridloop.common.streams import generator
 from gridloop.common.tables import Table, read_table
 
@@ -54,7 +54,7 @@ class Distribution(Spec):
         return (random.random(size) < (self.probability or 0.0)).astype(np.float64)
 
 
-Drawn = Annotated[Annotated[float, PLAIN] | Annotated[Distribution, TABLE], BY_SHAPE]
+Drawn = PlainOrTable[float, Distribution]
 
 
 class Fleet(Spec):

@@ -53,7 +53,7 @@ class DevicesEvent(AgentEvent):
     """How many of the devices that can do so at each bus: the first in input order, rounded up."""
 
     def problems(self, group: Group) -> list[str]:
-        if group.kind != "price_search":
+        if not group.takes_device_events:
             return [f"devices join and leave only a price_search group, and {self.group} is of kind {group.kind}"]
         return ["a coordinator holds no devices; remove `coordinator`"] if self.coordinator else []
 

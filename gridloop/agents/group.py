@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
+import numpy as np
 from pydantic import AfterValidator, Discriminator
 
 from gridloop.agents.agent import Agent
 from gridloop.agents.tick import Address
 from gridloop.common.spec import PLAIN, TABLE, Buses, Period, Positive, Spec
+from gridloop.common.streams import generator
 from gridloop.common.ticks import ticks
 from gridloop.grid.case import Case
 
@@ -32,6 +34,20 @@ class Setting:
     damping: Mapping[int, float]  # pu/Hz, at every bus
     latency: Mapping[str, Latency]  # by link class
     groups: Mapping[str, "Group"]  # all that are enabled
+
+    @property
+    def inertia(self) -> Mapping[int, float]:
+        """In pu s/Hz, at every bus."""
+        return self.case.inertia
+
+    @property
+    def generation_limits(self) -> Mapping[int, tuple[float, float]]:
+        """At every bus, the lowest and the highest change that its governors allow, in pu."""
+        return self.case.generation_limits
+
+    def random(self, purpose: str) -> np.random.Generator:
+        """A stream of the group's own, from the scenario's seed."""
+        return generator(self.seed, f"{purpose}/{self.name}")
 
     def exchange_time(self, period: float, expected_delay: float | None = None) -> float:
         """The time that one agent's news takes to reach a neighbour's step, allowing for lost messages."""
@@ -89,6 +105,8 @@ class OnSilence(Spec):
 
 
 class Group(Spec):
+    takes_device_events: ClassVar[bool] = False  # whether its agents act on devices_join and devices_leave
+
     kind: str
     """A built-in law, or `file.py:Class` for your own agent."""
     enabled: bool = True
@@ -108,3 +126,11 @@ class Group(Spec):
     def place(self, setting: Setting) -> list[Placement]:
         """The group's agents. Raises InputError with problems of the form "key: what is wrong; the fix"."""
         raise NotImplementedError
+
+    def judge_class(self) -> type[Any] | None:
+        """The `Judge` that checks the group before a run and judges it afterwards, if it has one."""
+        return None
+
+    def linear_gains(self, setting: Setting) -> dict[int, tuple[float, float]] | None:
+        """For a law that only adds a PI term to each bus's supply: its proportional and integral gain, by bus."""
+        return None

@@ -5,7 +5,7 @@ A host builds a `Tick` from a `Situation`, and afterwards reads what the agent d
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -13,8 +13,15 @@ from gridloop.agents.payloads import LARGEST, checked, pack
 
 Address = int | str  # a bus number, or COORDINATOR
 COORDINATOR = "coordinator"
-MEASUREMENTS = ("frequency", "voltage", "generation", "demand", "load")
+MEASUREMENTS = ("frequency", "voltage", "generation", "demand", "load", "rocof", "angle")
 _NOTHING_MEASURED = (0.0,) * len(MEASUREMENTS)
+
+
+class Breakers(NamedTuple):
+    """What is switched off at one bus."""
+
+    lines: tuple[int, ...] = ()  # the buses to which no line is left
+    machines: tuple[str, ...] = ()
 
 
 class Situation(msgspec.Struct, gc=False):
@@ -23,6 +30,7 @@ class Situation(msgspec.Struct, gc=False):
     measured_at: int
     values: Sequence[float]  # MEASUREMENTS, then the outflow on each line; empty for a coordinator
     inbox: dict[Any, Any]
+    breakers: Breakers = Breakers()
 
 
 @dataclass(slots=True)
@@ -45,6 +53,8 @@ class Tick:
     generation: float  # mechanical power
     demand: float  # uncontrolled, without damping
     load: float  # controllable, of all groups together
+    rocof: float  # Hz/s
+    angle: float  # rad, against a reference that turns at nominal frequency
 
     def __init__(
         self,
@@ -60,13 +70,23 @@ class Tick:
         self._actions = actions or Actions()
         self.time, self.inbox = situation.time, situation.inbox
         measured = situation.values[: len(MEASUREMENTS)] or _NOTHING_MEASURED
-        self.frequency, self.voltage, self.generation, self.demand, self.load = measured
+        self.frequency, self.voltage, self.generation, self.demand, self.load, self.rocof, self.angle = measured
 
     @property
     def flows(self) -> dict[int, float]:
         """The power that leaves towards each bus one line away."""
         outflows = self._situation.values[len(MEASUREMENTS) :] or [0.0] * len(self._lines)
         return dict(zip(self._lines, outflows, strict=True))
+
+    @property
+    def open_lines(self) -> tuple[int, ...]:
+        """The neighbouring buses to which every line has tripped."""
+        return self._situation.breakers.lines
+
+    @property
+    def tripped(self) -> tuple[str, ...]:
+        """The names of this bus's machines that have tripped."""
+        return self._situation.breakers.machines
 
     @property
     def age(self) -> float:

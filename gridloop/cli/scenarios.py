@@ -36,7 +36,7 @@ def new(
 @app.command()
 def check(scenario: ScenarioArgument, settings: SetOption = None) -> None:
     """Validate a scenario, and say what is known before it runs."""
-    from gridloop.results.judge import check_scenario
+    from gridloop.results.checks import check_scenario
 
     loaded = load_scenario(scenario, overrides(settings))
     for text, warning in check_scenario(loaded):
@@ -50,9 +50,7 @@ def export(
     run: Annotated[Path, typer.Argument(help="A run folder.")],
     signal: Annotated[
         str,
-        typer.Argument(
-            help="frequency, load, generation, voltage, demand, flow, machine_frequency, devices or traces."
-        ),
+        typer.Argument(help="A signal, such as frequency, load or flow; or devices, or traces."),
     ],
 ) -> None:
     """Write one signal of a run as CSV, to standard output."""

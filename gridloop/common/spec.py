@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -66,10 +66,14 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 
-# For a key with two forms, so that a mistake is explained for the form that was meant:
-# Annotated[Annotated[float, PLAIN] | Annotated[SomeSpec, TABLE], BY_SHAPE]. A list counts as TABLE.
+_Plain = TypeVar("_Plain")
+_Table = TypeVar("_Table")
 PLAIN, TABLE = Tag("<plain>"), Tag("<table>")
-BY_SHAPE = Discriminator(lambda value: TABLE.tag if isinstance(value, dict | list | Spec) else PLAIN.tag)
+# For a key with two forms, so that a mistake is explained for the form that was meant. A list counts as a table.
+PlainOrTable = Annotated[
+    Annotated[_Plain, PLAIN] | Annotated[_Table, TABLE],
+    Discriminator(lambda value: TABLE.tag if isinstance(value, dict | list | Spec) else PLAIN.tag),
+]
 
 
 class Event(Spec):

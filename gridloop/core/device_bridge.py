@@ -15,7 +15,7 @@ import msgspec
 
 from gridloop.agents.agent import Agent
 from gridloop.agents.payloads import pack
-from gridloop.agents.tick import Address, Tick
+from gridloop.agents.tick import MEASUREMENTS, Address, Tick
 from gridloop.broker.device_frames import (
     ENCODINGS,
     INVITATION,
@@ -37,7 +37,8 @@ from gridloop.core.mail import Sorter, neighbours_of
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
-_MEASURED = ("time", "frequency", "voltage", "generation", "demand", "load", "flows", "age", "inbox", "ages")
+_MEASURED = ("time", *MEASUREMENTS, "flows", "age", "inbox", "ages")
+_ONLY_IF_ANY = ("open_lines", "tripped")
 
 
 @dataclass
@@ -200,7 +201,8 @@ def _device(scenario: Scenario, seat: Seat) -> Device:
 
 
 def _sample(tick: Tick, number: int) -> dict[str, Any]:
-    return {"version": VERSION, "tick": number} | {name: outward(getattr(tick, name)) for name in _MEASURED}
+    names = *_MEASURED, *(name for name in _ONLY_IF_ANY if getattr(tick, name))
+    return {"version": VERSION, "tick": number} | {name: outward(getattr(tick, name)) for name in names}
 
 
 def _messages(answer: Answer, seat: Seat) -> dict[Address, bytes]:

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from gridloop.agents.events import AgentEvent
+from gridloop.agents.tick import MEASUREMENTS
 from gridloop.broker.frames import (
     PLANT,
     Commands,
@@ -23,11 +24,12 @@ from gridloop.broker.frames import (
     Welcome,
 )
 from gridloop.common.ticks import Timeline, seconds
+from gridloop.core.breakers import BreakerLog
 from gridloop.core.hosted_agent import HostedAgent
 from gridloop.core.mail import Incoming, LateMail, Sorter, neighbours_of
 from gridloop.links.spec import LinkEvent
 from gridloop.links.transit import Counts
-from gridloop.plant.sensors import QUANTITIES
+from gridloop.plant.events import Trip
 from gridloop.scenarios.loader import parse_event
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
@@ -53,7 +55,8 @@ class Host:
         self.transport: dict[str, int] = defaultdict(int)
         self._scenario = scenario
         self._step_seconds = scenario.plant.step
-        self._hosted = {index: HostedAgent(seats[index], scenario) for index in sorted(agents)}
+        self._breakers = BreakerLog(scenario.case, scenario.events_of(Trip), scenario.plant.step)
+        self._hosted = {index: HostedAgent(seats[index], scenario, self._breakers) for index in sorted(agents)}
         self._neighbours = neighbours_of(seats)
         self._incoming = {
             "peer": Incoming("peer", scenario, seats, self._neighbours, self._hosted),
@@ -78,7 +81,7 @@ class Host:
             if hosted.seat.bus is None:
                 places.append((hosted, 0, None))
                 continue
-            end = start + len(QUANTITIES) + len(self._scenario.case.neighbours[hosted.seat.bus])
+            end = start + len(MEASUREMENTS) + len(self._scenario.case.neighbours[hosted.seat.bus])
             places.append((hosted, row, slice(start, end)))
             row, start = row + 1, end
         return places
@@ -144,6 +147,8 @@ class Host:
         event = parse_event(self._scenario, data)
         if isinstance(event, AgentEvent):
             self._events.add(event)
+        elif isinstance(event, Trip):
+            self._breakers.add(event)
         elif isinstance(event, LinkEvent):
             for incoming in self._incoming.values():
                 incoming.links.events.add(event)

@@ -13,13 +13,15 @@ from gridloop.common.errors import Diverged, RunFailed
 from gridloop.common.packing import pack_arrays
 from gridloop.common.streams import generator
 from gridloop.common.ticks import seconds
+from gridloop.core.breakers import BreakerLog
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
 
 class HostedAgent:
-    def __init__(self, seat: Seat, scenario: Scenario) -> None:
+    def __init__(self, seat: Seat, scenario: Scenario, breakers: BreakerLog) -> None:
         self.seat = seat
+        self._bus, self._breakers = seat.bus, breakers
         self.period = seat.period
         self.running = False
         self._step = scenario.plant.step
@@ -58,7 +60,8 @@ class HostedAgent:
             self._inbox = dict(sorted([*self._inbox.items(), (sender, payload)], key=_by_sender))
 
     def step(self, now: int, time: float, measured_at: int, values: Sequence[float]) -> None:
-        situation = Situation(now, time, measured_at, values, self._inbox)
+        breakers = self._breakers.measured(self._bus, measured_at)
+        situation = Situation(now, time, measured_at, values, self._inbox, breakers)
         tick = Tick(self._step, self._lines, self._sent, situation, self.actions)
         self.agent.step(tick)
         # The agent may keep the tick, so later messages go into copies.

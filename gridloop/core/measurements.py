@@ -11,6 +11,8 @@ from gridloop.plant.sensors import SensorEvent, Sensors
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
+BYTES_AT_A_BUS = 40  # what a link of limited bandwidth counts for a measurement, besides 8 for each flow
+
 
 class Measurements(AgentLinks):
     """What each agent holds: its bus's newest measurements to have arrived, at first zero."""
@@ -29,6 +31,7 @@ class Measurements(AgentLinks):
         self._sources = np.array([position for own in positions for position in own], dtype=np.int64)
         self._owners = np.repeat(np.arange(len(positions)), [len(own) for own in positions])
         self._all = np.arange(len(positions))
+        self._sizes = np.array([BYTES_AT_A_BUS + 8 * len(scenario.case.neighbours[bus]) for bus in self.buses])
         self.values = np.zeros(len(self._sources))
         self.taken = np.zeros(len(positions), dtype=np.int64)
 
@@ -42,7 +45,7 @@ class Measurements(AgentLinks):
         return not self.buses or (self.links.may_skip(tick) and self.sensors.may_skip(tick))
 
     def take(self, observation: Observation, tick: int) -> None:
-        self.links.send(tick, self._all, self.sensors.read(observation, tick), lambda: 8 * np.bincount(self._owners))
+        self.links.send(tick, self._all, self.sensors.read(observation, tick), lambda: self._sizes)
 
     def deliver(self, tick: int) -> None:
         for sent, links, _, reading in self.links.receive(tick):

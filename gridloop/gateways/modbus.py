@@ -20,7 +20,9 @@ MAX_LINES = 26
 NO_PLANT, INVITED, RUNNING, ENDED = range(4)
 _INPUTS = struct.Struct(">HHi7fH")  # the map's version, the state, the tick, the measurements, the number of lines
 _LINE = struct.Struct(">If")
-_LINES_AT, _INPUT_REGISTERS = 20, 20 + 4 * MAX_LINES
+_TURNING = struct.Struct(">2f")  # RoCoF and the angle, after the lines
+_LINES_AT, _TURNING_AT = 20, 20 + 4 * MAX_LINES
+_INPUT_REGISTERS = _TURNING_AT + _TURNING.size // 2
 _HOLDING = struct.Struct(">3f")
 _READ_INPUTS = 4  # the function code
 
@@ -33,6 +35,8 @@ class _Sample(msgspec.Struct):
     generation: float = 0.0
     demand: float = 0.0
     load: float = 0.0
+    rocof: float = 0.0
+    angle: float = 0.0
     age: float = 0.0
     flows: dict[int, float] = {}
     end: bool = False
@@ -92,7 +96,8 @@ def _registers(state: int, sample: _Sample) -> list[int]:
     measured = sample.time, sample.frequency, sample.voltage, sample.generation, sample.demand, sample.load, sample.age
     data = _INPUTS.pack(VERSION, state, sample.tick, *measured, len(lines)).ljust(2 * _LINES_AT, b"\0")
     data += b"".join(_LINE.pack(*line) for line in lines)
-    return list(struct.unpack(f">{_INPUT_REGISTERS}H", data.ljust(2 * _INPUT_REGISTERS, b"\0")))
+    data = data.ljust(2 * _TURNING_AT, b"\0") + _TURNING.pack(sample.rocof, sample.angle)
+    return list(struct.unpack(f">{_INPUT_REGISTERS}H", data))
 
 
 async def serve_modbus(

@@ -55,6 +55,11 @@ class Record:
     def build(self) -> DynamicModel:
         return MODELS[self.model](**self.values)
 
+    def power_range(self) -> tuple[float, float]:
+        """Of a governor."""
+        lower, upper = MODELS[self.model].limits["valve position"]
+        return self.values[lower], self.values[upper]
+
 
 @dataclass(frozen=True)
 class Machine:
@@ -123,6 +128,17 @@ class Case:
         for bus in self.buses:
             areas.setdefault(bus.area, []).append(bus.number)
         return dict(sorted(areas.items()))
+
+    @cached_property
+    def generation_limits(self) -> dict[int, tuple[float, float]]:
+        """By bus, the lowest and the highest change that its governors allow. Infinite where there is no governor."""
+        limits: dict[int, tuple[float, float]] = {}
+        for machine in self.machines:
+            if machine.governor:
+                least, most = (end * machine.base / BASE_MVA for end in machine.governor.power_range())
+                lower, upper = limits.get(machine.bus, (0.0, 0.0))
+                limits[machine.bus] = lower + min(0.0, least - machine.power), upper + max(0.0, most - machine.power)
+        return dict.fromkeys(self.index, (-math.inf, math.inf)) | limits
 
     def per_hertz(self, machine: Machine) -> float:
         """Turns a gain on the machine's base, per unit of speed, into pu/Hz."""

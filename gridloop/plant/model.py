@@ -34,6 +34,8 @@ class Observation(NamedTuple):
     demand: Floats
     flow: Floats  # by line
     machine_frequency: Floats  # by machine
+    rocof: Floats  # Hz/s
+    angle: Floats  # rad, against a reference that turns at nominal frequency
 
 
 class Model(Protocol):

@@ -59,6 +59,12 @@ class Network:
     def at_buses(self, by_machine: Floats) -> Floats:
         return np.bincount(self.machine_buses, by_machine, len(self.case.buses)).astype(float)
 
+    def running_share(self) -> Floats:
+        """By bus, the share of its machines' rating that still runs; 1 at a bus that never had any."""
+        ratings = np.array([machine.base for machine in self.case.machines])
+        whole = self.at_buses(ratings)
+        return np.divide(self.at_buses(ratings * self.running), whole, out=np.ones_like(whole), where=whole > 0)
+
     def admittance(self) -> Entries:
         """Of the closed lines and the shunts."""
         return self._matrix(self.admittances, np.array([bus.shunt for bus in self.case.buses], dtype=complex))

@@ -18,7 +18,7 @@ from gridloop.common.ticks import Timeline
 from gridloop.grid.case import Case
 from gridloop.plant.model import Observation
 
-QUANTITIES = ("frequency", "voltage", "generation", "demand", "load")
+QUANTITIES = ("frequency", "voltage", "generation", "demand", "load", "rocof", "angle")
 
 
 class Noise(Spec):
@@ -36,6 +36,10 @@ class Noise(Spec):
     """In pu."""
     load: NonNegative = 0.0
     """In pu."""
+    rocof: NonNegative = 0.0
+    """In Hz/s."""
+    angle: NonNegative = 0.0
+    """In rad."""
 
 
 def _stuck(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
@@ -48,8 +52,8 @@ def _stuck(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
 class SensorSpec(Spec):
     """A `[[sensors]]` entry, which changes some of the sensors. What is not given stays as it is."""
 
-    quantity: Literal["frequency", "flow", "voltage", "generation", "demand", "load"]
-    """What is measured. The figures below are in its unit, Hz or pu."""
+    quantity: Literal["frequency", "flow", "voltage", "generation", "demand", "load", "rocof", "angle"]
+    """What is measured. The figures below are in its unit: Hz, pu, Hz/s or rad."""
     buses: Buses | None = None
     """Where; by default at every bus."""
     line: LineName | None = None

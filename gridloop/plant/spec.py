@@ -44,8 +44,10 @@ class PlantSpec(CaseSpec):
     """Frequency-dependent load at every bus, in pu/Hz."""
     max_frequency: Positive = 5.0
     """The run has diverged once any bus is further than this from nominal, in Hz."""
-    bus_frequency: Literal["divider", "pmu"] = "divider"
-    """On `ac`: the rotor speeds weighted through the network, or the filtered rate of the voltage's angle."""
+    bus_frequency: Literal["rotors", "pmu", "balance", "divider"] = "rotors"
+    """`rotors`: their speeds, weighted through the network. `pmu`, on `ac`: the filtered rate of the voltage's angle.
+    `balance`, on `linear` and `sine`: as in the papers, a damped bus without inertia has the frequency that balances
+    its power, which spikes at each step of load. `divider`: `rotors` on `ac`, and `balance` on the others."""
     pmu_lag: Positive = 0.05
     """The time constant of each of that filter's two lags, in s."""
     loads: Loads = Loads()
@@ -58,6 +60,8 @@ class PlantSpec(CaseSpec):
             raise ValueError('supply models need model "linear" or "sine"; on "ac", set supply = []')
         if self.bus_frequency == "pmu" and self.model != "ac":
             raise ValueError('bus_frequency = "pmu" needs model "ac"')
+        if self.bus_frequency == "balance" and self.model == "ac":
+            raise ValueError('bus_frequency = "balance" needs model "linear" or "sine"')
         return self
 
     def droop(self, case: Case) -> dict[int, float]:

@@ -15,6 +15,8 @@ from gridloop.results.folder import DEVICES, SIGNALS, TRACES
 from gridloop.results.spool import SpoolReader
 
 GROUP_BYTES = 16_000_000
+# The last of a row. They follow from the others, and without them the digest of every stored run still holds.
+_DERIVED = ("rocof", "angle")
 TRACE_SCHEMA = pa.schema(
     [
         ("time", pa.float64()),
@@ -29,10 +31,11 @@ TRACE_SCHEMA = pa.schema(
 def archive(folder: Path) -> str:
     """Write the signals and traces as Parquet, and return the digest of the signals."""
     spool = SpoolReader(folder)
-    digest = hashlib.sha256(json.dumps(spool.columns).encode())
+    digested = {signal: names for signal, names in spool.columns.items() if signal not in _DERIVED}
+    digest = hashlib.sha256(json.dumps(digested).encode())
     (folder / SIGNALS).mkdir(exist_ok=True)
     for block in spool.blocks():
-        digest.update(block.data)
+        digest.update(np.ascontiguousarray(block[:, : 1 + sum(map(len, digested.values()))]).data)
     for signal, names in spool.columns.items():
         with _writer(folder / SIGNALS / f"{signal}.parquet", names) as writer:
             for columns in _row_groups(spool, spool.spans[signal]):

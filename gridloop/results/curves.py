@@ -3,9 +3,8 @@
 import numpy as np
 
 from gridloop.common.arrays import Floats
-from gridloop.results.metrics import column_range
 from gridloop.results.page import Series
-from gridloop.results.run import Block, Signal
+from gridloop.results.signal import Block, Signal
 
 POINTS = 1600
 MAX_FAINT = 50
@@ -47,7 +46,7 @@ def bundle(time: Floats, values: Floats, names: list[str]) -> list[Series]:
 
 def signal_curves(signal: Signal, label: str, scale: float = 1.0) -> list[Series]:
     names = [f"{label} {name}" for name in signal.names]
-    size = np.abs(column_range(signal)).max(axis=0)
+    size = np.abs(signal.extremes()).max(axis=0)
     moving = np.argsort(-size, kind="stable")[: np.count_nonzero(size)]
     named, rest = moving[:HIGHLIGHTED], moving[HIGHLIGHTED:]
     if len(rest) <= MAX_FAINT:
@@ -65,3 +64,9 @@ def signal_curves(signal: Signal, label: str, scale: float = 1.0) -> list[Series
 
 def _band(count: int, time: Floats, values: Floats) -> Series:
     return Series(f"range of the other {count}", time, values.max(axis=1), "band", values.min(axis=1), -1)
+
+
+def held(trace: Block, time: Floats) -> Floats:
+    """A trace at other times. Each value holds until the next, and it is 0 before the first."""
+    values: Floats = np.append(0.0, trace[1])[trace[0].searchsorted(time, side="right")]
+    return values

@@ -2,22 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from gridloop.agents.events import AgentEvent
 from gridloop.agents.group import Group
 from gridloop.common.arrays import Floats
-from gridloop.common.errors import InputError
 from gridloop.plant.events import PlantEvent
-from gridloop.plant.plant import check_plant
 from gridloop.results.page import Chart, Table
-from gridloop.scenarios.kinds import KINDS
-from gridloop.scenarios.roster import locate, roster, setting_of
+from gridloop.scenarios.roster import setting_of
 from gridloop.scenarios.schema import Scenario
-from gridloop.scenarios.selections import idle_entries
 
 if TYPE_CHECKING:
     from gridloop.results.run import Run
@@ -56,11 +51,14 @@ class Judge(Generic[G]):
         """The cost of one row of signals and the least possible, for watching a run; None if there is no such thing."""
         return None
 
-    def scheduled_demand(self) -> Floats:
-        """By bus, the demand that the events have added by the end."""
-        return self._by_bus(
-            [event.lasting_demand(self.scenario.case, self.scenario.duration) for event in self._events()]
-        )
+    def agent_events(self) -> list[AgentEvent]:
+        """Those that are aimed at this group."""
+        return [event for event in self.scenario.events_of(AgentEvent) if event.group == self.setting.name]
+
+    def scheduled_demand(self, time: float | None = None) -> Floats:
+        """By bus, the demand that the events have added by this time, or by the end."""
+        end = self.scenario.duration if time is None else time
+        return self._by_bus([one.lasting_demand(self.scenario.case, end) for one in self._events() if one.time <= end])
 
     def lost_generation(self) -> Floats:
         """By bus, the scheduled generation that the events have taken away by the end."""
@@ -83,30 +81,4 @@ class Judge(Generic[G]):
 
 
 def judges(scenario: Scenario) -> dict[str, Judge[Any]]:
-    found = {}
-    for name, group in scenario.groups.items():
-        module = f"gridloop.laws.{group.kind}.judge"
-        if group.kind in KINDS and find_spec(module):
-            found[name] = import_module(module).JUDGE(scenario, name)
-    return found
-
-
-def check_scenario(scenario: Scenario) -> list[Finding]:
-    """Everything that can be known without running. Raises InputError if the run should not start."""
-    seats = roster(scenario)
-    findings = [Finding(line) for line in check_plant(scenario.case, scenario.plant, scenario.events_of(PlantEvent))]
-    findings += [
-        Finding(f"events.{number} comes at {event.time:g} s, when the run is over", warning=True)
-        for number, event in enumerate(scenario.events)
-        if event.time >= scenario.duration
-    ]
-    findings += [Finding(text, warning=True) for text in idle_entries(scenario, seats)]
-    problems = []
-    for name, judge in judges(scenario).items():
-        try:
-            findings += [Finding(f"{name}: {text}", warning) for text, warning in judge.check()]
-        except InputError as error:
-            problems += locate(scenario, name, error)
-    if problems:
-        raise InputError(*problems)
-    return findings
+    return {name: judge(scenario, name) for name, group in scenario.groups.items() if (judge := group.judge_class())}

@@ -1,47 +1,18 @@
 """Figures of merit, read from a run's signals a block at a time."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from gridloop.common.arrays import Bools, Floats
-from gridloop.results.run import Block, Signal
+from gridloop.results.signal import Signal, holds_from
 
 SETTLED_HZ = 0.001
 FINAL_SECONDS = 5.0
 
 
-def reduce_rows(signal: Signal, function: Callable[[Floats], Floats]) -> Block:
-    """The times, and `function` of each block of rows."""
-    times, values = zip(*((time.copy(), function(rows)) for time, rows in signal.blocks()), strict=True)
-    return np.concatenate(times), np.concatenate(values)
-
-
-def column_range(signal: Signal) -> tuple[Floats, Floats]:
-    """The lowest and the highest value of each column."""
-    ranges = np.array([(rows.min(axis=0), rows.max(axis=0)) for _, rows in signal.blocks()])
-    return ranges[:, 0].min(axis=0), ranges[:, 1].max(axis=0)
-
-
-def last_row(signal: Signal) -> Floats:
-    row = np.zeros(len(signal.names))
-    for _, rows in signal.blocks():
-        row = rows[-1].copy()
-    return row
-
-
-def holds_from(time: Floats, holds: Bools) -> float | None:
-    """The time from which a condition holds to the end, or None if it fails at the end."""
-    failures = np.flatnonzero(~holds)
-    if not holds[-1]:
-        return None
-    return float(time[failures[-1] + 1 if failures.size else 0])
-
-
 def frequency_metrics(frequency: Signal) -> dict[str, Any]:
     """In Hz and s. `final` is the largest deviation at any bus in the last 5 s, and `offset` where it rests."""
-    time, extremes = reduce_rows(frequency, lambda rows: np.stack([rows.min(1), rows.max(1), rows.argmin(1)], axis=1))
+    time, extremes = frequency.reduce(lambda rows: np.stack([rows.min(1), rows.max(1), rows.argmin(1)], axis=1))
     lowest, highest, lowest_bus = extremes.T
     worst, dip = np.maximum(-lowest, highest), int(lowest.argmin())
     ending = time >= time[-1] - FINAL_SECONDS

@@ -13,7 +13,6 @@ from gridloop.grid.case import Case
 from gridloop.plant.powerflow import power_flow
 from gridloop.results.curves import signal_curves
 from gridloop.results.folder import REPORT
-from gridloop.results.metrics import column_range
 from gridloop.results.operation import operation_sections
 from gridloop.results.page import Chart, Section, Table, write_page
 from gridloop.results.run import Run
@@ -61,7 +60,7 @@ def _powers(run: Run) -> Section:
     charts = [
         Chart(title, "change (pu)", signal_curves(run[name], "bus"))
         for name, title in titles.items()
-        if np.any(column_range(run[name]))
+        if np.any(run[name].extremes())
     ]
     return Section("Buses", charts or ["No load, generation or voltage changed."])
 
@@ -70,7 +69,7 @@ def _lines(run: Run, case: Case) -> Section:
     flow = run["flow"]
     if not case.lines:
         return Section("Lines", ["The case has no lines."])
-    extremes = np.array(column_range(flow))
+    extremes = np.array(flow.extremes())
     largest = np.abs(extremes).max(axis=0)
     busiest = np.argsort(-largest, kind="stable")[:BUSIEST_LINES]
     header, rows = ["line", "largest change (pu)"], [[case.lines[line].name, largest[line]] for line in busiest]

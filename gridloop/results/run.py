@@ -1,7 +1,6 @@
 """Reading a run folder. Nothing in it is executed."""
 
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -10,53 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from gridloop.common.arrays import Floats
 from gridloop.common.errors import InputError, suggest
 from gridloop.common.packing import unpack_arrays
 from gridloop.common.tables import write_table
 from gridloop.results import folder as layout
 from gridloop.results.archive import trace_table
+from gridloop.results.signal import Block, Signal
 from gridloop.results.spool import SpoolReader
-
-Block = tuple[Floats, Floats]  # times, and a row of values for each
-
-
-class Signal:
-    """One quantity over time, with a column for each bus, line or machine. `signal[16]` is the column of bus 16."""
-
-    def __init__(self, names: list[str], rows: int, blocks: Callable[[], Iterator[Block]]) -> None:
-        self.names = names
-        self.blocks = blocks  # reads piece by piece, for runs that do not fit in memory
-        self._rows = rows
-
-    def __len__(self) -> int:
-        return self._rows
-
-    @cached_property
-    def _whole(self) -> Block:
-        times, values = zip((np.empty(0), np.empty((0, len(self.names)))), *self.blocks(), strict=True)
-        return np.concatenate(times), np.concatenate(values)
-
-    @property
-    def time(self) -> Floats:
-        return self._whole[0]
-
-    @property
-    def values(self) -> Floats:
-        return self._whole[1]
-
-    def __getitem__(self, name: str | int) -> Floats:
-        if name == "time":
-            return self.time
-        if str(name) not in self.names:
-            raise KeyError(f"there is no column {name!r}; {suggest(name, self.names)}")
-        return self.values[:, self.names.index(str(name))]
-
-    def to_pandas(self) -> Any:
-        """A DataFrame indexed by time. Needs pandas."""
-        import pandas
-
-        return pandas.DataFrame(self.values, pandas.Index(self.time, name="time"), self.names)
 
 
 class Run:

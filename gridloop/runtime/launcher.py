@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Literal, get_args
 
 from gridloop.broker.address import BrokerAddress, run_name
 from gridloop.common.errors import InputError, suggest
+from gridloop.results.checks import check_scenario
 from gridloop.results.folder import claim_folder, start_summary
-from gridloop.results.judge import check_scenario
 from gridloop.runtime.console import Console, News, Watcher
 from gridloop.runtime.processes import Plan, assign, run_processes
 from gridloop.scenarios.loader import load_scenario

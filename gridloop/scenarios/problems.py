@@ -7,9 +7,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from gridloop.common.errors import suggest
-from gridloop.common.spec import PLAIN, TABLE, UnknownKey
+from gridloop.common.spec import UnknownKey
 
-_NOT_KEYS = {PLAIN.tag, TABLE.tag, "[key]"}
 _WANTED = {
     "float_type": "a number",
     "int_type": "a whole number",
@@ -25,11 +24,14 @@ _WANTED = {
 def describe(error: ValidationError) -> list[str]:
     """One "dotted.key: problem" for each fault."""
     return [
-        ": ".join(
-            filter(None, (".".join(str(part) for part in fault["loc"] if part not in _NOT_KEYS), _problem(fault)))
-        )
+        ": ".join(filter(None, (".".join(str(part) for part in fault["loc"] if _is_key(part)), _problem(fault))))
         for fault in error.errors()
     ]
+
+
+def _is_key(part: int | str) -> bool:
+    """pydantic also lists which form of a value it tried. We tag those as <form>."""
+    return not re.fullmatch(r"<.*>|\[key\]", str(part))
 
 
 def _problem(fault: ErrorDetails) -> str:

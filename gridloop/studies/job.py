@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from gridloop.common.errors import InputError, Interrupted, RunFailed
 from gridloop.results.folder import plain
-from gridloop.results.metrics import SETTLED_HZ, reduce_rows
+from gridloop.results.metrics import SETTLED_HZ
 from gridloop.results.report import flatten
 from gridloop.results.run import Run
 from gridloop.runtime.launcher import Options, launch
@@ -91,6 +91,6 @@ def run_metrics(run: Run) -> dict[str, Any]:
 def _outline(run: Run) -> list[float]:
     if not run.signals or not len(run["frequency"]):
         return []
-    _, worst = reduce_rows(run["frequency"], lambda rows: np.abs(rows).max(axis=1))
+    _, worst = run["frequency"].reduce(lambda rows: np.abs(rows).max(axis=1))
     starts = np.linspace(0, len(worst), min(len(worst), OUTLINE_POINTS), endpoint=False).astype(int)
     return [float(f"{peak:.3g}") for peak in np.maximum.reduceat(worst, starts)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from gridloop.common.errors import InputError, RunFailed
-from gridloop.results.judge import check_scenario
+from gridloop.results.checks import check_scenario
 from gridloop.results.metrics import SETTLED_HZ
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.schema import Scenario

@@ -9,7 +9,6 @@ import numpy as np
 from gridloop.common.arrays import Floats
 from gridloop.common.errors import InputError
 from gridloop.results.curves import thin
-from gridloop.results.metrics import reduce_rows
 from gridloop.results.page import Chart, Section, Series, Table, write_page
 from gridloop.results.report import flatten
 from gridloop.results.run import Run
@@ -44,7 +43,7 @@ def overlay(runs: Mapping[str, Run], signal: str, reduce: Callable[[Floats], Flo
     series = []
     for number, (name, run) in enumerate(runs.items()):
         if signal in run.signals and len(run[signal]) and run[signal].names:
-            time, values = thin(*reduce_rows(run[signal], reduce))
+            time, values = thin(*run[signal].reduce(reduce))
             series.append(Series(name, time, values * scale, "line" if number < COLOURS else "dashed", colour=number))
     return series
 

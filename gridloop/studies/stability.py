@@ -7,7 +7,8 @@ import numpy as np
 
 from gridloop.common.arrays import Floats
 from gridloop.results.metrics import SETTLED_HZ
-from gridloop.results.run import Run, Signal
+from gridloop.results.run import Run
+from gridloop.results.signal import Signal
 
 DYING = 0.95  # the most that the last third may keep of the middle third's swing
 GROWTH = ((5, 1.02), (3, 1.5))  # (the last so many eighths, the rise from each to the next); noise rarely does either

@@ -3,7 +3,7 @@ import pytest
 
 from gridloop.agents.devices import Column, read_devices
 from gridloop.common.errors import InputError
-from gridloop.results.judge import check_scenario
+from gridloop.results.checks import check_scenario
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.roster import setting_of
 

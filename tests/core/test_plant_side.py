@@ -153,7 +153,7 @@ def test_a_late_command_takes_effect_when_it_comes(small_scenario, simulate):
 def test_a_late_message_is_delivered_unless_a_newer_one_has_its_link(small_scenario):
     host = Bench(small_scenario).hosts["a"]
     inbox = lambda: host._hosted[0]._inbox  # noqa: E731
-    sample = lambda tick: host.handle(Sample(tick, bytes(8 * 7), bytes(8), 0))  # noqa: E731
+    sample = lambda tick: host.handle(Sample(tick, bytes(8 * 9), bytes(8), 0))  # noqa: E731
     post = lambda tick, value: host.take(Post(tick, [(1, None, msgpack.packb(value))]))  # noqa: E731
     sample(4), post(2, 0.2), sample(6)
     assert inbox() == {2: 0.2}
@@ -166,7 +166,7 @@ def test_a_host_that_has_fallen_far_behind_skips_to_the_newest_sample(small_scen
     host = Bench(small_scenario).hosts["a"]
     for last, expected in ((10, [2, 4, 6, 8, 10]), (100, [100])):
         for tick in range(2 if last == 10 else 12, last + 1, 2):
-            host.take(Sample(tick, bytes(8 * 7), bytes(8), 0))
+            host.take(Sample(tick, bytes(8 * 9), bytes(8), 0))
         assert [frame.tick for _, frame in host.work() if isinstance(frame, Commands)] == expected
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gridloop.common.errors import InputError
-from gridloop.results.judge import check_scenario
+from gridloop.results.checks import check_scenario
 from gridloop.scenarios.loader import load_scenario
 
 FIRST, SECOND = [30, 31, 32, 37], [33, 34, 35, 36, 38]

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from gridloop.common.errors import InputError
-from gridloop.results.judge import check_scenario
+from gridloop.results.checks import check_scenario
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.roster import roster
 

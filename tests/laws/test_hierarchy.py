@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from gridloop.common.errors import InputError
-from gridloop.results.judge import check_scenario, judges
+from gridloop.results.checks import check_scenario
+from gridloop.results.judge import judges
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.roster import setting_of
 

@@ -9,8 +9,8 @@ from markets import World, brute_force, cost_of, drawn, stock_of
 from gridloop.agents.events import DevicesJoin, DevicesLeave
 from gridloop.agents.payloads import unpack
 from gridloop.agents.tick import COORDINATOR
-from gridloop.laws.price_search.optimum import Problem
 from gridloop.laws.price_search.search import guaranteed_gap
+from gridloop.results.allocation import Allocation
 
 # Few distinct values, so that ties and zeros are common.
 powers = st.sampled_from([0.0, 0.25, 0.5]) | st.floats(0.01, 1)
@@ -126,7 +126,7 @@ def test_demand_starts_a_search_only_beyond_the_dead_band(dead_band, quiet, loud
     world = World(drawn(600), 1.0, dead_band=dead_band).settle()
     world.ports[2].demand = sign * quiet
     assert len(world.settle().recorded("rounds")) == 1
-    gap = cost_of(world.stock, world.column("state"), world.demand, 1.0) - Problem(world.stock, 1.0).lower_bound(
+    gap = cost_of(world.stock, world.column("state"), world.demand, 1.0) - Allocation(world.stock, 1.0).lower_bound(
         world.demand
     )
     assert gap <= guaranteed_gap(0.008, 1.0, dead_band)
@@ -166,7 +166,7 @@ def test_a_silent_aggregator_delays_a_round_only_to_the_deadline(link):
     if link[0] == COORDINATOR:
         assert world.ports[2].load == held
     others = np.concatenate([world.own[1], world.own[3]])
-    rest = Problem(world.stock.select(others), 1.0)
+    rest = Allocation(world.stock.select(others), 1.0)
     assert rest.cost(2.0 + held, world.column("state")[others] == 1) <= rest.lower_bound(2.0 + held) + 1.5 * 0.008**2
     world.cut.clear()
     world.settle().assert_near_optimum()
@@ -194,7 +194,7 @@ def test_messages_hold_no_costs_and_do_not_grow_with_the_devices():
 @given(stocks, demands, gains, st.booleans())
 @example(stock_of([0.25, 0.25, 0.875], [0, 0.1, 0.2], [0, 1, 1]), 0.5, 1.0, False)  # at the solver's tolerance
 def test_the_exact_optimum_and_the_lower_bound_against_brute_force(stock, demand, gain, prune):
-    problem, best = Problem(stock, gain), brute_force(stock, demand, gain)
+    problem, best = Allocation(stock, gain), brute_force(stock, demand, gain)
     optimum = problem.exact(demand, prune=prune)
     assert optimum.cost == pytest.approx(best, abs=2e-5 * problem.largest**2 / gain + 1e-11)
     assert cost_of(stock, optimum.state, demand, gain) == pytest.approx(optimum.cost)
@@ -202,6 +202,6 @@ def test_the_exact_optimum_and_the_lower_bound_against_brute_force(stock, demand
 
 
 def test_pruning_leaves_the_optimum_as_it_is():
-    problem = Problem(drawn(200), 0.2)
+    problem = Allocation(drawn(200), 0.2)
     assert len(problem.doubtful(0.3)) < 30
     assert (problem.exact(0.3).state == problem.exact(0.3, prune=False).state).all()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gridloop.results.metrics import frequency_metrics, frequency_verdict, link_metrics
-from gridloop.results.run import Signal
+from gridloop.results.signal import Signal
 
 TIME = np.arange(3001) / 100
 

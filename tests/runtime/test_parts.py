@@ -186,7 +186,7 @@ def test_only_chooses_a_hosts_agents():
     scenario = load_scenario("price-search", {"agents.market.external": [2]})
 
     def chosen(*choices):
-        return describe_agents(select_agents(roster(small_scenario), list(choices), small_scenario.case.index))
+        return describe_agents(select_agents(roster(scenario), list(choices), scenario.case.index))
 
     assert chosen("secondary/1-3", "market/coordinator") == "secondary/1-3, market/coordinator"
     assert chosen("market/1-4") == "market/1,3-4"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from gridloop.results.run import Signal
+from gridloop.results.signal import Signal
 from gridloop.studies.stability import judge_frequency
 
 TIME = np.arange(0, 120, 0.05)

@@ -6,8 +6,8 @@ response, the error is zero for a disturbance elsewhere, so each area answers it
 
 from typing import NamedTuple
 
-from gridloop.agents.agent import Agent
-from gridloop.agents.tick import COORDINATOR, Tick
+from gridloop import Agent, Tick
+from gridloop.toolkit import COORDINATOR
 
 
 class Area(NamedTuple):

@@ -1,13 +1,22 @@
 """The keys of an `agc` group, and its design constants."""
 
-from typing import Literal
+from typing import Any
 
-from gridloop.agents.areas import AreaGroup
-from gridloop.agents.group import Placement, Setting
-from gridloop.agents.tick import COORDINATOR
-from gridloop.common.errors import InputError
-from gridloop.common.spec import Buses, NonNegative, Positive, Spec, bus_list, repeats
-from gridloop.laws.agc.agents import Area, Centre, Station
+from gridloop import InputError
+from gridloop.toolkit import (
+    COORDINATOR,
+    AreaGroup,
+    Buses,
+    NonNegative,
+    Placement,
+    Positive,
+    Setting,
+    Spec,
+    bus_list,
+    repeats,
+)
+
+from .agents import Area, Centre, Station
 
 
 class UnitSpec(Spec):
@@ -20,7 +29,6 @@ class UnitSpec(Spec):
 class AgcGroup(AreaGroup):
     """Automatic generation control: a control centre integrates each area's control error, and orders its units."""
 
-    kind: Literal["agc"]
     gain: NonNegative = 0.1
     """The integral gain, in 1/s."""
     proportional: NonNegative = 0.0
@@ -45,6 +53,11 @@ class AgcGroup(AreaGroup):
                 borders=[bus for bus in buses if any(area_of[other] != number for other in case.neighbours[bus])],
             )
         return areas
+
+    def judge_class(self) -> type[Any]:
+        from .judge import AgcJudge
+
+        return AgcJudge
 
     def place(self, setting: Setting) -> list[Placement]:
         areas, area_of = list(self.design(setting).values()), self.area_of(setting.case)

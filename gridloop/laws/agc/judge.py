@@ -4,15 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridloop.common.arrays import Floats
-from gridloop.laws.agc.group import AgcGroup
-from gridloop.results.curves import bundle, thin
-from gridloop.results.judge import Finding, Judge, Judgement
-from gridloop.results.metrics import holds_from, last_row, reduce_rows
-from gridloop.results.page import Chart, Table
+from gridloop.toolkit import Chart, Finding, Floats, Judge, Judgement, Table, bundle, holds_from, thin
+
+from .group import AgcGroup
 
 if TYPE_CHECKING:
-    from gridloop.results.run import Run
+    from gridloop import Run
 
 SETTLED = 0.01  # pu
 SAFE_PHASE = 1.0  # gain times delay; an integrator behind a pure delay is unstable from pi / 2
@@ -38,12 +35,12 @@ class AgcJudge(Judge[AgcGroup]):
             [[area.bias / len(area.shares) * (bus in area.shares) for area in areas.values()] for bus in case.index]
         )
         outward = self._outward()
-        time, export = reduce_rows(run["flow"], lambda rows: rows @ outward)
-        error = export + reduce_rows(run["frequency"], lambda rows: rows @ biased)[1]
+        time, export = run["flow"].reduce(lambda rows: rows @ outward)
+        error = export + run["frequency"].reduce(lambda rows: rows @ biased)[1]
         worst = np.abs(error).max(axis=1)
         settled = holds_from(time, worst < SETTLED)
         names = [f"area {number}" for number in areas]
-        power = last_row(run["generation"])
+        power = run["generation"].last()
         generation = [sum(power[case.index[bus]] for bus in buses) for buses in self.group.area_buses(case).values()]
 
         result = Judgement({"control_error": worst[-1], "control_error_settling_time": settled})
@@ -66,6 +63,3 @@ class AgcJudge(Judge[AgcGroup]):
         area_of, areas = self.group.area_of(case), self.group.area_buses(case)
         signs = [[(area_of[line.start] == area) - (area_of[line.end] == area) for area in areas] for line in case.lines]
         return np.array(signs, dtype=float).reshape(len(case.lines), len(areas))
-
-
-JUDGE = AgcJudge

@@ -1,5 +1,5 @@
 """Automatic load control (Chen, Zhao and Li): cheapest load shedding, by neighbour messages alone."""
 
-from gridloop.laws.alc.group import AlcGroup
+from .group import AlcGroup
 
 GROUP = AlcGroup

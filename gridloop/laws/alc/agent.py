@@ -6,8 +6,7 @@ Its load follows that price and the frequency. The forms differ in how neighbour
 
 from typing import Any, ClassVar, NamedTuple
 
-from gridloop.agents.agent import Agent
-from gridloop.agents.tick import Tick
+from gridloop import Agent, Tick
 
 TYPICAL_POWER = 0.5  # pu
 

@@ -7,8 +7,9 @@ lead vanishes at rest, so the equilibria are the paper's.
 
 from typing import NamedTuple
 
-from gridloop.agents.tick import Tick
-from gridloop.laws.alc.agent import Alc
+from gridloop import Tick
+
+from .agent import Alc
 
 _SILENCE: tuple[float, float, dict[int, float]] = (0.0, 0.0, {})
 

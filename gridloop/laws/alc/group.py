@@ -1,17 +1,28 @@
 """The keys of an `alc` group, and its design constants."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridloop.agents.areas import AreaGroup
-from gridloop.agents.group import Placement, Setting
-from gridloop.common.errors import InputError
-from gridloop.common.graphs import components
-from gridloop.common.spec import Buses, LineName, NonNegative, Period, Positive, Spec, bus_list, repeats
-from gridloop.grid.case import Case
-from gridloop.laws.alc.agent import Load
-from gridloop.laws.alc.tuning import Graph, Tuned, lead_tuning, paper_tuning, wave_tuning
+from gridloop import InputError
+from gridloop.toolkit import (
+    AreaGroup,
+    Buses,
+    Case,
+    LineName,
+    NonNegative,
+    Period,
+    Placement,
+    Positive,
+    Setting,
+    Spec,
+    bus_list,
+    components,
+    repeats,
+)
+
+from .agent import Load
+from .tuning import Graph, Tuned, lead_tuning, paper_tuning, wave_tuning
 
 
 class Limited(Spec):
@@ -53,7 +64,6 @@ class LineLimit(Limited):
 class AlcGroup(AreaGroup):
     """Automatic load control: an agent at every bus finds the cheapest load changes that restore frequency."""
 
-    kind: Literal["alc"]
     loads: list[LoadSpec]
     """The controllable loads."""
     line_limits: list[LineLimit] = []
@@ -97,6 +107,11 @@ class AlcGroup(AreaGroup):
             known = limits.get(pair, (lower, upper))
             limits[pair] = max(lower, known[0]), min(upper, known[1])
         return limits
+
+    def judge_class(self) -> type[Any]:
+        from .judge import AlcJudge
+
+        return AlcJudge
 
     def place(self, setting: Setting) -> list[Placement]:
         case = setting.case

@@ -5,17 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridloop.common.arrays import Floats
-from gridloop.common.errors import InputError
-from gridloop.laws.alc.group import AlcGroup
-from gridloop.laws.alc.optimum import Problem
-from gridloop.results.curves import thin, thinned
-from gridloop.results.judge import Finding, Judge, Judgement
-from gridloop.results.metrics import holds_from, last_row, reduce_rows
-from gridloop.results.page import Chart, Series, Table
+from gridloop import InputError
+from gridloop.toolkit import Chart, Finding, Floats, Judge, Judgement, Series, Table, holds_from, thin, thinned
+
+from .group import AlcGroup
+from .optimum import Problem
 
 if TYPE_CHECKING:
-    from gridloop.results.run import Run
+    from gridloop import Run
 
 NEAR = 0.01  # of the optimal cost
 OPTIMA_DRAWN = 60
@@ -48,9 +45,9 @@ class AlcJudge(Judge[AlcGroup]):
         return float(self.problem.cost(load)), optimum.cost if optimum else None
 
     def judge(self, run: "Run") -> Judgement:
-        time, cost = reduce_rows(run["load"], self.problem.cost)
-        load = last_row(run["load"])
-        optimum = self.problem.solve(last_row(run["demand"]) + self.lost_generation())
+        time, cost = run["load"].reduce(self.problem.cost)
+        load = run["load"].last()
+        optimum = self.problem.solve(run["demand"].last() + self.lost_generation())
         result = Judgement({"cost": cost[-1], "optimal_cost": None, "marginal_cost_spread": self._spread(load)})
         curves = [Series("cost", *thin(time, cost)), self._optima(run)]
         result.parts.append(Chart("Cost against the central optimum", "cost", curves, note=self._basis()))
@@ -121,7 +118,7 @@ class AlcJudge(Judge[AlcGroup]):
 
     def _judge_lines(self, run: "Run", result: Judgement) -> None:
         flow = run["flow"]
-        (time, flows), final = thinned(flow), last_row(flow)
+        (time, flows), final = thinned(flow), flow.last()
         curves, rows = [], []
         for colour, limit in enumerate(self.group.line_limits):
             column, (lower, upper) = flow.names.index(limit.line), limit.bounds
@@ -137,6 +134,3 @@ class AlcJudge(Judge[AlcGroup]):
         note = "Limits bind the virtual flows at rest. With several areas, loop flow can leave a physical flow higher."
         result.parts.append(Chart("Flows against their limits", "change (pu)", curves, note=note))
         result.parts.append(Table(["line", "lower", "upper", "final flow", "excess"], rows))
-
-
-JUDGE = AlcJudge

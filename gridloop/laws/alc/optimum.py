@@ -10,10 +10,10 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from gridloop.common.arrays import Floats
-from gridloop.grid.case import Case
-from gridloop.laws.alc.agent import Load
-from gridloop.laws.alc.group import AlcGroup
+from gridloop.toolkit import Case, Floats
+
+from .agent import Load
+from .group import AlcGroup
 
 
 class Optimum(NamedTuple):

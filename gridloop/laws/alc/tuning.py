@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
-from gridloop.laws.alc.agent import Alc, Load
-from gridloop.laws.alc.gradient import Gains, LeadAlc, PaperAlc
-from gridloop.laws.alc.waves import LimitedWaveAlc, WaveAlc
+from .agent import Alc, Load
+from .gradient import Gains, LeadAlc, PaperAlc
+from .waves import LimitedWaveAlc, WaveAlc
 
 Graph = dict[int, dict[int, float]]  # each bus's neighbours, with the susceptance to each
 

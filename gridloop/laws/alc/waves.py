@@ -14,8 +14,9 @@ Prices here are divided by the lines' impedance, so that they, the waves and the
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from gridloop.agents.tick import Tick
-from gridloop.laws.alc.agent import Alc
+from gridloop import Tick
+
+from .agent import Alc
 
 # Arriving waves are smoothed, so that echoes die out: for at least this time in s, and over at least two steps.
 SMOOTHING = 0.25

@@ -1,5 +1,5 @@
 """Decentralised secondary control: each generating bus integrates its own frequency."""
 
-from gridloop.laws.integral.group import IntegralGroup
+from .group import IntegralGroup
 
 GROUP = IntegralGroup

@@ -1,12 +1,9 @@
 """The keys of an `integral` group, and its law."""
 
-from typing import Literal
+from typing import Any
 
-from gridloop.agents.agent import Agent
-from gridloop.agents.group import Group, Placement, Setting
-from gridloop.agents.tick import Tick
-from gridloop.common.errors import InputError
-from gridloop.common.spec import Buses, NonNegative, Positive
+from gridloop import Agent, InputError, Tick
+from gridloop.toolkit import Buses, Group, NonNegative, Placement, Positive, Setting
 
 
 class Integral(Agent):
@@ -24,7 +21,6 @@ class Integral(Agent):
 class IntegralGroup(Group):
     """Each agent moves its bus's generation until its own frequency is back at nominal. They exchange no messages."""
 
-    kind: Literal["integral"]
     gain: Positive
     """The integral gain at each bus, in pu/(Hz s)."""
     proportional: NonNegative = 0.0
@@ -34,6 +30,14 @@ class IntegralGroup(Group):
 
     def agent_buses(self, setting: Setting) -> list[int]:
         return sorted(setting.droop) if self.buses is None else self.buses
+
+    def linear_gains(self, setting: Setting) -> dict[int, tuple[float, float]]:
+        return dict.fromkeys(self.agent_buses(setting), (self.proportional, self.gain))
+
+    def judge_class(self) -> type[Any]:
+        from .judge import IntegralJudge
+
+        return IntegralJudge
 
     def place(self, setting: Setting) -> list[Placement]:
         if not (buses := self.agent_buses(setting)):

@@ -3,13 +3,12 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from gridloop.laws.integral.group import IntegralGroup
-from gridloop.laws.integral.supplies import Supplies
-from gridloop.results.judge import Finding, Judge, Judgement
-from gridloop.results.metrics import last_row
+from gridloop.toolkit import Finding, Judge, Judgement, Supplies
+
+from .group import IntegralGroup
 
 if TYPE_CHECKING:
-    from gridloop.results.run import Run
+    from gridloop import Run
 
 
 class IntegralJudge(Judge[IntegralGroup]):
@@ -22,8 +21,5 @@ class IntegralJudge(Judge[IntegralGroup]):
 
     def judge(self, run: "Run") -> Judgement:
         rows = [self.scenario.case.index[bus] for bus in self.group.agent_buses(self.setting)]
-        generation = last_row(run["generation"])[rows].sum()
+        generation = run["generation"].last()[rows].sum()
         return Judgement({"generation": generation, **self.supplies.metrics()}, parts=self.supplies.parts())
-
-
-JUDGE = IntegralJudge

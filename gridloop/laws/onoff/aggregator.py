@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from gridloop.agents.agent import Agent
-from gridloop.agents.tick import Tick
-from gridloop.laws.onoff.demand import Sharing
-from gridloop.laws.onoff.relays import Bank, Relays
+from gridloop import Agent, Tick
+
+from .demand import Sharing
+from .relays import Bank, Relays
 
 
 class Aggregator(Agent):

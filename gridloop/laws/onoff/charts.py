@@ -4,15 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridloop.common.arrays import Floats, Ints
-from gridloop.laws.onoff.switches import Switches
-from gridloop.results.curves import POINTS, thin
-from gridloop.results.metrics import reduce_rows
-from gridloop.results.page import Chart, Series
+from gridloop.toolkit import Chart, Floats, Ints, Series, thin
+
+from .switches import Switches
 
 if TYPE_CHECKING:
-    from gridloop.results.run import Run
+    from gridloop import Run
 
+POINTS = 1600
 TIMELINE_ROWS = 70
 SPELLS_DRAWN = 1500  # for one device
 _STYLES = {"shed": ("shedding", "#0072b2"), "absorb": ("absorbing", "#d55e00")}
@@ -77,7 +76,7 @@ def dips(buses: list[int], dip: Floats, with_devices: list[int]) -> Chart:
 
 
 def known_demand(run: "Run", group: str, end: float) -> Chart:
-    time, demand = reduce_rows(run["demand"], lambda rows: rows.sum(axis=1))
+    time, demand = run["demand"].reduce(lambda rows: rows.sum(axis=1))
     grid = np.linspace(0, end, POINTS)
     known = np.array(
         [

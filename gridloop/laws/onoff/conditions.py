@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridloop.common.arrays import Bools, Floats
-from gridloop.laws.onoff.relays import Relays
+from gridloop.toolkit import Bools, Floats
+
+from .relays import Relays
 
 ROUNDING = 1e-5  # relative: a file holds a threshold to about six digits
 

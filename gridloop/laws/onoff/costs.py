@@ -4,18 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridloop.common.arrays import Bools, Floats
-from gridloop.laws.onoff.relays import Relays
-from gridloop.laws.onoff.switches import Switches
-from gridloop.laws.price_search.judge import MOST_DOUBTFUL, MOST_NODES
-from gridloop.laws.price_search.merit import Stock
-from gridloop.laws.price_search.optimum import Problem
-from gridloop.results.curves import thin
-from gridloop.results.metrics import reduce_rows
-from gridloop.results.page import Chart, Series
+from gridloop.toolkit import Allocation, Bools, Chart, Floats, Series, Stock, thin
+
+from .relays import Relays
+from .switches import Switches
 
 if TYPE_CHECKING:
-    from gridloop.results.run import Run
+    from gridloop import Run
 
 ROUNDING = 1e-12  # of the cost
 
@@ -32,7 +27,7 @@ class Costs:
         self._guaranteed_gap = guaranteed_gap(relays, total_droop)
         self._sheds = np.concatenate([np.full(len(side.power), side.sign < 0) for side in relays])
         power, cost = np.concatenate([side.power for side in relays]), np.concatenate([side.cost for side in relays])
-        self._problem = Problem(Stock(power, cost, self._sheds, np.ones_like(self._sheds)), total_droop)
+        self._problem = Allocation(Stock(power, cost, self._sheds, np.ones_like(self._sheds)), total_droop)
 
     def present(self, load: float, demand: float) -> tuple[float, float]:
         """A load does not show which devices give it, so this takes the cheapest."""
@@ -42,7 +37,7 @@ class Costs:
     def metrics(self, demand: float, active: Bools) -> dict[str, Any]:
         problem, state = self._problem, active ^ self._sheds
         cost, bound = problem.cost(demand, state), float(problem.lower_bound(demand))
-        best = problem.exact(demand, nodes=MOST_NODES) if len(problem.doubtful(demand)) <= MOST_DOUBTFUL else None
+        best = problem.exact_if_quick(demand)
         gap = cost - (best.cost if best else bound)
         return {
             "cost": cost,
@@ -55,7 +50,7 @@ class Costs:
         }
 
     def chart(self, run: "Run", switches: list[Switches]) -> Chart:
-        time, demand = reduce_rows(run["demand"], lambda rows: rows.sum(axis=1))
+        time, demand = run["demand"].reduce(lambda rows: rows.sum(axis=1))
         load = np.sum([side.total(side.relays.sign * side.relays.power, time) for side in switches], axis=0)
         spent = np.sum([side.total(side.relays.cost, time) for side in switches], axis=0)
         curves = [

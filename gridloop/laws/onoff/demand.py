@@ -5,8 +5,8 @@ Every message holds absolute values and is repeated, so a lost one only delays t
 
 import math
 
-from gridloop.agents.agent import Agent
-from gridloop.agents.tick import COORDINATOR, Tick
+from gridloop import Agent, Tick
+from gridloop.toolkit import COORDINATOR
 
 PATIENCE = 10  # rounds for which a coordinator that has just started waits for silent buses
 

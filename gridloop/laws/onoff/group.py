@@ -1,19 +1,30 @@
 """The keys of an `onoff` group, and its design constants."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridloop.agents.devices import Devices, read_devices
-from gridloop.agents.group import Group, Placement, Setting
-from gridloop.agents.tick import COORDINATOR, Address
-from gridloop.common.errors import InputError
-from gridloop.common.spec import BY_SHAPE, PLAIN, TABLE, InputFile, NonNegative, Period, Positive
-from gridloop.common.ticks import is_multiple, ticks
-from gridloop.laws.onoff.aggregator import Aggregator
-from gridloop.laws.onoff.demand import AmongNeighbours, Coordinator, Sharing, ThroughCoordinator
-from gridloop.laws.onoff.relays import SIGNS, Relays
-from gridloop.laws.onoff.thresholds import ABSORB, OnOffFleet, Rule, columns_of, design_relays
+from gridloop import InputError
+from gridloop.toolkit import (
+    COORDINATOR,
+    Devices,
+    Group,
+    InputFile,
+    NonNegative,
+    Period,
+    Placement,
+    PlainOrTable,
+    Positive,
+    Setting,
+    is_multiple,
+    read_devices,
+    ticks,
+)
+
+from .aggregator import Aggregator
+from .demand import AmongNeighbours, Coordinator, Sharing, ThroughCoordinator
+from .relays import SIGNS, Relays
+from .thresholds import ABSORB, OnOffFleet, Rule, columns_of, design_relays
 
 DEFAULT_DEMAND_PERIOD = 0.1  # s
 LOGGED_SWITCHES = 5_000_000  # in each direction, shared among the buses by their numbers of devices
@@ -23,12 +34,11 @@ MIN_LOGGED_SWITCHES = 10_000  # at a bus
 class OnOffGroup(Group):
     """An aggregator at each bus switches on-off devices when the frequency passes their thresholds."""
 
-    kind: Literal["onoff"]
     rule: Literal["switching", "hysteresis", "adapted", "optimal"]
     """When a device activates and releases. `adapted` and `optimal` also look at the total demand."""
     direction: Literal["shed", "absorb", "both"] = "shed"
     """Devices switch off at low frequency, switch on at high frequency, or do both."""
-    devices: Annotated[Annotated[InputFile, PLAIN] | Annotated[OnOffFleet, TABLE], BY_SHAPE]
+    devices: PlainOrTable[InputFile, OnOffFleet]
     """A CSV file with a row for each device, or a table of distributions."""
     release_ratio: Annotated[float, Field(gt=0, le=1)] | None = None
     """Release over trigger, for devices that give only one of them. With `optimal` it is 0.5 by default."""
@@ -74,6 +84,11 @@ class OnOffGroup(Group):
             raise InputError("devices: there are none; add some, or set enabled = false")
         return devices, relays
 
+    def judge_class(self) -> type[Any]:
+        from .judge import OnOffJudge
+
+        return OnOffJudge
+
     def place(self, setting: Setting) -> list[Placement]:
         devices, relays = self.design(setting)
         positions = devices.by_bus()
@@ -98,7 +113,7 @@ class OnOffGroup(Group):
             placements.append(Placement(COORDINATOR, list(setting.case.index), Coordinator, parameters))
         return placements
 
-    def _sharing(self, bus: int, setting: Setting) -> tuple[Sharing, list[Address]]:
+    def _sharing(self, bus: int, setting: Setting) -> tuple[Sharing, list[int | str]]:
         if not self.shares_demand:
             return Sharing(), []
         if self.demand_from == "coordinator":

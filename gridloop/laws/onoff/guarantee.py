@@ -4,14 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gridloop.agents.group import Setting
-from gridloop.laws.integral.supplies import MAX_WARNINGS, Supplies, loop_delay
-from gridloop.laws.onoff.conditions import Condition, conditions_of
-from gridloop.laws.onoff.costs import guaranteed_gap
-from gridloop.laws.onoff.group import OnOffGroup, total_droop
-from gridloop.results.judge import Finding
-from gridloop.scenarios.schema import Scenario
+from gridloop.toolkit import Finding, Scenario, Setting, Supplies
 
+from .conditions import Condition, conditions_of
+from .costs import guaranteed_gap
+from .group import OnOffGroup, total_droop
+
+MAX_WARNINGS = 10
 _RETURNS = "frequency returns to nominal and every device to normal"
 _PRIMARY = {
     "switching": "the run converges, but devices may chatter",
@@ -32,7 +31,7 @@ class Design:
         self.supplies = Supplies(scenario, setting.name)
         self.others = {name: other.kind for name, other in scenario.groups.items() if name != setting.name}
         self._demand, self._lost = demand, lost
-        self.delay = loop_delay(scenario)
+        self.delay = self.supplies.delay
 
     @property
     def alone(self) -> bool:

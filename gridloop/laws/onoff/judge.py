@@ -5,22 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridloop.agents.events import AgentRestart
-from gridloop.common.arrays import Bools, Floats
-from gridloop.laws.onoff import charts
-from gridloop.laws.onoff.costs import Costs, cost_verdict
-from gridloop.laws.onoff.group import OnOffGroup
-from gridloop.laws.onoff.guarantee import Design, counted
-from gridloop.laws.onoff.relays import Relays
-from gridloop.laws.onoff.switches import Switches
-from gridloop.laws.onoff.thresholds import ABSORB
-from gridloop.plant.events import PlantEvent
-from gridloop.results.judge import Finding, Judge, Judgement
-from gridloop.results.metrics import column_range, last_row
-from gridloop.results.page import Table
+from gridloop.toolkit import Bools, Finding, Floats, Judge, Judgement, Table
+
+from . import charts
+from .costs import Costs, cost_verdict
+from .group import OnOffGroup
+from .guarantee import Design, counted
+from .relays import Relays
+from .switches import Switches
+from .thresholds import ABSORB
 
 if TYPE_CHECKING:
-    from gridloop.results.run import Run
+    from gridloop import Run
 
 BUSIEST = 10
 MOST_CHATTER_DELAY = 0.05  # s; a longer loop switches at the pace of the grid's own swings
@@ -58,7 +54,7 @@ class OnOffJudge(Judge[OnOffGroup]):
             charts.active_power(switches, self.group.period, end),
         ]
         self._judge_buses(run, result)
-        demand = last_row(run["demand"]).sum()
+        demand = run["demand"].last().sum()
         if self.group.shares_demand:
             result.metrics["demand_error"] = max(abs(reports[bus]["total_demand"] - demand) for bus in design.positions)
             result.parts.append(charts.known_demand(run, self.setting.name, end))
@@ -101,11 +97,9 @@ class OnOffJudge(Judge[OnOffGroup]):
         }
 
     def _demand_is_steady(self, since: float) -> bool:
-        case, end = self.scenario.case, self.scenario.duration
+        end = self.scenario.duration
         times = since, since + 0.382 * (end - since), end  # uneven, so as not to fall in step with a periodic profile
-        events = [event for event in self.scenario.events_of(PlantEvent) if event.time < end]
-        first, *later = ([event.lasting_demand(case, time) for event in events] for time in times)
-        return all(demands == first for demands in later)
+        return not np.ptp([self.scheduled_demand(time) for time in times], axis=0).any()
 
     def _swings_last(self, run: "Run", since: float) -> Bools:
         """By device, whether its bus's frequency keeps swinging, as it does not in a transient that dies away."""
@@ -135,7 +129,7 @@ class OnOffJudge(Judge[OnOffGroup]):
             lines.append(f"limit cycle of {metrics['cycle_period']:.3g} s, under steady demand: {culprits}")
         if not all(side.complete for side in switches):
             lines.append("there were too many switches to log; all figures but their number cover the later ones only")
-        if any(event.group == self.setting.name for event in self.scenario.events_of(AgentRestart)):
+        if any(event.kind == "agent_restart" for event in self.agent_events()):
             lines.append("an aggregator that restarts counts its switches afresh")
         return lines
 
@@ -145,11 +139,11 @@ class OnOffJudge(Judge[OnOffGroup]):
         return f"{self.design.name(worst)} with {devices['switches'][worst]:,} switches{more}"
 
     def _judge_buses(self, run: "Run", result: Judgement) -> None:
-        buses, dip = list(self.scenario.case.index), np.maximum(0.0, -column_range(run["frequency"])[0])
+        buses, dip = list(self.scenario.case.index), np.maximum(0.0, -run["frequency"].extremes()[0])
         result.metrics["dip_by_bus"] = [list(pair) for pair in zip(buses, dip.tolist(), strict=True)]
         result.parts.append(charts.dips(buses, dip, list(self.design.positions)))
         if self.scenario.plant.model == "ac":
-            result.metrics["voltage_change"] = np.abs(column_range(run["voltage"])).max()
+            result.metrics["voltage_change"] = np.abs(run["voltage"].extremes()).max()
 
 
 def _given(relays: Relays, prefix: str) -> dict[str, Floats]:
@@ -188,6 +182,3 @@ def _busiest(devices: dict[str, Any]) -> Table:
     ]
     header = ["switches", "shortest dwell (s)", "last switch (s)", "chatters", "limit cycle (s)", "ends active"]
     return Table(["busiest devices", "bus", *header], rows)
-
-
-JUDGE = OnOffJudge

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridloop.common.arrays import Floats, Ints
+from gridloop.toolkit import Floats, Ints
 
 SIGNS = {"shed": -1, "absorb": 1}
 

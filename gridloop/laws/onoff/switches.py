@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gridloop.common.arrays import Bools, Floats, Ints
-from gridloop.laws.onoff.relays import Relays
+from gridloop.toolkit import Bools, Floats, Ints
+
+from .relays import Relays
 
 QUICK_DWELL = 2  # times round the loop from measurement to command
 QUICK_DWELLS = 4  # make chattering

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridloop.agents.devices import Column, Devices, Drawn, Fleet
-from gridloop.common.arrays import Bools, Floats
-from gridloop.laws.onoff.relays import Relays
+from gridloop.toolkit import Bools, Column, Devices, Drawn, Fleet, Floats
+
+from .relays import Relays
 
 DEFAULT_RELEASE_RATIO = 0.5
 ABSORB = "absorb_"

@@ -1,5 +1,5 @@
 """The hierarchical scheme for on-off loads: a coordinator's search for a price, and an aggregator at each bus."""
 
-from gridloop.laws.price_search.group import PriceSearchGroup
+from .group import PriceSearchGroup
 
 GROUP = PriceSearchGroup

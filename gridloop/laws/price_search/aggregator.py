@@ -5,13 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gridloop.agents.agent import Agent
-from gridloop.agents.events import DevicesEvent
-from gridloop.agents.tick import COORDINATOR, Tick
-from gridloop.common.arrays import Ints
-from gridloop.common.spec import Event
-from gridloop.laws.price_search.merit import MeritOrder, Stock
-from gridloop.laws.price_search.messages import Offer, Reply
+from gridloop import Agent, Tick
+from gridloop.toolkit import COORDINATOR, DevicesEvent, Event, Ints, MeritOrder, Stock
+
+from .messages import Offer, Reply
 
 
 class Aggregator(Agent):

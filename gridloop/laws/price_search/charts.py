@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from gridloop.common.arrays import Floats
-from gridloop.laws.price_search.history import Log
-from gridloop.results.curves import thin
-from gridloop.results.page import Chart, Series, Table
+from gridloop.toolkit import Chart, Floats, Series, Table, thin
+
+from .history import Log
 
 FLOOR = 1e-4  # of the guarantee: a logarithmic axis cannot show a gap of zero
 LOGARITHMIC = {"yaxis": {"type": "log"}}

@@ -7,10 +7,10 @@ An absent aggregator's last load counts as demand, and it is readmitted only bet
 links cannot keep one from finishing.
 """
 
-from gridloop.agents.agent import Agent
-from gridloop.agents.tick import Tick
-from gridloop.laws.price_search.messages import Call, Offer, Reply
-from gridloop.laws.price_search.search import Search
+from gridloop import Agent, Tick
+
+from .messages import Call, Offer, Reply
+from .search import Search
 
 ROUNDING = 1e-9  # s
 

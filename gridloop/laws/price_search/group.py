@@ -1,23 +1,35 @@
 """The keys of a `price_search` group, and its design constants."""
 
 from functools import cache
-from typing import Annotated, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from gridloop.agents.devices import Column, Devices, Distribution, Drawn, Fleet, read_devices
-from gridloop.agents.group import Group, Placement, Setting
-from gridloop.agents.tick import COORDINATOR
-from gridloop.common.errors import InputError
-from gridloop.common.spec import BY_SHAPE, PLAIN, TABLE, InputFile, NonNegative, Positive
-from gridloop.common.streams import generator
-from gridloop.common.ticks import seconds, ticks
-from gridloop.laws.price_search.aggregator import Aggregator
-from gridloop.laws.price_search.coordinator import Coordinator
-from gridloop.laws.price_search.merit import Stock
-from gridloop.laws.price_search.messages import Call, Reply
-from gridloop.laws.primal_dual.group import PrimalDualGroup
+from gridloop import InputError
+from gridloop.toolkit import (
+    COORDINATOR,
+    Column,
+    Devices,
+    Distribution,
+    Drawn,
+    Fleet,
+    Group,
+    InputFile,
+    NonNegative,
+    Placement,
+    PlainOrTable,
+    Positive,
+    Setting,
+    Stock,
+    read_devices,
+    seconds,
+    ticks,
+)
+
+from .aggregator import Aggregator
+from .coordinator import Coordinator
+from .messages import Call, Reply
 
 COLUMNS = (Column("power"), Column("cost"), Column("desired", state=True), Column("present", False, state=True))
 DEADLINE_TRIPS = 10
@@ -38,10 +50,11 @@ class PriceSearchGroup(Group):
     """A coordinator searches for the price at which on-off devices, held by an aggregator at each bus, and the units
     of a `primal_dual` group share a change in demand at least cost. `period` is the time of one round."""
 
-    kind: Literal["price_search"]
-    devices: Annotated[Annotated[InputFile, PLAIN] | Annotated[PricedFleet, TABLE], BY_SHAPE]
+    takes_device_events = True
+
+    devices: PlainOrTable[InputFile, PricedFleet]
     """A CSV file with the columns bus, power, cost, desired and optionally present, or a table to draw them from."""
-    split: Annotated[Annotated[float, Field(gt=0, lt=1), PLAIN] | Annotated[Distribution, TABLE], BY_SHAPE] = 0.5
+    split: PlainOrTable[Annotated[float, Field(gt=0, lt=1)], Distribution] = 0.5
     """Where each round tries a price, from the low end of the bracket (0) to the high (1). A distribution is drawn
     once in a run."""
     dead_band: NonNegative | None = None
@@ -57,7 +70,9 @@ class PriceSearchGroup(Group):
         return devices, Stock(columns["power"], columns["cost"], columns["desired"] == 1, present)
 
     def gain(self, setting: Setting) -> float:
-        commands = {name: group for name, group in setting.groups.items() if isinstance(group, PrimalDualGroup)}
+        commands: dict[str, Any] = {
+            name: group for name, group in setting.groups.items() if hasattr(group, "total_gain")
+        }
         if not commands:
             raise InputError(
                 "kind: price_search weighs devices against generation, so it needs a power command; "
@@ -65,12 +80,12 @@ class PriceSearchGroup(Group):
             )
         if len(commands) > 1:
             raise InputError(f"kind: price_search needs one power command, not {' and '.join(commands)}; keep one")
-        return next(iter(commands.values())).total_gain
+        return float(next(iter(commands.values())).total_gain)
 
     def drawn_split(self, setting: Setting) -> float:
         if not isinstance(self.split, Distribution):
             return self.split
-        split = float(self.split.draw(generator(setting.seed, f"split/{setting.name}"), 1)[0])
+        split = float(self.split.draw(setting.random("split"), 1)[0])
         if not 0 < split < 1:
             raise InputError(f"split: drew {split:g}; give a distribution that stays above 0 and below 1")
         return split
@@ -82,6 +97,11 @@ class PriceSearchGroup(Group):
     def round_deadline(self, setting: Setting) -> float:
         delivered = max(1 - setting.latency["coordinator"].loss, 0.1)
         return self.deadline or round(DEADLINE_TRIPS * self.round_trip(setting) / delivered, 6)
+
+    def judge_class(self) -> type[Any]:
+        from .judge import PriceSearchJudge
+
+        return PriceSearchJudge
 
     def place(self, setting: Setting) -> list[Placement]:
         # Every process places every agent, but only one that hosts an aggregator should pay for reading the devices.

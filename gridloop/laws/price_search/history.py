@@ -5,16 +5,22 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gridloop.agents.events import AgentEvent, AgentRestart, AgentStop, DevicesEvent
-from gridloop.common.arrays import Bools, Floats, Ints
-from gridloop.common.ticks import seconds, ticks
-from gridloop.laws.price_search.merit import Stock
-from gridloop.laws.price_search.optimum import Problem
-from gridloop.laws.primal_dual.judge import held
-from gridloop.scenarios.schema import Scenario
+from gridloop.toolkit import (
+    AgentEvent,
+    Allocation,
+    Bools,
+    DevicesEvent,
+    Floats,
+    Ints,
+    Scenario,
+    Stock,
+    held,
+    seconds,
+    ticks,
+)
 
 if TYPE_CHECKING:
-    from gridloop.results.run import Block, Run
+    from gridloop import Run
 
 _EMPTY = np.empty(0), np.empty(0)
 
@@ -34,9 +40,9 @@ def changes(scenario: Scenario, group: str, stock: Stock, by_bus: dict[int, Ints
         before, present = present, present.copy()
         for bus in (bus for bus in by_bus if event.concerns(group, bus)):
             own = by_bus[bus]
-            if isinstance(event, AgentStop):
+            if event.kind == "agent_stop":
                 stopped.add(bus)
-            elif isinstance(event, AgentRestart):
+            elif event.kind == "agent_restart":
                 stopped.discard(bus)
                 present[own] = stock.present[own]
             elif isinstance(event, DevicesEvent) and bus not in stopped:
@@ -48,8 +54,8 @@ class Market:
     """The problem as a whole and at each bus, for one set of present devices."""
 
     def __init__(self, stock: Stock, by_bus: dict[int, Ints], gain: float) -> None:
-        self.whole = Problem(stock, gain)
-        self._buses = {bus: Problem(stock.select(own), gain) for bus, own in by_bus.items()}
+        self.whole = Allocation(stock, gain)
+        self._buses = {bus: Allocation(stock.select(own), gain) for bus, own in by_bus.items()}
 
     def cost(self, demand: Floats, loads: dict[int, Floats]) -> Floats:
         """Takes each bus's load to come from its cheapest devices."""
@@ -61,7 +67,7 @@ class Log:
     """What a group's agents recorded."""
 
     def __init__(self, run: "Run", group: str) -> None:
-        def central(name: str) -> "Block":
+        def central(name: str) -> tuple[Floats, Floats]:
             return run.trace(group, name).get("coordinator", _EMPTY)
 
         self.low, self.high, self.price = central("low"), central("high"), central("price")

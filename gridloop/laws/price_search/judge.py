@@ -5,28 +5,31 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridloop.agents.events import DevicesEvent
-from gridloop.agents.payloads import LARGEST
-from gridloop.common.arrays import Bools, Floats, Ints
-from gridloop.common.errors import InputError
-from gridloop.common.spec import bus_list
-from gridloop.laws.price_search.charts import bracket_charts, cost_charts, split_chart
-from gridloop.laws.price_search.group import PriceSearchGroup
-from gridloop.laws.price_search.history import Change, Log, Market, changes
-from gridloop.laws.price_search.merit import Stock
-from gridloop.laws.price_search.optimum import Problem
-from gridloop.laws.price_search.search import guaranteed_gap
-from gridloop.results.judge import Finding, Judge, Judgement
-from gridloop.results.metrics import reduce_rows
-from gridloop.scenarios.schema import Scenario
+from gridloop import InputError
+from gridloop.toolkit import (
+    Allocation,
+    Bools,
+    DevicesEvent,
+    Finding,
+    Floats,
+    Ints,
+    Judge,
+    Judgement,
+    Scenario,
+    Stock,
+    bus_list,
+)
+
+from .charts import bracket_charts, cost_charts, split_chart
+from .group import PriceSearchGroup
+from .history import Change, Log, Market, changes
+from .search import guaranteed_gap
 
 if TYPE_CHECKING:
-    from gridloop.results.run import Run
+    from gridloop import Run
 
 LOPSIDED = 0.05
-# The exact optimum is left out of a summary where it would be slow. Both limits are counts, so the result repeats.
-MOST_DOUBTFUL = 100
-MOST_NODES = 500
+LARGEST = 1e6  # number in a message
 ROUNDING = 1e-12  # of the cost
 
 
@@ -45,10 +48,10 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
         _, stock, by_bus = self._devices
         return Market(stock, by_bus, self.gain)
 
-    def problem(self, present: Bools | None = None) -> Problem:
+    def problem(self, present: Bools | None = None) -> Allocation:
         """The central problem for these devices, by default those that are present at the start."""
         stock = self._devices[1]
-        return Problem(stock if present is None else stock._replace(present=present), self.gain)
+        return Allocation(stock if present is None else stock._replace(present=present), self.gain)
 
     def _changes(self) -> list[Change]:
         _, stock, by_bus = self._devices
@@ -94,12 +97,12 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
             verdict.append(f"the cost is not known, since the aggregator at bus {bus_list(outside)} is external")
             return Judgement(metrics, verdict, [*bracket_charts(log)])
         devices = self._final_devices(run)
-        time, recorded = reduce_rows(run["demand"], lambda rows: rows.sum(axis=1))
+        time, recorded = run["demand"].reduce(lambda rows: rows.sum(axis=1))
         demand = recorded + self.lost_generation_at(time).sum(axis=1)
         load, cost, bound = self._course(log, time, demand)
         problem = self.problem(devices["present"] == 1)
         metrics |= self._cost_metrics(problem, demand[-1], devices["state"] == 1)
-        _, generation = reduce_rows(run["generation"], lambda rows: rows.sum(axis=1))
+        _, generation = run["generation"].reduce(lambda rows: rows.sum(axis=1))
         generation += demand - recorded  # what the remaining units give
         parts = [
             *cost_charts(time, cost, bound, metrics["guaranteed_gap"]),
@@ -148,10 +151,10 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
             "silent": log.silent(),
         }
 
-    def _cost_metrics(self, problem: Problem, demand: float, state: Bools) -> dict[str, Any]:
+    def _cost_metrics(self, problem: Allocation, demand: float, state: Bools) -> dict[str, Any]:
         cost, bound = problem.cost(demand, state), float(problem.lower_bound(demand))
         guarantee = guaranteed_gap(problem.largest, self.gain, self.group.dead_band)
-        optimum = problem.exact(demand, nodes=MOST_NODES) if len(problem.doubtful(demand)) <= MOST_DOUBTFUL else None
+        optimum = problem.exact_if_quick(demand)
         return {
             "devices": int(problem.stock.present.sum()),
             "demand": demand,
@@ -192,6 +195,3 @@ def _cost_verdict(metrics: dict[str, Any]) -> list[str]:
         f"cost {metrics['cost']:.6f}, {metrics['gap']:.1e} above the lower bound {metrics['lower_bound']:.6f}: "
         f"{'within' if metrics['within_guarantee'] else 'outside'} the guaranteed {metrics['guaranteed_gap']:.1e}",
     ]
-
-
-JUDGE = PriceSearchJudge

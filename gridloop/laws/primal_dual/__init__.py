@@ -1,5 +1,5 @@
 """The primal-dual power command: secondary control at least cost, by neighbour messages alone."""
 
-from gridloop.laws.primal_dual.group import PrimalDualGroup
+from .group import PrimalDualGroup
 
 GROUP = PrimalDualGroup

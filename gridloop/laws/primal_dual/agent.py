@@ -13,8 +13,7 @@ of the measured generation. It too vanishes at rest.
 from collections.abc import Mapping
 from typing import Any
 
-from gridloop.agents.agent import Agent
-from gridloop.agents.tick import Tick
+from gridloop import Agent, Tick
 
 Message = tuple[int, float, dict[int, float]]  # the sender's step, its price, and psi on each link that it owns
 

@@ -2,16 +2,27 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Discriminator, Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from gridloop.agents.group import Group, Placement, Setting
-from gridloop.common.errors import InputError
-from gridloop.common.graphs import components
-from gridloop.common.spec import PLAIN, TABLE, Bus, Buses, NonNegative, Positive, Spec, bus_list, repeats
-from gridloop.grid.case import BASE_MVA, Case
-from gridloop.laws.primal_dual.agent import Message, PrimalDual
+from gridloop import InputError
+from gridloop.toolkit import (
+    Bus,
+    Buses,
+    Case,
+    Group,
+    NonNegative,
+    Placement,
+    Positive,
+    Setting,
+    Spec,
+    bus_list,
+    components,
+    repeats,
+)
+
+from .agent import Message, PrimalDual
 
 DEFAULT_GAIN = 1.0
 LEAST_HEADROOM = 0.1  # pu
@@ -30,16 +41,18 @@ class Units(Spec):
 
 def _form_of_units(value: Any) -> str:
     tables = value if isinstance(value, list) else [value]
-    return TABLE.tag if any(isinstance(item, dict | Units) for item in tables) else PLAIN.tag
+    return "<tables>" if any(isinstance(item, dict | Units) for item in tables) else "<buses>"
 
 
 class PrimalDualGroup(Group):
     """A distributed power command: an agent at every bus agrees on a price, at which generation meets demand."""
 
-    kind: Literal["primal_dual"]
-    units: Annotated[Annotated[Buses, PLAIN] | Annotated[list[Units], TABLE], Discriminator(_form_of_units)] | None = (
-        None
-    )
+    units: (
+        Annotated[
+            Annotated[Buses, Tag("<buses>")] | Annotated[list[Units], Tag("<tables>")], Discriminator(_form_of_units)
+        ]
+        | None
+    ) = None
     """Buses that share `gain` equally, or tables with each unit's cost. By default the governed buses with at least
     0.1 pu of headroom share it in proportion to their droop."""
     gain: Positive | None = None
@@ -71,7 +84,7 @@ class PrimalDualGroup(Group):
                 raise InputError(f"units: bus {bus_list(twice)} is in two entries; give each bus one")
             return {bus: 1 / cost for bus, cost in costs}
         if self.units is None:
-            room = generation_limits(setting.case)
+            room = setting.generation_limits
             weights = {
                 bus: droop for bus, droop in setting.droop.items() if droop > 0 and room[bus][1] >= LEAST_HEADROOM
             }
@@ -81,6 +94,11 @@ class PrimalDualGroup(Group):
             raise InputError(f"units: no governor has {LEAST_HEADROOM:g} pu of headroom; name the buses that generate")
         total = sum(weights.values())
         return {bus: self.total_gain * weight / total for bus, weight in weights.items()}
+
+    def judge_class(self) -> type[Any]:
+        from .judge import PrimalDualJudge
+
+        return PrimalDualJudge
 
     def place(self, setting: Setting) -> list[Placement]:
         graph, shares = self._neighbours(setting.case), self.shares(setting)
@@ -126,17 +144,3 @@ class PrimalDualGroup(Group):
                 f"price; add links such as [{main[0]}, {rest[0][0]}] until every bus is reached"
             )
         return {bus: sorted(others) for bus, others in graph.items()}
-
-
-def generation_limits(case: Case) -> dict[int, tuple[float, float]]:
-    """By bus, the lowest and the highest change that its governors allow. Infinite where the case gives no limit."""
-    limits: dict[int, tuple[float, float]] = {}
-    for machine in case.machines:
-        if machine.governor:
-            values, rating = machine.governor.values, machine.base / BASE_MVA
-            lower, upper = limits.get(machine.bus, (0.0, 0.0))
-            limits[machine.bus] = (
-                lower + min(0.0, values.get("VMIN", -math.inf) * rating - machine.power),
-                upper + max(0.0, values.get("VMAX", math.inf) * rating - machine.power),
-            )
-    return dict.fromkeys(case.index, (-math.inf, math.inf)) | limits

@@ -5,22 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridloop.common.arrays import Floats
-from gridloop.common.spec import bus_list
-from gridloop.laws.primal_dual.group import PrimalDualGroup, generation_limits
-from gridloop.results.curves import POINTS, bundle
-from gridloop.results.judge import Finding, Judge, Judgement
-from gridloop.results.metrics import last_row
-from gridloop.results.page import Chart, Series
+from gridloop.toolkit import Chart, Finding, Judge, Judgement, Series, bundle, bus_list, held
+
+from .group import PrimalDualGroup
 
 if TYPE_CHECKING:
-    from gridloop.results.run import Block, Run
+    from gridloop import Run
 
 
-def held(trace: "Block", time: Floats) -> Floats:
-    """A trace at other times. Each value holds until the next, and it is 0 before the first."""
-    values: Floats = np.append(0.0, trace[1])[trace[0].searchsorted(time, side="right")]
-    return values
+PRICES_DRAWN = 1600
 
 
 class PrimalDualJudge(Judge[PrimalDualGroup]):
@@ -49,7 +42,7 @@ class PrimalDualJudge(Judge[PrimalDualGroup]):
         index, lost = self.scenario.case.index, self.lost_generation()
         buses = [bus for bus in self.shares if not lost[index[bus]]]
         shares = np.array([self.shares[bus] for bus in buses])
-        generation = last_row(run["generation"])[[index[bus] for bus in buses]]
+        generation = run["generation"].last()[[index[bus] for bus in buses]]
         best = shares * generation.sum() / shares.sum()
         saturated = self._beyond_limits({bus: prices.get(bus, price) for bus in buses})
         cost, optimal_cost = (float((powers**2 / shares).sum() / 2) for powers in (generation, best))
@@ -82,16 +75,13 @@ class PrimalDualJudge(Judge[PrimalDualGroup]):
         return result
 
     def _beyond_limits(self, prices: dict[int, float]) -> list[int]:
-        limits = generation_limits(self.scenario.case)
+        limits = self.setting.generation_limits
         return [bus for bus in prices if not limits[bus][0] <= self.shares[bus] * prices[bus] <= limits[bus][1]]
 
     def _prices(self, run: "Run") -> Chart:
         traces = run.trace(self.setting.name, "price")
         time = np.unique(np.concatenate([[0.0, self.scenario.duration], *(time for time, _ in traces.values())]))
-        time = time[np.unique(np.linspace(0, len(time) - 1, POINTS).astype(int))]
+        time = time[np.unique(np.linspace(0, len(time) - 1, PRICES_DRAWN).astype(int))]
         columns = [held(trace, time) for trace in traces.values()]
         series = bundle(time, np.column_stack(columns), [f"bus {bus}" for bus in traces]) if traces else []
         return Chart("The price at each bus", "price", series)
-
-
-JUDGE = PrimalDualJudge

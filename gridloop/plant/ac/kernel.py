@@ -22,7 +22,7 @@ PLAIN_ITERATIONS = 20  # after these it takes half steps, which ends an oscillat
 
 # The rows of the work arrays.
 STATE, LOWER, UPPER, RATE, TRIAL, TOTAL = range(6)
-VOLTAGE, SOURCE, DRAWN, DRAWN_BEFORE, DRAWN_CHANGE = range(5)
+VOLTAGE, SOURCE, DRAWN, DRAWN_BEFORE, DRAWN_CHANGE, VOLTAGE_BEFORE = range(6)
 STEP, NOMINAL, TOLERANCE, STALE, DAMPED = range(5)
 
 
@@ -161,7 +161,7 @@ def _take(inputs: Any, held: Any, buses: Any, machines: Any) -> bool:
 
 @inner
 def _observe(out: Any, voltage: Any, frequency: Any, buses: Any, lines: Any, machines: Any, nominal: float) -> None:
-    """The fields of an Observation, end to end, as absolute values. The load is there already."""
+    """The fields of an Observation but its last two, end to end, as absolute values. The load is there already."""
     n = len(buses)
     load, generation, magnitude, demand, rest = out[n:], out[2 * n :], out[3 * n :], out[4 * n :], out[5 * n :]
     for i in range(n):
@@ -180,6 +180,20 @@ def _observe(out: Any, voltage: Any, frequency: Any, buses: Any, lines: Any, mac
         generation[machine.bus] += machine.size * machine.torque
         demand[machine.bus] += machine.size * (machine.e_d * machine.i_d + machine.e_q * machine.i_q)
         rest[len(lines) + i] = machine.speed * nominal if machine.size else frequency[machine.bus]
+
+
+@inner
+def _observe_turning(out: Any, phasors: Any, rates: Any, divider: Any, machines: Any, nominal: float) -> None:
+    """The last two fields. Angles are against the centre of inertia, and are added up so that they do not wrap."""
+    voltage, before = phasors[VOLTAGE], phasors[VOLTAGE_BEFORE]
+    rocof, angle = out[-2 * len(voltage) : -len(voltage)], out[-len(voltage) :]
+    for i in range(len(voltage)):
+        turn = voltage[i] * before[i].conjugate()
+        angle[i] += math.atan2(turn.imag, turn.real)
+        rocof[i], before[i] = 0.0, voltage[i]
+    for i in range(len(machines)):
+        rocof[machines[i].bus] += machines[i].stiffness * rates[len(machines) + i] * nominal
+    _solve(divider, rocof)
 
 
 def advance(
@@ -229,4 +243,5 @@ def advance(
     if not settings[DAMPED]:
         _divide_frequency(parts[2], machines, frequency, settings[NOMINAL])
     _observe(out, phasors[VOLTAGE], frequency, buses, lines, machines, settings[NOMINAL])
+    _observe_turning(out, phasors, rates, parts[2], machines, settings[NOMINAL])
     return True

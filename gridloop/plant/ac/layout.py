@@ -42,7 +42,7 @@ BUS = _record(
     damping=complex,
     impedance=complex,
     base_power=complex,  # the part of `power` that the case's own load gives
-    direct=float,  # 1 if no governor takes its generation command
+    direct=float,  # the share of its generation command that is injected: none where governors take it
     injected=float,
 )
 LINE = _record(start=INDEX, end=INDEX, at_start=float, at_end=float, across=complex)

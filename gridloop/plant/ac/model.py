@@ -31,15 +31,15 @@ class AcModel:
         self.notes = list(rest.notes)
         self._spec, self._count = spec, len(case.buses)
         self._machines = _machines(network, rest.units)
-        self._buses, self._load_admittance = _buses(network, spec, self._machines)
+        self._buses, self._load_admittance = _buses(network, spec)
         states = lay_out(rest.units)
         self._tables = states.tables
         self._work = np.zeros((6, len(states.values) + 1))  # the last state is the centre of inertia's own angle
         self._work[:3] = np.append(states.values, 0), np.append(states.lower, -np.inf), np.append(states.upper, np.inf)
         self._first_angles = states.values[: len(rest.units)]
-        self._phasors = np.zeros((5, self._count), dtype=complex)
+        self._phasors = np.zeros((6, self._count), dtype=complex)
         self._settings = np.array([0.0, case.frequency, TOLERANCE, 1.0, self._buses["damping"].any()])
-        self._out = np.zeros(5 * self._count + len(case.lines) + len(case.machines))
+        self._out = np.zeros(7 * self._count + len(case.lines) + len(case.machines))
         self.connect(network)
 
         idle = _unpack(Inputs.zeros(self._count))
@@ -59,6 +59,7 @@ class AcModel:
         for name in ("size", "stiffness", "weight", "acceleration"):
             machines[name] *= network.running
         machines["weight"] /= machines["weight"].sum()
+        self._buses["direct"] = (network.at_buses(machines["share"]) == 0) * network.running_share()
         self._work[kernel.RATE] = 0
         tables = tuple(table[network.running[table["machine"]]] for table in self._tables)
 
@@ -89,18 +90,15 @@ class AcModel:
             self._watch_angles()
         if self._pmu:
             angles = np.angle(self._phasors[kernel.VOLTAGE]) + self._work[kernel.STATE, -1]
-            self._out[: self._count] = self._pmu.read(angles)
+            self._out[: self._count], self._out[-2 * self._count : -self._count] = self._pmu.read(angles)
 
     def observe(self) -> Observation:
-        out, n, split = self._out - self._origin, self._count, -len(self._machines)
+        out, buses, machines = self._out - self._origin, self._count, len(self._machines)
+        frequency, load, generation, voltage, demand = out[: 5 * buses].reshape(5, buses)
+        rest, (rocof, angle) = out[5 * buses : -2 * buses], out[-2 * buses :].reshape(2, buses)
+        angle += self._work[kernel.STATE, -1]
         return Observation(
-            out[:n],
-            out[n : 2 * n],
-            out[2 * n : 3 * n],
-            out[3 * n : 4 * n],
-            out[4 * n : 5 * n],
-            out[5 * n : split],
-            out[split:],
+            frequency, load, generation, voltage, demand, rest[:-machines], rest[-machines:], rocof, angle
         )
 
     def _watch_angles(self) -> None:
@@ -143,11 +141,12 @@ class _Pmu:
         self._gain = -math.expm1(-spec.step / spec.pmu_lag)
         self._first, self._second = np.zeros((2, len(angles)))
 
-    def read(self, angles: Floats) -> Floats:
+    def read(self, angles: Floats) -> tuple[Floats, Floats]:
+        """The frequency, and its rate of change."""
         turns, self._angles = (angles - self._angles) / (2 * math.pi), angles
         self._first += self._gain * ((turns - turns.round()) / self._step - self._first)
-        self._second += self._gain * (self._first - self._second)
-        return np.asarray(self._second)
+        self._second += (change := self._gain * (self._first - self._second))
+        return self._second, change / self._step
 
 
 def _unpack(inputs: Inputs) -> tuple[Floats, ...]:
@@ -169,7 +168,7 @@ def _machines(network: Network, units: list[Unit]) -> Records:
     return machines
 
 
-def _buses(network: Network, spec: PlantSpec, machines: Records) -> tuple[Records, Records]:
+def _buses(network: Network, spec: PlantSpec) -> tuple[Records, Records]:
     """The buses, and the admittance that draws each one's load at the start."""
     case = network.case
     voltage, load = np.abs(power_flow(case).voltage), np.array([bus.load for bus in case.buses], dtype=complex)
@@ -178,5 +177,5 @@ def _buses(network: Network, spec: PlantSpec, machines: Records) -> tuple[Record
     )
     buses = np.zeros(len(load), BUS)
     buses["base_power"], buses["current"], buses["impedance"] = power, current / voltage, (current + power) / voltage**2
-    buses["damping"], buses["direct"] = spec.load_damping(case), network.at_buses(machines["share"]) == 0
+    buses["damping"] = spec.load_damping(case)
     return buses, load.conj() / voltage**2

@@ -11,7 +11,6 @@ from scipy import sparse
 
 from gridloop.common.arrays import Floats
 from gridloop.grid.dynamics.transfer import Governor
-from gridloop.plant.model import Inputs, Observation
 from gridloop.plant.network import Network
 from gridloop.plant.powerflow import power_flow
 from gridloop.plant.spec import PlantSpec
@@ -39,7 +38,7 @@ class Equations:
         rows = own @ states + by_reference @ at @ reference + by_frequency @ at @ frequency
         outputs = np.cumsum([0, *(len(unit.denominator) for _, unit in units)])[:-1]
         unit_rates = rows[np.setdiff1d(np.arange(rows.shape[0]), outputs)]
-        self.generation = at.T @ rows[outputs] + _times(at.sum(axis=0) == 0, reference)
+        self.generation = at.T @ rows[outputs] + _times((at.sum(axis=0) == 0) * network.running_share(), reference)
 
         self.incidence = _picker(network.starts, buses) - _picker(network.ends, buses)
         self.flow = _times(slopes * network.closed, self.incidence @ angle)
@@ -58,40 +57,17 @@ class Equations:
         mean = self.incidence.T @ _times(slopes * network.closed, self.incidence @ frequency)
         # Angles are against a machine of the same island, so that they stay small.
         anchors = {network.island_of[bus]: bus for bus in np.flatnonzero(inertia)}
-        slip = frequency - frequency[[anchors[island] for island in network.island_of]]
+        self.anchors = np.array([anchors[island] for island in network.island_of])  # by bus
+        slip = frequency - frequency[self.anchors]
         angle_rows = _times(2 * np.pi * ~rigid, slip) + _times(rigid, mean)
 
+        self.inertia = inertia
+        self.surplus = surplus
+        self.spikes = bool(((inertia == 0) & ~rigid).any())  # whether a step of load makes some frequency jump
+        self.laplacian = self.incidence.T @ _times(slopes * network.closed, self.incidence)
         self.mass = np.concatenate([~rigid, inertia, np.ones(self.size - 2 * buses)])
         both = sparse.vstack([angle_rows, surplus, unit_rates], format="csc")
         self.matrix, self.drive = both[:, : self.size], both[:, self.size :]
-
-
-class SwingModel:
-    """What the two ways of stepping share. `vector` is (z, u)."""
-
-    def __init__(self, network: Network, size: int) -> None:
-        self.notes: list[str] = []
-        self.buses = len(network.case.buses)
-        self.vector = np.append(np.zeros(size + 2 * self.buses), 1.0)
-        self.state, self.given = self.vector[:size], self.vector[size:]
-        self._machine_buses = network.machine_buses
-        self._demand, self._load = np.zeros((2, self.buses))
-
-    def take(self, inputs: Inputs) -> None:
-        self._demand[:], self._load[:] = inputs.demand, inputs.load
-        np.add(inputs.demand, inputs.load, out=self.given[: self.buses])
-        self.given[self.buses : -1] = inputs.generation
-
-    def observation(self, frequency: Floats, generation: Floats, flow: Floats) -> Observation:
-        return Observation(
-            frequency=frequency,
-            load=self._load.copy(),
-            generation=generation,
-            voltage=np.zeros(self.buses),
-            demand=self._demand.copy(),
-            flow=flow,
-            machine_frequency=frequency[self._machine_buses],
-        )
 
 
 def _rotors(network: Network, spec: PlantSpec) -> tuple[Floats, Floats]:

@@ -7,21 +7,23 @@ from scipy.sparse import csr_array
 from gridloop.plant.model import Inputs, Observation
 from gridloop.plant.network import Network
 from gridloop.plant.spec import PlantSpec
-from gridloop.plant.swing.equations import Equations, SwingModel
+from gridloop.plant.swing.equations import Equations
+from gridloop.plant.swing.model import SwingModel
 
 
 class ExactModel(SwingModel):
     """Only the states that have mass are kept up to date. With the inputs, they give all the rest."""
 
     def __init__(self, network: Network, spec: PlantSpec) -> None:
-        self._spec = spec
         equations = Equations(network, spec, network.susceptances)
-        super().__init__(network, equations.size)
+        super().__init__(network, spec, equations)
         self._reduce(equations)
 
     def connect(self, network: Network) -> None:
         self.vector[:] = self._whole @ self.vector[self._known]
-        self._reduce(Equations(network, self._spec, network.susceptances))
+        equations = Equations(network, self.spec, network.susceptances)
+        self._reduce(equations)
+        self.read_through(equations)
 
     def _reduce(self, equations: Equations) -> None:
         self._moving, instant = np.flatnonzero(equations.mass), np.flatnonzero(equations.mass == 0)
@@ -31,10 +33,10 @@ class ExactModel(SwingModel):
         self._whole[instant] = -np.linalg.solve(rows[np.ix_(instant, instant)], rows[np.ix_(instant, self._known)])
         rates = np.zeros((len(self._known),) * 2)
         rates[: len(self._moving)] = rows[self._moving] @ self._whole / equations.mass[self._moving, None]
-        self._transition = expm(self._spec.step * rates)[: len(self._moving)]
-        frequency = self._whole[self.buses : 2 * self.buses]
-        outputs = [frequency, equations.generation @ self._whole, equations.flow @ self._whole]
-        self._outputs = csr_array(np.vstack(outputs))
+        self._transition = expm(self.spec.step * rates)[: len(self._moving)]
+        by_bus = [self._whole[: 2 * self.buses], equations.generation @ self._whole]
+        surplus = (equations.inertia > 0)[:, None] * (equations.surplus @ self._whole)
+        self._outputs = csr_array(np.vstack([*by_bus, surplus, equations.flow @ self._whole]))
 
     def step(self, inputs: Inputs) -> None:
         self.take(inputs)
@@ -42,4 +44,5 @@ class ExactModel(SwingModel):
 
     def observe(self) -> Observation:
         outputs, buses = self._outputs @ self.vector[self._known], self.buses
-        return self.observation(outputs[:buses], outputs[buses : 2 * buses], outputs[2 * buses :])
+        angle, frequency, generation, surplus = outputs[: 4 * buses].reshape(4, buses)
+        return self.observation(angle, frequency, generation, surplus, outputs[4 * buses :])

@@ -14,7 +14,8 @@ from gridloop.plant.model import Inputs, Observation
 from gridloop.plant.network import Network
 from gridloop.plant.powerflow import power_flow
 from gridloop.plant.spec import PlantSpec
-from gridloop.plant.swing.equations import Equations, SwingModel
+from gridloop.plant.swing.equations import Equations
+from gridloop.plant.swing.model import SwingModel
 
 # The inverse of the method's matrix has this eigenvalue, with these right and left eigenvectors.
 POLE = 2 + 2**0.5 * 1j
@@ -31,19 +32,23 @@ MAX_ITERATIONS = 60
 
 class ImplicitModel(SwingModel):
     def __init__(self, network: Network, spec: PlantSpec) -> None:
-        self._spec, self._sine = spec, spec.model == "sine"
+        self.spec, self._sine = spec, spec.model == "sine"
         self._steps = ticks(spec.step, LONGEST_STEP) or 1
         self._angles = np.zeros(len(network.starts))  # across each line, at the operating point
         if self._sine:
             voltage, shift = power_flow(network.case).voltage, np.radians([line.shift for line in network.case.lines])
             self._angles = np.angle(voltage[network.starts] / voltage[network.ends] * np.exp(-1j * shift))
         self._sines, self._cosines = np.sin(self._angles), np.cos(self._angles)
-        self.connect(network)
-        super().__init__(network, self._equations.size)
+        self._build(network)
+        super().__init__(network, spec, self._equations)
 
     def connect(self, network: Network) -> None:
+        self._build(network)
+        self.read_through(self._equations)
+
+    def _build(self, network: Network) -> None:
         self._network = network
-        self._equations = Equations(network, self._spec, network.susceptances * self._cosines)
+        self._equations = Equations(network, self.spec, network.susceptances * self._cosines)
         self._outflow = self._equations.incidence.T.tocsr()
         self._susceptances = network.susceptances * network.closed
         self._last_given = np.zeros(0)
@@ -56,7 +61,7 @@ class ImplicitModel(SwingModel):
         part = (self._outflow @ sparse.diags_array(extra) @ equations.incidence).tocoo()
         slope = equations.matrix - sparse.csc_array((part.data, (part.row + buses, part.col)), equations.matrix.shape)
         self._solvers = {
-            steps: splu((sparse.diags_array(equations.mass * POLE * steps / self._spec.step) - slope).tocsc()).solve
+            steps: splu((sparse.diags_array(equations.mass * POLE * steps / self.spec.step) - slope).tocsc()).solve
             for steps in (self._steps, self._steps * STEPS_AFTER_JUMP)
         }
         self._extra = extra
@@ -107,8 +112,10 @@ class ImplicitModel(SwingModel):
         return np.multiply(self._susceptances, sines - self._sines - self._cosines * swing)
 
     def observe(self) -> Observation:
-        flow = self._equations.flow @ self.vector
+        equations = self._equations
+        flow, surplus = equations.flow @ self.vector, equations.surplus @ self.vector
         if self._sine:
-            flow += self._bend(self._across(self.state))
-        frequency = self.state[self.buses : 2 * self.buses].copy()
-        return self.observation(frequency, self._equations.generation @ self.vector, flow)
+            flow += (bend := self._bend(self._across(self.state)))
+            surplus -= self._outflow @ bend
+        angle, frequency = self.state[: 2 * self.buses].reshape(2, -1).copy()
+        return self.observation(angle, frequency, equations.generation @ self.vector, surplus, flow)

@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from gridloop.results.metrics import last_row
 from gridloop.results.page import Chart, Series, Table
 from gridloop.results.run import Run
 from gridloop.studies.overlay import largest, overlay
@@ -28,7 +27,7 @@ def _near_optimum(run: Run) -> bool:
 
 def _steps(runs: Runs) -> Findings:
     controlled, alone = runs["with ALC"], runs["without"]
-    cost, shed = group(controlled, "alc"), -last_row(controlled["load"])
+    cost, shed = group(controlled, "alc"), -controlled["load"].last()
     claims = [
         Claim("Without ALC, the frequency stays off nominal.", ending(alone), not at_nominal(alone)),
         Claim("With ALC, it returns to nominal.", ending(controlled), at_nominal(controlled)),

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from gridloop.laws.integral.passivity import Supply, passivity, path
-from gridloop.laws.integral.supplies import nyquist_chart
-from gridloop.results.metrics import column_range
+from gridloop.plant.passivity import Supply, passivity, path
 from gridloop.results.page import Chart
+from gridloop.results.supplies import nyquist_chart
 from gridloop.studies.overlay import largest, overlay, total
 from gridloop.studies.papers import evidence as show
 from gridloop.studies.papers.evidence import BAD_LINKS, OTHER_NPCC, at_nominal, endings, group, mhz, when
@@ -61,7 +60,7 @@ def _loads(runs: Runs) -> Findings:
 
 
 def _voltage(runs: Runs) -> Findings:
-    change = {name: np.abs(column_range(run["voltage"])).max() for name, run in runs.items()}
+    change = {name: np.abs(run["voltage"].extremes()).max() for name, run in runs.items()}
     reactive = {name: run for name, run in runs.items() if name != "active power only"}
     claims = [
         Claim(

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gridloop.common.errors import InputError
-from gridloop.results.judge import check_scenario
+from gridloop.results.checks import check_scenario
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.store import fingerprint
 from gridloop.studies.job import Job, pack, unpack

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridloop import InputError, design
-from gridloop.results.judge import check_scenario
+from gridloop.results.checks import check_scenario
 from gridloop.scenarios.loader import load_scenario
 
 FIGURES = st.floats(0.02, 50)

@@ -1,15 +1,18 @@
-"""The central problem: minimise (demand + load)^2 / (2 gain) + the costs of the devices that are not as desired."""
+"""On-off states that minimise (demand + load)^2 / (2 gain) + the costs of the devices that are not as desired."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from gridloop.agents.merit import MeritOrder, Stock
 from gridloop.common.arrays import Bools, Floats, Ints
-from gridloop.laws.price_search.merit import MeritOrder, Stock
 
 TOLERANCE = 1e-5  # of b^2 / K
 # Unscaled, the solver can better its objective by spending a row's tolerance, and then rejects its own solution.
 ROW_SCALE = 100.0
+# The exact optimum is left out of a summary where it would be slow. Both limits are counts, so the result repeats.
+MOST_DOUBTFUL = 100
+MOST_NODES = 500
 FIRST_TANGENTS = np.linspace(-1.0, 1.0, 17)  # in b
 
 
@@ -18,7 +21,7 @@ class Optimum(NamedTuple):
     state: Bools  # in input order
 
 
-class Problem:
+class Allocation:
     """Demand and load count from the desired states. Devices that are not present stay as desired."""
 
     def __init__(self, stock: Stock, gain: float) -> None:
@@ -101,6 +104,9 @@ class Problem:
                 state[free[flips]] ^= True
                 return Optimum(self.cost(demand, state), state)
             points = np.append(points, excess)
+
+    def exact_if_quick(self, demand: float) -> Optimum | None:
+        return self.exact(demand, nodes=MOST_NODES) if len(self.doubtful(demand)) <= MOST_DOUBTFUL else None
 
     def _relaxed(self, demand: float | Floats) -> tuple[Ints, Floats]:
         """The devices that are fully off, as a cut, and the price."""

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridloop.common.spec import bus_list
-from gridloop.laws.integral.group import IntegralGroup
-from gridloop.laws.integral.passivity import Passivity, Supply, nyquist, passivity, path
+from gridloop.plant.passivity import Passivity, Supply, nyquist, passivity, path
 from gridloop.results.judge import Finding
 from gridloop.results.page import Chart, Series, Table
 from gridloop.scenarios.roster import setting_of
@@ -29,14 +28,12 @@ def bus_supplies(scenario: Scenario) -> dict[int, Supply]:
     plant, delay = scenario.plant.bus_supply(scenario.case), loop_delay(scenario)
     paths = {bus: [path(unit.from_frequency, unit.denominator) for unit in own.governors] for bus, own in plant.items()}
     for name, group in scenario.groups.items():
-        if not isinstance(group, IntegralGroup):
-            continue
-        for bus in group.agent_buses(setting_of(scenario, name)):
+        for bus, (proportional, integral) in (group.linear_gains(setting_of(scenario, name)) or {}).items():
             units = [(unit.from_reference, unit.denominator) for unit in plant[bus].governors]
             for above, below in units or [(np.ones(1), np.ones(1))]:
                 # Holding a command lags by half a period. Summing before sending wins that back for the integral.
-                paths[bus].append(path(group.gain * above, np.append(below, 0), delay))
-                paths[bus].append(path(group.proportional * above, below, delay + group.period / 2))
+                paths[bus].append(path(integral * above, np.append(below, 0), delay))
+                paths[bus].append(path(proportional * above, below, delay + group.period / 2))
     return {bus: Supply(tuple(paths[bus]), own.damping) for bus, own in plant.items()}
 
 
@@ -46,8 +43,10 @@ class Supplies:
     def __init__(self, scenario: Scenario, group: str) -> None:
         self.by_bus = bus_supplies(scenario)
         self.integrate = any(supply.integrates for supply in self.by_bus.values())
-        groups = [name for kind in ("integral", "onoff") for name, one in scenario.groups.items() if one.kind == kind]
-        self._describes = group == groups[0]
+        self.delay = loop_delay(scenario)
+        linear = [name for name, one in scenario.groups.items() if one.linear_gains(setting_of(scenario, name))]
+        alike = [name for name, one in scenario.groups.items() if one.kind == scenario.groups[group].kind]
+        self._describes = group == (linear or alike)[0]
 
     @cached_property
     def results(self) -> dict[int, Passivity]:

@@ -1,0 +1,54 @@
+"""The state of each bus's breakers, which is measured there like everything else.
+
+It follows from the trips alone, so a host works it out for the tick of the measurements that an agent holds.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from gridloop.agents.tick import Breakers
+from gridloop.common.ticks import ticks
+from gridloop.grid.case import Case
+from gridloop.plant.events import GeneratorTrip, LineTrip, Trip
+
+_ALL_CLOSED = Breakers()
+
+
+class BreakerLog:
+    def __init__(self, case: Case, trips: Iterable[Trip], step: float) -> None:
+        self._case, self._step = case, step
+        self._tripped_at: dict[str, int] = {}  # by the name of a line or machine
+        self._changes: dict[int, list[tuple[int, Breakers]]] = {}  # by bus, each with the tick of its trip
+        self._lines: dict[int, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
+        self._ends = {line.name: (line.start, line.end) for line in case.lines}
+        for name, (start, end) in self._ends.items():
+            self._lines[start][end].append(name)
+            self._lines[end][start].append(name)
+        for trip in trips:
+            self.add(trip)
+
+    def add(self, trip: Trip) -> None:
+        if isinstance(trip, LineTrip):
+            name, buses = trip.line, list(self._ends[trip.line])
+        else:
+            assert isinstance(trip, GeneratorTrip)
+            name, buses = trip.machine, [one.bus for one in self._case.machines if one.name == trip.machine]
+        self._tripped_at[name] = ticks(trip.time, self._step)
+        for bus in buses:
+            times = {self._tripped_at[name], *(tick for tick, _ in self._changes.get(bus, ()))}
+            self._changes[bus] = [(tick, self._after(bus, tick)) for tick in sorted(times, reverse=True)]
+
+    def measured(self, bus: int | None, tick: int) -> Breakers:
+        """A measurement comes before the events of its own tick."""
+        if bus not in self._changes:
+            return _ALL_CLOSED
+        return next((breakers for since, breakers in self._changes[bus] if since < tick), _ALL_CLOSED)
+
+    def _after(self, bus: int, tick: int) -> Breakers:
+        def is_out(name: str) -> bool:
+            return self._tripped_at.get(name, tick + 1) <= tick
+
+        lines = sorted(other for other, names in self._lines[bus].items() if all(map(is_out, names)))
+        return Breakers(
+            tuple(lines), tuple(one.name for one in self._case.machines_at.get(bus, ()) if is_out(one.name))
+        )

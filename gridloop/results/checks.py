@@ -1,0 +1,30 @@
+"""What can be known of a scenario without running it."""
+
+from gridloop.common.errors import InputError
+from gridloop.plant.events import PlantEvent
+from gridloop.plant.plant import check_plant
+from gridloop.results.judge import Finding, judges
+from gridloop.scenarios.roster import locate, roster
+from gridloop.scenarios.schema import Scenario
+from gridloop.scenarios.selections import idle_entries
+
+
+def check_scenario(scenario: Scenario) -> list[Finding]:
+    """Everything that can be known without running. Raises InputError if the run should not start."""
+    seats = roster(scenario)
+    findings = [Finding(line) for line in check_plant(scenario.case, scenario.plant, scenario.events_of(PlantEvent))]
+    findings += [
+        Finding(f"events.{number} comes at {event.time:g} s, when the run is over", warning=True)
+        for number, event in enumerate(scenario.events)
+        if event.time >= scenario.duration
+    ]
+    findings += [Finding(text, warning=True) for text in idle_entries(scenario, seats)]
+    problems = []
+    for name, judge in judges(scenario).items():
+        try:
+            findings += [Finding(f"{name}: {text}", warning) for text, warning in judge.check()]
+        except InputError as error:
+            problems += locate(scenario, name, error)
+    if problems:
+        raise InputError(*problems)
+    return findings

@@ -1,0 +1,75 @@
+"""A recorded quantity, read a block at a time."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridloop.common.arrays import Bools, Floats
+from gridloop.common.errors import suggest
+
+Block = tuple[Floats, Floats]  # times, and a row of values for each
+
+
+class Signal:
+    """One quantity over time, with a column for each bus, line or machine. `signal[16]` is the column of bus 16."""
+
+    def __init__(self, names: list[str], rows: int, blocks: Callable[[], Iterator[Block]]) -> None:
+        self.names = names
+        self.blocks = blocks  # reads piece by piece, for runs that do not fit in memory
+        self._rows = rows
+
+    def __len__(self) -> int:
+        return self._rows
+
+    @cached_property
+    def _whole(self) -> Block:
+        times, values = zip((np.empty(0), np.empty((0, len(self.names)))), *self.blocks(), strict=True)
+        return np.concatenate(times), np.concatenate(values)
+
+    @property
+    def time(self) -> Floats:
+        return self._whole[0]
+
+    @property
+    def values(self) -> Floats:
+        return self._whole[1]
+
+    def __getitem__(self, name: str | int) -> Floats:
+        if name == "time":
+            return self.time
+        if str(name) not in self.names:
+            raise KeyError(f"there is no column {name!r}; {suggest(name, self.names)}")
+        return self.values[:, self.names.index(str(name))]
+
+    def reduce(self, function: Callable[[Floats], Floats]) -> Block:
+        """The times, and `function` of each block of rows, such as their sums."""
+        times, values = zip(*((time.copy(), function(rows)) for time, rows in self.blocks()), strict=True)
+        return np.concatenate(times), np.concatenate(values)
+
+    def extremes(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest value of each column."""
+        ranges = np.array([(rows.min(axis=0), rows.max(axis=0)) for _, rows in self.blocks()])
+        return ranges[:, 0].min(axis=0), ranges[:, 1].max(axis=0)
+
+    def last(self) -> Floats:
+        """The last row."""
+        row = np.zeros(len(self.names))
+        for _, rows in self.blocks():
+            row = rows[-1].copy()
+        return row
+
+    def to_pandas(self) -> Any:
+        """A DataFrame indexed by time. Needs pandas."""
+        import pandas
+
+        return pandas.DataFrame(self.values, pandas.Index(self.time, name="time"), self.names)
+
+
+def holds_from(time: Floats, holds: Bools) -> float | None:
+    """The time from which a condition holds to the end, or None if it fails at the end."""
+    failures = np.flatnonzero(~holds)
+    if not holds[-1]:
+        return None
+    return float(time[failures[-1] + 1 if failures.size else 0])
