@@ -6,8 +6,9 @@ docs/laws.md describes each name. Importing this loads none of the solvers.
 from gridloop.agents.areas import AreaGroup
 from gridloop.agents.devices import Column, Devices, Distribution, Drawn, Fleet, read_devices
 from gridloop.agents.events import AgentEvent, DevicesEvent
-from gridloop.agents.group import Group, Placement, Setting
+from gridloop.agents.group import Group, Placement
 from gridloop.agents.merit import MeritOrder, Stock
+from gridloop.agents.setting import Setting
 from gridloop.agents.tick import COORDINATOR
 from gridloop.common.arrays import Bools, Floats, Ints
 from gridloop.common.graphs import components

@@ -13,7 +13,8 @@ from typing import Any, ClassVar
 from pydantic import ConfigDict, Field, SerializationInfo, ValidationInfo, create_model, field_serializer
 
 from gridloop.agents.agent import Agent
-from gridloop.agents.group import Group, Placement, Setting
+from gridloop.agents.group import Group, Placement
+from gridloop.agents.setting import Setting
 from gridloop.common.errors import suggest
 from gridloop.common.spec import Buses, InputFile, context_of, input_file, stored_name
 from gridloop.common.text import read_text

@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from gridloop.agents.group import Setting
+from gridloop.agents.setting import Setting
 from gridloop.common.arrays import Bools, Floats, Ints
 from gridloop.common.errors import InputError
 from gridloop.common.spec import Buses, PlainOrTable, Probability, Spec, unknown_bus

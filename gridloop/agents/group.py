@@ -2,58 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar
 
-import numpy as np
 from pydantic import AfterValidator, Discriminator
 
 from gridloop.agents.agent import Agent
+from gridloop.agents.setting import Setting
 from gridloop.agents.tick import Address
 from gridloop.common.spec import PLAIN, TABLE, Buses, Period, Positive, Spec
-from gridloop.common.streams import generator
-from gridloop.common.ticks import ticks
-from gridloop.grid.case import Case
-
-
-class Latency(NamedTuple):
-    """What the scenario declares for a class of links."""
-
-    delay: float
-    loss: float
-
-
-@dataclass(frozen=True)
-class Setting:
-    """What is known before the run, from which a group works out its agents' design constants."""
-
-    name: str  # of the group
-    case: Case
-    step: float
-    seed: int
-    droop: Mapping[int, float]  # pu/Hz, at each governed bus
-    damping: Mapping[int, float]  # pu/Hz, at every bus
-    latency: Mapping[str, Latency]  # by link class
-    groups: Mapping[str, "Group"]  # all that are enabled
-
-    @property
-    def inertia(self) -> Mapping[int, float]:
-        """In pu s/Hz, at every bus."""
-        return self.case.inertia
-
-    @property
-    def generation_limits(self) -> Mapping[int, tuple[float, float]]:
-        """At every bus, the lowest and the highest change that its governors allow, in pu."""
-        return self.case.generation_limits
-
-    def random(self, purpose: str) -> np.random.Generator:
-        """A stream of the group's own, from the scenario's seed."""
-        return generator(self.seed, f"{purpose}/{self.name}")
-
-    def exchange_time(self, period: float, expected_delay: float | None = None) -> float:
-        """The time that one agent's news takes to reach a neighbour's step, allowing for lost messages."""
-        delay, loss = self.latency["peer"]
-        delay = delay if expected_delay is None else expected_delay
-        return period * ticks(max(delay, self.step), period) / max(1 - loss, 0.01)
 
 
 @dataclass(frozen=True)

@@ -55,11 +55,6 @@ class Record:
     def build(self) -> DynamicModel:
         return MODELS[self.model](**self.values)
 
-    def power_range(self) -> tuple[float, float]:
-        """Of a governor."""
-        lower, upper = MODELS[self.model].limits["valve position"]
-        return self.values[lower], self.values[upper]
-
 
 @dataclass(frozen=True)
 class Machine:
@@ -80,6 +75,15 @@ class Machine:
     def records(self) -> list[Record]:
         """The generator's first."""
         return [record for record in (self.generator, self.exciter, self.governor, self.stabiliser) if record]
+
+    @property
+    def headroom(self) -> tuple[float, float]:
+        """The lowest and the highest change in power that its governor allows."""
+        if not self.governor:
+            return -math.inf, math.inf
+        limits = MODELS[self.governor.model].limits["valve position"]
+        least, most = (self.governor.values[name] * (self.base / BASE_MVA) - self.power for name in limits)
+        return min(0.0, least), max(0.0, most)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +123,7 @@ class Case:
         """By bus, in pu s/Hz."""
         inertia = dict.fromkeys(self.index, 0.0)
         for machine in self.machines:
-            inertia[machine.bus] += 2 * machine.generator.values["H"] * self.per_hertz(machine)
+            inertia[machine.bus] += self.inertia_of(machine)
         return inertia
 
     @cached_property
@@ -132,13 +136,14 @@ class Case:
     @cached_property
     def generation_limits(self) -> dict[int, tuple[float, float]]:
         """By bus, the lowest and the highest change that its governors allow. Infinite where there is no governor."""
-        limits: dict[int, tuple[float, float]] = {}
-        for machine in self.machines:
-            if machine.governor:
-                least, most = (end * machine.base / BASE_MVA for end in machine.governor.power_range())
-                lower, upper = limits.get(machine.bus, (0.0, 0.0))
-                limits[machine.bus] = lower + min(0.0, least - machine.power), upper + max(0.0, most - machine.power)
-        return dict.fromkeys(self.index, (-math.inf, math.inf)) | limits
+        limits = dict.fromkeys(self.index, (-math.inf, math.inf))
+        for bus, machines in self.machines_at.items():
+            if ranges := [machine.headroom for machine in machines if machine.governor]:
+                limits[bus] = sum(lower for lower, _ in ranges), sum(upper for _, upper in ranges)
+        return limits
+
+    def inertia_of(self, machine: Machine) -> float:
+        return 2 * machine.generator.values["H"] * self.per_hertz(machine)
 
     def per_hertz(self, machine: Machine) -> float:
         """Turns a gain on the machine's base, per unit of speed, into pu/Hz."""

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from pydantic import TypeAdapter, ValidationError
 
 from gridloop.agents.events import AgentEvent
-from gridloop.agents.group import Group, Latency, Placement, Setting
+from gridloop.agents.group import Group, Placement
+from gridloop.agents.setting import Latency, Setting
 from gridloop.agents.tick import COORDINATOR, Address
 from gridloop.common.errors import InputError, suggest
 from gridloop.common.spec import Buses, Context, bus_list
 from gridloop.common.ticks import ticks
+from gridloop.grid.dynamics.transfer import Governor
 from gridloop.links.spec import LINK_CLASSES
+from gridloop.plant.supply import governors
 from gridloop.scenarios.schema import Scenario
 
 
@@ -41,8 +44,20 @@ class Seat:
 def setting_of(scenario: Scenario, name: str) -> Setting:
     plant, case = scenario.plant, scenario.case
     latency = {str(link_class): Latency(*scenario.links.declared(link_class)) for link_class in LINK_CLASSES}
+    by_machine: dict[str, list[Governor]] = {}
+    for machine, governor in governors(case, plant.supply):
+        by_machine.setdefault(machine.name, []).append(governor)
     return Setting(
-        name, case, plant.step, scenario.seed, plant.droop(case), plant.bus_damping(case), latency, scenario.groups
+        name=name,
+        case=case,
+        step=plant.step,
+        seed=scenario.seed,
+        droop=plant.droop(case),
+        damping=plant.bus_damping(case),
+        latency=latency,
+        groups=scenario.groups,
+        model=plant.model,
+        governors=by_machine,
     )
 
 

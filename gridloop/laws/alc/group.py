@@ -21,8 +21,12 @@ from gridloop.toolkit import (
     repeats,
 )
 
-from .agent import Load
-from .tuning import Graph, Tuned, lead_tuning, paper_tuning, wave_tuning
+from .agent import LimitedWaveAlc, WaveAlc
+from .design import Graph, damping_figures, wave_constants
+from .gradient import InTurnAlc, LeadAlc, PaperAlc, lead_constants, paper_constants
+from .load import Load
+
+PAPER_DAMPING = 1.0  # pu/Hz
 
 
 class Limited(Spec):
@@ -68,18 +72,22 @@ class AlcGroup(AreaGroup):
     """The controllable loads."""
     line_limits: list[LineLimit] = []
     """Limits on lines inside an area."""
-    tuning: Literal["default", "lead", "paper"] = "default"
+    tuning: Literal["default", "lead", "paper", "paper_in_turn"] = "default"
     """`default` exchanges wave variables, and needs no figure for the delay. `lead` is the paper's law with step sizes
-    and a phase lead for one delay. `paper` is the law as printed, which diverges once it runs on messages."""
-    damping: NonNegative = 1.0
-    """The controller's figure for each bus's damping, in pu/Hz. It is also the integral gain."""
+    and a phase lead for one delay. `paper` is the law as printed, with prices and angles updated together, and
+    `paper_in_turn` the same with the two updated in turn."""
+    damping: NonNegative | None = None
+    """The controller's figure for each bus's damping, in pu/Hz. The `default` tuning takes each bus's true damping
+    unless this is given, and the others take 1."""
     expected_delay: NonNegative | None = None
     """The delay that `lead` is tuned for, in s; by default what the peer links declare. Giving it selects `lead`."""
     actuate_every: Period | None = None
     """Hold each command for this long, in s: a multiple of `period`."""
+    governor_scale: NonNegative | None = None
+    """In the `default` tuning, the controller's figure for the governors' gains over the true one; by default 1."""
 
     @property
-    def form(self) -> Literal["wave", "lead", "paper"]:
+    def form(self) -> str:
         if self.tuning != "default":
             return self.tuning
         return "wave" if self.expected_delay is None else "lead"
@@ -117,43 +125,54 @@ class AlcGroup(AreaGroup):
         case = setting.case
         if problems := self._problems(case):
             raise InputError(*problems)
-        loads, limits = self.load_by_bus(), self.flow_limits(case)
-        graph = self.graph(case)
-        tuned: dict[int, Tuned] = {}
+        loads, graph = dict.fromkeys(case.index, Load()) | self.load_by_bus(), self.graph(case)
+        limits: dict[int, dict[int, tuple[float, float]]] = {bus: {} for bus in graph}
+        for (owner, other), bounds in self.flow_limits(case).items():
+            limits[owner][other] = bounds
+        placements = {}
         for buses in self.area_buses(case).values():
             area = {bus: graph[bus] for bus in buses}
-            tuned |= self._tune(area, loads, any(owner in area for owner, _ in limits), setting)
-        return [
-            Placement(
-                bus,
-                list(neighbours),
-                tuned[bus].agent,
-                {
-                    "load": loads.get(bus, Load()),
-                    "limits": {other: bounds for (owner, other), bounds in limits.items() if owner == bus},
+            agent, constants = self._design(area, loads, any(limits[bus] for bus in area), setting)
+            for bus in area:
+                parameters = {
+                    "load": loads[bus],
+                    "limits": limits[bus],
                     "inertia": case.inertia[bus],
-                    "damping": self.damping,
+                    "damping": PAPER_DAMPING if self.damping is None else self.damping,
                     "steps_per_command": round((self.actuate_every or self.period) / self.period),
-                    **tuned[bus].parameters,
-                },
-                load_range=(loads.get(bus, Load()).lower, loads.get(bus, Load()).upper),
-                payload_type=tuned[bus].agent.payload_type,
-            )
-            for bus, neighbours in graph.items()
-        ]
+                } | constants[bus]
+                reach = loads[bus].lower, loads[bus].upper
+                placements[bus] = Placement(
+                    bus, list(graph[bus]), agent, parameters, load_range=reach, payload_type=agent.payload_type
+                )
+        return [placements[bus] for bus in graph]
 
-    def _tune(self, area: Graph, loads: dict[int, Load], limited: bool, setting: Setting) -> dict[int, Tuned]:
-        if self.form == "paper":
-            return paper_tuning(area)
+    def _design(
+        self, area: Graph, loads: dict[int, Load], limited: bool, setting: Setting
+    ) -> tuple[type[WaveAlc | LeadAlc], dict[int, dict[str, Any]]]:
+        if self.form == "wave":
+            return LimitedWaveAlc if limited else WaveAlc, wave_constants(
+                area,
+                loads,
+                damping_figures(setting, self.damping),
+                setting,
+                period=self.period,
+                hold=self.actuate_every or self.period,
+                limited=limited,
+                governor_scale=1.0 if self.governor_scale is None else self.governor_scale,
+            )
         if self.form == "lead":
-            return lead_tuning(area, setting.exchange_time(self.period, self.expected_delay))
-        response = sum(setting.droop.values()) + sum(setting.damping.values())
-        return wave_tuning(area, loads, limited, response / len(setting.case.buses), self.damping)
+            exchange = setting.exchange_time(self.period, self.expected_delay)
+            return LeadAlc, {bus: lead_constants(lines, exchange) for bus, lines in area.items()}
+        agent = PaperAlc if self.form == "paper" else InTurnAlc
+        return agent, {bus: paper_constants(lines) for bus, lines in area.items()}
 
     def _problems(self, case: Case) -> list[str]:
         problems = []
         if twice := repeats(bus for spec in self.loads for bus in spec.buses):
             problems.append(f"loads: bus {bus_list(twice)} is in two entries; give each bus one")
+        if self.governor_scale is not None and self.form != "wave":
+            problems.append("governor_scale: only the default tuning has a model of the governors; remove the key")
         steps = (self.actuate_every or self.period) / self.period
         if abs(steps - round(steps)) > 1e-6:
             problems.append(f"actuate_every: must be a multiple of the period ({self.period:g} s)")

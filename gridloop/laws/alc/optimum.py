@@ -12,8 +12,8 @@ from scipy import sparse
 
 from gridloop.toolkit import Case, Floats
 
-from .agent import Load
 from .group import AlcGroup
+from .load import Load
 
 
 class Optimum(NamedTuple):
