@@ -53,15 +53,10 @@ CONTROLLERS = {
 }
 
 
-def margins(name: str, controller: Controller) -> Iterator[Figure]:
+def show_margins(name: str, controller: Controller) -> None:
     for links, longest in controller.longest.items():
-        low, high = Search(controller.scenario, [f"links.{links}.delay"], controller.settings).bisect(0, longest)
-        if not low.stable:
-            yield Figure(f"{name}: unstable already with a {links} delay of", low.value, "s")
-        elif high.stable:
-            yield Figure(f"{name}: still stable with a {links} delay of", high.value, "s")
-        else:
-            yield Figure(f"{name}: margin of {links} delay", low.value, "s")
+        found = Search(controller.scenario, [f"links.{links}.delay"], controller.settings).find(0, longest)
+        print(f"{name}: {found.describe()}", flush=True)
 
 
 def noise_responses(name: str, controller: Controller) -> Iterator[Figure]:
@@ -76,7 +71,7 @@ def noise_responses(name: str, controller: Controller) -> Iterator[Figure]:
 
 def measure(quick: bool, names: Sequence[str] = ()) -> Iterator[Figure]:
     for name in names or (["droop"] if quick else CONTROLLERS):
-        yield from margins(name, CONTROLLERS[name])
+        show_margins(name, CONTROLLERS[name])
         yield from noise_responses(name, CONTROLLERS[name])
 
 

@@ -7,9 +7,11 @@ from gridloop.agents.areas import AreaGroup
 from gridloop.agents.devices import Column, Devices, Distribution, Drawn, Fleet, read_devices
 from gridloop.agents.events import AgentEvent, DevicesEvent
 from gridloop.agents.group import Group, Placement
+from gridloop.agents.machines import Machines
 from gridloop.agents.merit import MeritOrder, Stock
 from gridloop.agents.setting import Setting
 from gridloop.agents.tick import COORDINATOR
+from gridloop.agents.watch import Watch
 from gridloop.common.arrays import Bools, Floats, Ints
 from gridloop.common.graphs import components
 from gridloop.common.spec import (
@@ -61,6 +63,7 @@ __all__ = [
     "Judge",
     "Judgement",
     "LineName",
+    "Machines",
     "MeritOrder",
     "NonNegative",
     "Period",
@@ -74,6 +77,7 @@ __all__ = [
     "Stock",
     "Supplies",
     "Table",
+    "Watch",
     "bundle",
     "bus_list",
     "components",

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridloop.agents.machines import Machines
 from gridloop.common.graphs import components
 from gridloop.common.streams import generator
 from gridloop.common.ticks import ticks
@@ -50,6 +51,12 @@ class Setting:
     def islands(self) -> list[list[int]]:
         """The buses of each, the largest first, before any trip."""
         return components(self.case.neighbours)
+
+    def machines(self, bus: int) -> Machines:
+        here = self.case.machines_at.get(bus, [])
+        commanded = [machine for machine in here if machine.name in self.governors] or here
+        rating = sum(machine.base for machine in commanded)
+        return Machines({one.name: one.power for one in here}, {one.name: one.base / rating for one in commanded})
 
     def random(self, purpose: str) -> np.random.Generator:
         """A stream of the group's own, from the scenario's seed."""

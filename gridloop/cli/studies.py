@@ -91,15 +91,15 @@ def margin(
     ] = 0.001,
     settings: SetOption = None,
 ) -> None:
-    """Find the value of a key at which a scenario turns unstable."""
+    """Find the first value of a key at which a scenario turns unstable."""
+    from gridloop.results.stability import criterion
     from gridloop.studies.margin import Search, Trial
-    from gridloop.studies.stability import criterion
 
     def show(trial: Trial) -> None:
-        print(f"{trial.value:>10.6g}  {'stable' if trial.stable else 'unstable':8}  {trial.reason}", flush=True)
+        print(f"{trial.value:>10.6g}  {trial.word:11}  {trial.reason}", flush=True)
 
-    bracket = Search(scenario, vary, overrides(settings), tolerance).bisect(*between, show)
-    print(criterion(tolerance), bracket.describe(vary), sep="\n")
+    found = Search(scenario, vary, overrides(settings), tolerance).find(*between, show)
+    print(criterion(tolerance), found.describe(), sep="\n")
 
 
 @app.command()

@@ -33,6 +33,8 @@ class Actuators(AgentLinks):
         self.held = np.zeros((len(self.buses), len(CHANNELS)))
         self.counts: Counter[str] = Counter()  # how often a command was "clamped", and an agent went "safe"
         self._rows = np.array([scenario.case.index[bus] for bus in self.buses], dtype=np.int64)
+        # Which commands were ever other than zero, as they set out and as they arrived.
+        self.ever_given, self.ever_arrived = np.zeros((2, *self.held.shape), dtype=bool)
         self._given = np.zeros_like(self.held)
         self._fresh = np.zeros(len(self.buses), dtype=bool)
         self._commanded = False
@@ -59,6 +61,7 @@ class Actuators(AgentLinks):
         if self._commanded:
             sent = self._fresh.nonzero()[0]
             self.links.send(tick, sent, self._given[sent], lambda: [8 * len(CHANNELS)] * len(sent))
+            self.ever_given |= self._given != 0
             self._fresh[:] = self._commanded = False
         changed = False
         for delivery in self.links.receive(tick):
@@ -67,6 +70,8 @@ class Actuators(AgentLinks):
             self.held[links] = self._clamp(links, values) if self._limited else values
             if self._watched:
                 self._held_until[links] = tick + self._patience[links]
+        if changed:
+            self.ever_arrived |= self.held != 0
         if self._watched and (silent := self._held_until == tick).any():
             self.held[silent], changed = self._safe[silent], True
             self.counts["safe"] += int(silent.sum())

@@ -33,6 +33,7 @@ class Measurements(AgentLinks):
         self._all = np.arange(len(positions))
         self._sizes = np.array([BYTES_AT_A_BUS + 8 * len(scenario.case.neighbours[bus]) for bus in self.buses])
         self.values = np.zeros(len(self._sources))
+        self.arrived = np.zeros(len(positions), dtype=bool)
         self.taken = np.zeros(len(positions), dtype=np.int64)
 
     def selection(self, agents: Sequence[int]) -> tuple[Ints, Ints]:
@@ -49,7 +50,7 @@ class Measurements(AgentLinks):
 
     def deliver(self, tick: int) -> None:
         for sent, links, _, reading in self.links.receive(tick):
-            self.taken[links] = sent
+            self.taken[links], self.arrived[links] = sent, True
             if len(links) == len(self._all):
                 self.values = reading[self._sources]
             else:

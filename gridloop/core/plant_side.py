@@ -249,6 +249,20 @@ class PlantSide:
                 totals[link_class].update(counters)
         return {link_class: dict(sorted(total.items())) for link_class, total in totals.items() if total}
 
+    def activity(self) -> dict[str, dict[str, Any]]:
+        """By group: when the newest measurement to reach it was taken, and whether it commanded and acted."""
+        found, measurements, actuators = {}, self._measurements, self.actuators
+        for group in self.scenario.groups:
+            links = actuators.link_of[[seat.index for seat in self.seats if seat.group == group]]
+            if len(links := links[links >= 0]):
+                newest = seconds(int(measurements.taken[links].max()), self.step)
+                found[group] = {
+                    "measured": newest if measurements.arrived[links].any() else None,
+                    "commanded": bool(actuators.ever_given[links].any()),
+                    "acted": bool(actuators.ever_arrived[links].any()),
+                }
+        return found
+
     def is_out(self, party: str) -> bool:
         return self.attendance is not None and party in self.attendance.out
 

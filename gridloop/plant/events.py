@@ -18,6 +18,9 @@ PROFILES = {"synthetic-pv": Path(__file__).with_name("synthetic-pv.csv")}
 
 
 class PlantEvent(Event):
+    def disturbs_by(self, end: float) -> bool:
+        return self.time < end
+
     def lasting_demand(self, case: Case, end: float) -> dict[int, float]:
         """By bus, the demand that this event has added by the time `end`."""
         return {}
@@ -39,6 +42,9 @@ class LoadEvent(PlantEvent):
     def demand(self, elapsed: float) -> complex:
         """What has been added at each bus, this long after the event began."""
         raise NotImplementedError
+
+    def disturbs_by(self, end: float) -> bool:
+        return self.time < end and bool(self.demand(end - self.time))
 
     def lasting_demand(self, case: Case, end: float) -> dict[int, float]:
         return dict.fromkeys(self.buses, self.demand(end - self.time).real)
@@ -104,6 +110,10 @@ class LoadProfile(LoadEvent):
     @property
     def span(self) -> float:
         return float(self.points[0][-1])
+
+    def disturbs_by(self, end: float) -> bool:
+        times, powers = self.points
+        return super().disturbs_by(end) or bool(self.scale and powers[times < end - self.time].any())
 
     def demand(self, elapsed: float) -> complex:
         times, powers = self.points

@@ -77,6 +77,11 @@ class SensorSpec(Spec):
             raise ValueError(f"{self.quantity} is measured at buses; give `buses` in place of `line`")
         return self
 
+    @property
+    def spoils(self) -> bool:
+        figures = self.filter, self.bias, self.noise, self.resolution, self.report_every
+        return any(figures) or not (self.stuck is None or self.stuck is False)
+
     def selected(self, case: Case) -> list[str]:
         """The names of the sensors."""
         buses = self.buses or case.index

@@ -4,15 +4,19 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from gridloop.plant.events import Trip
+from gridloop.plant.topology import networks_until
+from gridloop.results.activity import activity_verdict
 from gridloop.results.archive import archive, write_devices
 from gridloop.results.folder import SPOOL, read_summary, update_summary
 from gridloop.results.judge import Judge, Judgement, judges
-from gridloop.results.metrics import frequency_metrics, frequency_verdict, link_metrics
+from gridloop.results.metrics import frequency_metrics, frequency_verdict, integral_error, link_metrics
 from gridloop.results.operation import operation_verdict
 from gridloop.results.page import Section
 from gridloop.results.report import write_report
 from gridloop.results.run import Run
 from gridloop.results.spool import SpoolReader
+from gridloop.results.stability import judge_stability
 from gridloop.scenarios.schema import Scenario
 
 
@@ -23,18 +27,19 @@ def finish(folder: Path, scenario: Scenario, report: bool = True) -> Run:
     shutil.rmtree(folder / SPOOL, ignore_errors=True)
     run = Run(folder)
     summary = run.summary
+    counts = summary.get("link_counts", {})
+    summary["links"] = {name: link_metrics(own, scenario.plant.step) for name, own in counts.items()}
     entries: dict[str, Any] = {
-        "links": {
-            name: link_metrics(counts, scenario.plant.step) for name, counts in summary.get("link_counts", {}).items()
-        },
+        "links": summary["links"],
         "groups": {name: {"kind": group.kind} for name, group in scenario.groups.items()},
     }
     verdict = [summary["message"]] if summary["message"] else []
-    if run.signals and len(run["frequency"]):
-        entries["frequency"] = frequency_metrics(run["frequency"])
-        if run.status != "diverged":  # its last recorded row would contradict the message
-            verdict += [frequency_verdict(entries["frequency"]), *summary.get("islandings", [])]
-    if scenario.case.notes:
+    # Whatever the physics did before a failure says nothing of the controller.
+    if run.status != "failed" and run.signals and len(run["frequency"]):
+        figures, lines = _physics(run, scenario)
+        entries |= figures
+        verdict += lines
+    if scenario.case.notes and run.status != "failed":
         verdict.append("The case has assumptions or parts left out; the report and `gridloop check` list them")
     judgements = {name: _judge(run, name, one) for name, one in judges(scenario).items() if run.status == "completed"}
     for name, judgement in judgements.items():
@@ -48,6 +53,21 @@ def finish(folder: Path, scenario: Scenario, report: bool = True) -> Run:
             run, scenario, [Section(f"Group {name}", one.parts) for name, one in judgements.items() if one.parts]
         )
     return run
+
+
+def _physics(run: Run, scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
+    """The summary's entries on the frequency, and the verdict's lines."""
+    summary = run.summary
+    summary.setdefault("time", scenario.duration)
+    networks = networks_until(scenario.case, scenario.events_of(Trip), summary["time"])
+    metrics = frequency_metrics(run["frequency"]) | {"iae": integral_error(run["machine_frequency"], networks)}
+    stability = judge_stability(run, scenario)
+    entries = {"frequency": metrics, "stability": stability.figures()}
+    if run.status == "diverged":  # its last recorded rows would contradict the message
+        metrics |= {"settling_time": None, "offset": None}
+        return entries, [f"Frequency: a swing at {stability.frequency:.2g} Hz grew"] if stability.frequency else []
+    ending = frequency_verdict(metrics, stability.reason if stability.stable is False else None)
+    return entries, [*activity_verdict(summary, scenario), ending, *summary.get("islandings", [])]
 
 
 def _judge(run: Run, group: str, judge: Judge[Any]) -> Judgement:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -9,10 +10,15 @@ import numpy as np
 from gridloop.agents.events import AgentEvent
 from gridloop.agents.group import Group
 from gridloop.common.arrays import Floats
-from gridloop.plant.events import PlantEvent
+from gridloop.plant.events import PlantEvent, Trip
+from gridloop.plant.network import Network
+from gridloop.plant.powerflow import power_flow
+from gridloop.plant.sensors import SensorSpec
+from gridloop.plant.topology import networks_until
 from gridloop.results.page import Chart, Table
 from gridloop.scenarios.roster import setting_of
 from gridloop.scenarios.schema import Scenario
+from gridloop.scenarios.selections import hindrances
 
 if TYPE_CHECKING:
     from gridloop.results.run import Run
@@ -70,6 +76,35 @@ class Judge(Generic[G]):
         for event in self._events():
             lost[times > event.time] += self._by_bus([event.lost_generation(self.scenario.case)])
         return lost
+
+    def islands(self) -> list[list[int]]:
+        """The buses of each island at the end, the largest first."""
+        buses = list(self.scenario.case.index)
+        return [[buses[position] for position in island] for island in self._final_network.islands]
+
+    def tripped(self) -> list[str]:
+        """The machines that are out at the end."""
+        machines = zip(self.scenario.case.machines, self._final_network.running, strict=True)
+        return [machine.name for machine, runs in machines if not runs]
+
+    def lost_flows(self) -> dict[str, float]:
+        """By line that is open at the end, the power that it carried at first."""
+        case, opened = self.scenario.case, np.flatnonzero(~self._final_network.closed)
+        return {case.lines[line].name: float(power_flow(case).flow[line]) for line in opened}
+
+    def hindrances(self, group: str | None = None) -> list[str]:
+        """What keeps the agents of this group, or of another, from working together at the end."""
+        return hindrances(self.scenario, group or self.setting.name)
+
+    def sensor_errors(self, *quantities: str) -> list[str]:
+        """Which of these quantities the scenario has measured with noise, bias or another fault."""
+        sensors = [*self.scenario.sensors, *self.scenario.events_of(SensorSpec)]
+        spoilt = {one.quantity for one in sensors if one.spoils} | {name for name, size in self.scenario.noise if size}
+        return [f"{name} is not measured exactly" for name in quantities if name in spoilt]
+
+    @cached_property
+    def _final_network(self) -> Network:
+        return networks_until(self.scenario.case, self.scenario.events_of(Trip), self.scenario.duration)[-1][1]
 
     def _events(self) -> list[PlantEvent]:
         return [event for event in self.scenario.events_of(PlantEvent) if event.time < self.scenario.duration]

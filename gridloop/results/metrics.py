@@ -4,10 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from gridloop.common.arrays import Floats
+from gridloop.plant.network import Network
 from gridloop.results.signal import Signal, holds_from
 
 SETTLED_HZ = 0.001
 FINAL_SECONDS = 5.0
+CREEP_HZ, CREEP_SHARE = 5e-5, 0.005  # the most that a frequency at rest moves in half of that time
+ROCOF_WINDOW = 0.5  # s
+ROUNDING = 1e-6  # s
 
 
 def frequency_metrics(frequency: Signal) -> dict[str, Any]:
@@ -17,6 +22,7 @@ def frequency_metrics(frequency: Signal) -> dict[str, Any]:
     worst, dip = np.maximum(-lowest, highest), int(lowest.argmin())
     ending = time >= time[-1] - FINAL_SECONDS
     low, high = lowest[ending].min(), highest[ending].max()
+    rests = high - low < SETTLED_HZ and time[-1] >= FINAL_SECONDS and not _creeps(lowest[ending])
     return {
         "dip": max(0.0, -lowest[dip]),
         "dip_bus": int(frequency.names[int(lowest_bus[dip])]),
@@ -24,19 +30,61 @@ def frequency_metrics(frequency: Signal) -> dict[str, Any]:
         "peak": max(0.0, highest.max()),
         "settling_time": holds_from(time, worst < SETTLED_HZ),
         "final": worst[ending].max(),
-        "offset": (low + high) / 2 if high - low < SETTLED_HZ else None,
+        "offset": (low + high) / 2 if rests else None,
+        "rocof": _worst_rocof(frequency),
     }
 
 
-def frequency_verdict(metrics: dict[str, Any]) -> str:
+def _creeps(values: Floats) -> bool:
+    first, second = np.array_split(values, 2)
+    return not len(second) or abs(second.mean() - first.mean()) > max(CREEP_HZ, CREEP_SHARE * abs(second.mean()))
+
+
+def _worst_rocof(frequency: Signal) -> float | None:
+    """In Hz/s, at any bus. None if the rows lie further apart than the window, or span less."""
+    worst, time, rows = None, np.empty(0), np.empty((0, len(frequency.names)))
+    for new_time, new_rows in frequency.blocks():
+        time, rows = np.append(time, new_time), np.vstack([rows, new_rows])
+        if (np.diff(time) > ROCOF_WINDOW + ROUNDING).any():
+            return None
+        if len(ends := np.flatnonzero(time >= time[0] + ROCOF_WINDOW - ROUNDING)):
+            place = np.interp(time[ends] - ROCOF_WINDOW, time, np.arange(len(time)))
+            before, part = place.astype(int), (place % 1)[:, None]
+            change = rows[ends] - rows[before] * (1 - part) - rows[before + 1] * part
+            worst = max(worst or 0.0, float(np.abs(change).max()) / ROCOF_WINDOW)
+            time, rows = time[before[-1] :], rows[before[-1] :]
+    return worst
+
+
+def integral_error(machine_frequency: Signal, networks: list[tuple[float, Network]]) -> float:
+    """In Hz s: of the centre of inertia of the running machines. Islands count by their inertia."""
+    case = networks[0][1].case
+    inertia = np.array([case.inertia_of(machine) for machine in case.machines])
+    times, errors = [], []
+    for time, rows in machine_frequency.blocks():
+        error, which = np.zeros(len(time)), np.searchsorted([since for since, _ in networks], time) - 1
+        for number in np.unique(which).tolist():
+            network = networks[number][1]
+            weights, islands = inertia * network.running, network.island_of[network.machine_buses]
+            weighted = rows[which == number] * (weights / weights.sum())
+            error[which == number] = sum(np.abs(weighted[:, islands == one].sum(axis=1)) for one in set(islands))
+        times.append(time.copy())
+        errors.append(error)
+    return float(np.trapezoid(np.concatenate(errors), np.concatenate(times)))
+
+
+def frequency_verdict(metrics: dict[str, Any], instability: str | None = None) -> str:
     worst = f"dip {metrics['dip'] * 1e3:.1f} mHz at bus {metrics['dip_bus']}, {metrics['dip_time']:g} s"
     if metrics["peak"] > metrics["dip"]:
         worst = f"peak {metrics['peak'] * 1e3:.1f} mHz; {worst}"
+    ending = f"up to {metrics['final'] * 1e3:.1f} mHz off in the last 5 s"
+    if instability:
+        return f"Frequency: {worst}; unstable: {instability}, {ending}"
     if metrics["final"] < SETTLED_HZ:
         return f"Frequency: {worst}; under 1 mHz from {metrics['settling_time']:g} s"
     if metrics["offset"] is not None:
         return f"Frequency: {worst}; rests at {metrics['offset'] * 1e3:+.1f} mHz"
-    return f"Frequency: {worst}; not settled, up to {metrics['final'] * 1e3:.1f} mHz off in the last 5 s"
+    return f"Frequency: {worst}; not settled, {ending}"
 
 
 def link_metrics(counts: dict[str, int], step: float) -> dict[str, Any]:

@@ -191,6 +191,7 @@ class Session:
             time=seconds(side.tick, side.step),
             hosts=len(side.hosts),
             timing=self._timing(),
+            activity=side.activity(),
             link_counts=side.link_counts(),
             transport={"lost": 0, **self.transport},
             commands={"clamped": 0, "safe": 0, **side.actuators.counts},

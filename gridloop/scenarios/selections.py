@@ -1,11 +1,12 @@
-"""Entries of a scenario that are meant for some links or sensors, and reach none."""
+"""What a scenario's entries for links, sensors and agents come to."""
 
 from collections.abc import Iterator, Sequence
 
+from gridloop.agents.events import AgentRestart, AgentStop
 from gridloop.agents.tick import COORDINATOR
-from gridloop.links.spec import Link, LinkEvent, Override
+from gridloop.links.spec import LINK_CLASSES, Cut, Link, LinkEvent, Override
 from gridloop.plant.sensors import SensorSpec
-from gridloop.scenarios.roster import Seat
+from gridloop.scenarios.roster import Seat, describe_agents, roster
 from gridloop.scenarios.schema import Scenario
 
 
@@ -24,6 +25,35 @@ def idle_entries(scenario: Scenario, seats: list[Seat]) -> list[str]:
             elif isinstance(entry, SensorSpec) and not entry.selected(scenario.case):
                 warnings.append(f"{table}.{number} selects no sensor, so it has no effect")
     return warnings
+
+
+def hindrances(scenario: Scenario, group: str) -> list[str]:
+    """The links of a group that are cut at the end, and its agents that are stopped."""
+    end, case = scenario.duration, scenario.case
+    events = sorted((event for event in scenario.events if event.time < end), key=lambda event: event.time)
+    cuts = [event.selector(case) for event in events if isinstance(event, Cut) and event.end >= end]
+    losses = [one for one in (*scenario.links.overrides, *events) if isinstance(one, Override) and one.loss is not None]
+    lives = [event for event in events if isinstance(event, AgentStop | AgentRestart) and event.group == group]
+    classes = [name for name in LINK_CLASSES if getattr(scenario.links, name).loss == 1]
+    if not (cuts or lives or classes or any(one.loss == 1 for one in losses)):
+        return []
+    seats = [seat for seat in roster(scenario) if seat.group == group]
+    loses_all = [(one.selector(case), one.loss == 1) for one in reversed(losses)]
+
+    def is_cut(link: Link) -> bool:
+        newest = next((lost for selects, lost in loses_all if selects(link)), link.link_class in classes)
+        return newest or any(selects(link) for selects in cuts)
+
+    def is_stopped(seat: Seat) -> bool:
+        own = [event for event in lives if event.concerns(group, seat.address)]
+        return bool(own) and isinstance(own[-1], AgentStop)
+
+    found = []
+    if count := sum(map(is_cut, _links(seats))):
+        found.append(f"{count:,} of {group}'s links {'is' if count == 1 else 'are'} cut at the end")
+    if stopped := list(filter(is_stopped, seats)):
+        found.append(f"{describe_agents(stopped)} is stopped at the end")
+    return found
 
 
 def _links(seats: list[Seat]) -> Iterator[Link]:

@@ -14,6 +14,7 @@ from gridloop.scenarios.loader import BUILTIN, find_scenario, load_scenario
 from gridloop.scenarios.schema import Scenario
 
 FILE = "scenario.toml"
+_VERSION = "version of gridloop"
 
 
 def save_scenario(scenario: Scenario, folder: Path) -> Path:
@@ -33,17 +34,39 @@ def write_toml(path: Path, data: dict[str, Any]) -> None:
 
 
 def fingerprint(scenario: Scenario) -> str:
-    """Equal for scenarios that give the same run, wherever their files lie."""
-    return _hash(part_hashes(scenario))
+    """Equal for scenarios that ask for the same run, wherever their files lie, and in whichever release."""
+    return _hash(_hashes(_parts(scenario)))
+
+
+def first_release_fingerprint(scenario: Scenario) -> str:
+    """What release 0.1.0 made of the same file. It had fewer keys and other defaults, and counted its own version."""
+    groups = {
+        name: group.model_copy(update={"damping": 1.0})
+        if group.kind == "alc" and dict(group)["damping"] is None
+        else group
+        for name, group in scenario.agents.items()
+    }
+    parts = _parts(scenario.model_copy(update={"agents": groups}))
+    parts["noise"] = {key: size for key, size in parts["noise"].items() if size or key not in ("rocof", "angle")}
+    if parts["plant"]["bus_frequency"] == "rotors":
+        parts["plant"]["bus_frequency"] = "divider"
+    return _hash(_hashes(parts | {_VERSION: "0.1.0"}))
 
 
 def part_hashes(scenario: Scenario) -> dict[str, str]:
-    """A fingerprint of each part of a scenario, from which to tell where two differ."""
+    """A fingerprint of each part of a scenario and of gridloop, from which to tell where two processes differ."""
+    return _hashes(_parts(scenario) | {_VERSION: __version__})
+
+
+def _parts(scenario: Scenario) -> dict[str, Any]:
     contents = {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in scenario.origin.files}
     parts = _resolved(scenario, contents)
     del parts["timeouts"], parts["realtime"]  # each process has its own timeouts, and only the plant keeps time
     parts |= {f"events.{number}": event for number, event in enumerate(parts.pop("events"))}
-    parts |= {"input files": sorted(set(contents.values())), "version of gridloop": __version__}
+    return parts | {"input files": sorted(set(contents.values()))}
+
+
+def _hashes(parts: dict[str, Any]) -> dict[str, str]:
     return {name: _hash(part) for name, part in parts.items()}
 
 

@@ -3,26 +3,28 @@
 import os
 import tempfile
 import threading
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from gridloop import __version__
 from gridloop.common.errors import InputError, Interrupted, RunFailed
 from gridloop.results.folder import plain
 from gridloop.results.metrics import SETTLED_HZ
 from gridloop.results.report import flatten
 from gridloop.results.run import Run
+from gridloop.results.stability import judge_stability
 from gridloop.runtime.launcher import Options, launch
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.store import FILE, save_scenario
-from gridloop.studies.stability import judge_stability
 from gridloop.studies.watchdog import Watchdog
 
 OUTLINE_POINTS = 150
+FIRST_RELEASE = "0.1.0"
 _ONE_AT_A_TIME = threading.Lock()  # runs share the process's modules, and a Dask worker may have several threads
 
 
@@ -44,6 +46,12 @@ class Outcome:
     digest: str | None = None
     metrics: dict[str, Any] = field(default_factory=dict)
     outline: list[float] = field(default_factory=list)  # the worst deviation in Hz, in equal spans of the time reached
+    gridloop: str = FIRST_RELEASE  # the release that made it; only the first did not say
+    needs: float | None = None  # a duration with which a run that cannot tell may do so
+
+    @property
+    def timed_out(self) -> bool:
+        return self.status == "failed" and "timeouts." in self.message
 
 
 def pack(scenario: Scenario) -> dict[str, bytes]:
@@ -73,13 +81,13 @@ def do(job: Job) -> Outcome:
             scenario = load_scenario(path, {"seed": job.seed})
             run = launch(scenario, Options("inprocess", out=out, report=False), [Watchdog()])
         except (InputError, RunFailed) as error:
-            return Outcome("failed", portable(error))
+            return Outcome("failed", portable(error), gridloop=__version__)
         if run.status == Interrupted.status:
             raise KeyboardInterrupt
-        last_event = max((event.time for event in scenario.events if event.time < scenario.duration), default=0.0)
-        stability = judge_stability(run, last_event, job.tolerance)
-        metrics = {"time": run.summary["time"]} | flatten({"stability": asdict(stability)}) | run_metrics(run)
-        return Outcome(run.status, portable(run.summary["message"]), run.digest, plain(metrics), _outline(run))
+        stability = judge_stability(run, scenario, job.tolerance)
+        metrics = {"time": run.summary["time"]} | flatten({"stability": stability.figures()}) | run_metrics(run)
+        message, outline = portable(run.summary["message"]), _outline(run)
+        return Outcome(run.status, message, run.digest, plain(metrics), outline, __version__, stability.needs)
 
 
 def run_metrics(run: Run) -> dict[str, Any]:

@@ -1,11 +1,14 @@
-"""The edge of stability along one key, by bisection."""
+"""The first edge of stability along one key: a scan of its range, and then bisection."""
 
 import math
+from bisect import insort
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from gridloop.common.errors import InputError, RunFailed
+from gridloop.common.ticks import seconds, ticks
 from gridloop.results.checks import check_scenario
 from gridloop.results.metrics import SETTLED_HZ
 from gridloop.scenarios.loader import load_scenario
@@ -14,29 +17,58 @@ from gridloop.studies.job import Job, do, pack
 
 PRECISION = 0.005  # of the value
 FINEST = 1e-5  # of the range, for an edge at zero
+# Shares of the range. They crowd at its low end, where a narrow band of instability is likeliest to hide.
+SCAN = (0, 1 / 64, 1 / 32, 1 / 16, *(eighths / 8 for eighths in range(1, 9)))
+LONGEST = 16  # times the scenario's duration
+MOST_DOUBTS = 3  # runs that cannot tell, after which an edge is not narrowed further
 
 
 class Trial(NamedTuple):
     value: float
-    stable: bool
+    stable: bool | None  # None when it cannot tell
     reason: str
 
+    @property
+    def word(self) -> str:
+        return {True: "stable", False: "unstable", None: "cannot tell"}[self.stable]
 
-class Bracket(NamedTuple):
-    """The edge lies between the two. If they agree, they are the ends of the range, and there may be no edge."""
 
-    low: Trial
-    high: Trial
+@dataclass(frozen=True)
+class Margin:
+    keys: Sequence[str]
+    trials: Sequence[Trial]  # by rising value
 
-    def describe(self, keys: Sequence[str]) -> str:
-        name, (low, high) = " = ".join(keys), self
-        if low.stable == high.stable:
+    @property
+    def edges(self) -> list[tuple[Trial, Trial]]:
+        """Each pair of neighbours that disagree, among the trials that can tell."""
+        sure = [trial for trial in self.trials if trial.stable is not None]
+        return [(low, high) for low, high in pairwise(sure) if low.stable != high.stable]
+
+    def describe(self) -> str:
+        name, edges = " = ".join(self.keys), self.edges
+        doubts = [trial for trial in self.trials if trial.stable is None]
+        if not edges:
+            sure = [trial for trial in self.trials if trial.stable is not None]
+            if doubts:
+                found = f"{name} = {_values(sure)}: {sure[0].word}. " if sure else ""
+                return f"Cannot tell: no edge was found. {found}At {_values(doubts)}: {doubts[0].reason}."
             return (
-                f"No margin found: both ends are {'stable' if low.stable else 'unstable'}, {name} = {low.value:g} and "
-                f"{high.value:g}. Try another --between, or look inside it with gridloop sweep."
+                f"No margin found: both ends are {sure[0].word}, {name} = {sure[0].value:g} and {sure[-1].value:g}, "
+                f"and so are the {len(sure) - 2} values tried between them. Try another --between."
             )
+        low, high = edges[0]
         stable, unstable = (low, high) if low.stable else (high, low)
-        return f"Margin: {name} = {stable.value:.6g} is stable, and {unstable.value:.6g} is not."
+        lines = [f"Margin: {name} = {stable.value:.6g} is stable, and {unstable.value:.6g} is not."]
+        if before := [trial for trial in doubts if trial.value < high.value]:
+            lines.append(f"Cannot tell at {_values(before)}: {before[0].reason}.")
+        for low, high in edges[1:]:
+            change = "returns" if high.stable else "is lost"
+            lines.append(f"Stability {change} further on, between {low.value:.6g} and {high.value:.6g}.")
+        return "\n".join(lines)
+
+
+def _values(trials: Sequence[Trial]) -> str:
+    return ", ".join(f"{trial.value:.6g}" for trial in trials)
 
 
 @dataclass(frozen=True)
@@ -46,7 +78,33 @@ class Search:
     settings: Mapping[str, Any]
     tolerance: float = SETTLED_HZ
 
-    def bisect(self, low: float, high: float, tell: Callable[[Trial], None] = lambda trial: None) -> Bracket:
+    def find(self, low: float, high: float, tell: Callable[[Trial], None] = lambda trial: None) -> Margin:
+        self._check(low, high)
+        grain, trials = self._grain(low, high), list[Trial]()
+
+        def rounded(value: float) -> float:
+            return round(round(value / grain) * grain, 9) if grain else float(f"{value:.4g}")
+
+        def attempt(value: float) -> None:
+            tell(trial := self._try(value))
+            insort(trials, trial)
+
+        inside = {rounded(low + share * (high - low)) for share in SCAN[1:-1]}
+        for value in (low, *sorted(value for value in inside if low < value < high), high):
+            attempt(value)
+        while edges := Margin(self.keys, trials).edges:
+            first, last = edges[0]
+            between = [trial.value for trial in trials if first.value <= trial.value <= last.value]
+            # Around runs that cannot tell, close in from whichever side is further off.
+            lower, upper = max(between[:2], between[-2:], key=lambda gap: gap[1] - gap[0])
+            middle = rounded((lower + upper) / 2)
+            narrow = upper - lower <= max(PRECISION * abs(middle), FINEST * (high - low))
+            if narrow or not lower < middle < upper or len(between) - 2 >= MOST_DOUBTS:
+                break
+            attempt(middle)
+        return Margin(self.keys, trials)
+
+    def _check(self, low: float, high: float) -> None:
         if both := [key for key in self.keys if key in self.settings]:
             raise InputError(f"{both[0]}: is given to both --vary and --set; keep one")
         if listed := [key for key in self.keys if "=" in key]:
@@ -57,27 +115,11 @@ class Search:
             raise InputError(f"--tolerance: must be above 0, not {self.tolerance:g}")
         for end in (low, high):
             check_scenario(self._load(end))
-        grain = self._grain(low, high)
 
-        def attempt(value: float) -> Trial:
-            tell(trial := self._try(value))
-            return trial
-
-        lower, upper = attempt(low), attempt(high)
-        while lower.stable != upper.stable:
-            middle = (lower.value + upper.value) / 2
-            if upper.value - lower.value <= max(PRECISION * abs(middle), FINEST * (high - low)):
-                break
-            middle = round(round(middle / grain) * grain, 9) if grain else float(f"{middle:.4g}")
-            if not lower.value < middle < upper.value:
-                break
-            trial = attempt(middle)
-            lower, upper = (trial, upper) if trial.stable == lower.stable else (lower, trial)
-        return Bracket(lower, upper)
-
-    def _load(self, value: float) -> Scenario:
+    def _load(self, value: float, duration: float | None = None) -> Scenario:
         number = int(value) if value == int(value) else value  # a key for a count takes no float
-        return load_scenario(self.source, {**self.settings, **dict.fromkeys(self.keys, number)})
+        longer = {"duration": duration} if duration else {}
+        return load_scenario(self.source, {**self.settings, **longer, **dict.fromkeys(self.keys, number)})
 
     def _grain(self, low: float, high: float) -> float | None:
         """The spacing of the values that the keys tell apart: any, whole ticks or whole numbers."""
@@ -93,12 +135,16 @@ class Search:
         return 1
 
     def _try(self, value: float) -> Trial:
+        """A run that is too short to tell is repeated at a greater length."""
         scenario = self._load(value)
-        outcome = do(Job(scenario.origin.path.stem, pack(scenario), scenario.seed, self.tolerance))
-        where = f"{' = '.join(self.keys)} = {value:g}"
-        if outcome.status == "failed":
-            raise RunFailed(f"the run with {where} failed, which says nothing of stability: {outcome.message}")
-        stable, reason = outcome.metrics["stability.stable"], outcome.metrics["stability.reason"]
-        if stable is None:
-            raise InputError(f"{scenario.origin.path}: stability cannot be judged with {where}: {reason}")
-        return Trial(value, stable, reason)
+        given, step = scenario.duration, scenario.plant.step
+        while True:
+            outcome = do(Job(scenario.origin.path.stem, pack(scenario), scenario.seed, self.tolerance))
+            if outcome.status == "failed":
+                where = f"{' = '.join(self.keys)} = {value:g}"
+                raise RunFailed(f"the run with {where} failed, which says nothing of stability: {outcome.message}")
+            stable, reason = outcome.metrics["stability.stable"], outcome.metrics["stability.reason"]
+            longer = max(outcome.needs or math.inf, 2 * scenario.duration)
+            if stable is not None or longer > LONGEST * given or "duration" in self.keys:
+                return Trial(value, stable, reason + (f" (in {scenario.duration:g} s)" * (scenario.duration > given)))
+            scenario = self._load(value, seconds(ticks(longer, step), step))

@@ -14,10 +14,11 @@ from collections.abc import Generator, Mapping
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
+from gridloop import __version__
 from gridloop.studies.job import Job, Outcome, do
 
 Outcomes = Generator[tuple[str, Outcome], None, None]  # each with its job's key, as they finish; close it to stop
-WORKER_DIED = Outcome("failed", "the process that ran it died, also when it was tried again")
+WORKER_DIED = Outcome("failed", "the process that ran it died, also when it was tried again", gridloop=__version__)
 
 
 def cores() -> int:

@@ -1,5 +1,6 @@
 """The keys of an `agc` group, and its design constants."""
 
+import math
 from typing import Any
 
 from gridloop import InputError
@@ -17,6 +18,8 @@ from gridloop.toolkit import (
 )
 
 from .agents import Area, Centre, Station
+
+PATIENCE = 3  # periods without news, after which a station or the centre counts as silent
 
 
 class UnitSpec(Spec):
@@ -65,9 +68,28 @@ class AgcGroup(AreaGroup):
             bus: [other for other in setting.case.neighbours[bus] if area_of[other] != area_of[bus]]
             for bus in sorted({bus for area in areas for bus in (*area.shares, *area.borders)})
         }
-        centre = {"areas": areas, "gain": self.gain, "proportional": self.proportional}
-        stations = [Placement(bus, [COORDINATOR], Station, {"ties": others}) for bus, others in ties.items()]
+        delivered = max(1 - setting.latency["coordinator"].loss, 0.1)
+        patience = PATIENCE * self.period / delivered
+        centre = {
+            "areas": areas,
+            "gain": self.gain,
+            "proportional": self.proportional,
+            "ranges": {bus: self._range(bus, setting) for area in areas for bus in area.shares},
+            "islands": {bus: number for number, buses in enumerate(setting.islands) for bus in buses if bus in ties},
+            "patience": patience,
+        }
+        stations = [
+            Placement(
+                bus, [COORDINATOR], Station, {"ties": to, "machines": setting.machines(bus), "patience": patience}
+            )
+            for bus, to in ties.items()
+        ]
         return [*stations, Placement(COORDINATOR, list(ties), Centre, centre)]
+
+    def _range(self, bus: int, setting: Setting) -> tuple[float, float]:
+        lower, upper = setting.generation_limits[bus] if setting.model == "ac" else (-math.inf, math.inf)
+        least, most = (self.command_limits and self.command_limits.generation) or (lower, upper)
+        return max(lower, least), min(upper, most)
 
     def _weights(self, setting: Setting) -> dict[int, float]:
         if self.units is None:

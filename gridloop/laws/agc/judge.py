@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridloop.toolkit import Chart, Finding, Floats, Judge, Judgement, Table, bundle, holds_from, thin
+from gridloop.toolkit import Chart, Finding, Floats, Judge, Judgement, Table, bundle, bus_list, holds_from, thin
 
 from .group import AgcGroup
 
@@ -27,7 +27,12 @@ class AgcJudge(Judge[AgcGroup]):
         if self.group.gain * (delay := delay + period / 2) > SAFE_PHASE:
             advice = f"it may oscillate; a gain under {SAFE_PHASE / delay:.2g} is safer"
             findings.append(Finding(f"the loop through the control centre takes {delay:g} s, so {advice}", True))
-        return findings
+        units = {bus for area in self.group.design(self.setting).values() for bus in area.shares}
+        return findings + [
+            Finding(f"the island of bus {bus_list(buses)} has no unit under control, so it stays off nominal", True)
+            for buses in self.islands()
+            if units.isdisjoint(buses)
+        ]
 
     def judge(self, run: "Run") -> Judgement:
         areas, case = self.group.design(self.setting), self.scenario.case
@@ -38,6 +43,8 @@ class AgcJudge(Judge[AgcGroup]):
         time, export = run["flow"].reduce(lambda rows: rows @ outward)
         error = export + run["frequency"].reduce(lambda rows: rows @ biased)[1]
         worst = np.abs(error).max(axis=1)
+        if len(islands := self.islands()) > 1:  # errors of opposite sign would cancel in an area that spans two
+            worst = self._island_errors(run, islands)
         settled = holds_from(time, worst < SETTLED)
         names = [f"area {number}" for number in areas]
         power = run["generation"].last()
@@ -49,6 +56,7 @@ class AgcJudge(Judge[AgcGroup]):
             f"the largest control error ends at {worst[-1]:.4f} pu; "
             + (f"not under {SETTLED:g} pu" if settled is None else f"under {SETTLED:g} pu from {settled:g} s")
         )
+        result.verdict += self.hindrances()
         result.parts.append(Chart("Area control error", "error (pu)", bundle(*thin(time, error), names)))
         if len(areas) > 1:
             result.parts.append(Chart("Net export", "change (pu)", bundle(*thin(time, export), names)))
@@ -56,6 +64,14 @@ class AgcJudge(Judge[AgcGroup]):
         rows = zip(areas, (area.bias for area in areas.values()), *ends, strict=True)
         result.parts.append(Table(["area", "bias (pu/Hz)", "generation (pu)", "export (pu)", "error (pu)"], list(rows)))
         return result
+
+    def _island_errors(self, run: "Run", islands: list[list[int]]) -> Floats:
+        """The worst of the islands' control errors, which are their natural responses times their frequencies."""
+        setting, weights = self.setting, np.zeros((len(self.scenario.case.buses), len(islands)))
+        for number, buses in enumerate(islands):
+            response = sum(setting.droop.get(bus, 0.0) + setting.damping[bus] for bus in buses) or 1.0
+            weights[[setting.case.index[bus] for bus in buses], number] = response / len(buses)
+        return run["frequency"].reduce(lambda rows: np.abs(rows @ weights).max(axis=1))[1]
 
     def _outward(self) -> Floats:
         """By line and area: 1 where the line leaves the area, and -1 where it enters."""

@@ -95,14 +95,14 @@ def wave_constants(
 def _in_hertz(loads: Mapping[int, Load], droop: float, may_bend: bool) -> dict[int, Load]:
     """Costs that have the same optimum, and by which the loads together move by `droop` for one unit of price.
 
-    Where all loads end at one price, any rising function of their marginal costs will do. A power of it makes costs
-    that are not quadratic nearly so.
+    Where all loads end at one price, any rising function of their marginal costs will do. A root of it makes costs
+    that are steeper than quadratic nearly so.
     """
     movable = {bus: load for bus, load in loads.items() if load.reach}
     if not movable:
         return dict(loads)
     bends = [load.exponent - 1 for load in movable.values()]
-    root = geometric_mean(bends) if may_bend and 1 not in bends else 1.0
+    root = max(1.0, geometric_mean(bends)) if may_bend and 1 not in bends else 1.0
     logarithms = {
         bus: (math.log(load.cost * load.exponent) + (load.exponent - 1) * math.log(TYPICAL_POWER)) / root
         for bus, load in movable.items()

@@ -1,5 +1,6 @@
 """How near an ALC run came to the optimum, and whether it kept its limits."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,13 +9,15 @@ import numpy as np
 from gridloop import InputError
 from gridloop.toolkit import Chart, Finding, Floats, Judge, Judgement, Series, Table, holds_from, thin, thinned
 
+from .design import Graph
 from .group import AlcGroup
-from .optimum import Problem
+from .optimum import Problem, SolverFailure
 
 if TYPE_CHECKING:
     from gridloop import Run
 
 NEAR = 0.01  # of the optimal cost
+NOTHING = 1e-6  # of the greatest cost in the run
 OPTIMA_DRAWN = 60
 AT_LIMIT = 1e-4  # pu
 
@@ -22,15 +25,47 @@ AT_LIMIT = 1e-4  # pu
 class AlcJudge(Judge[AlcGroup]):
     @cached_property
     def problem(self) -> Problem:
-        return Problem(self.group, self.scenario.case)
+        """On the lines of the case."""
+        return self._problem(self.group.graph(self.scenario.case))
+
+    def _problem(self, graph: Graph) -> Problem:
+        case = self.scenario.case
+        return Problem(case, self.group.load_by_bus(), graph, self.group.flow_limits(case))
+
+    @cached_property
+    def _after_trips(self) -> tuple[Problem, Floats]:
+        """The problem on the lines that are left, and by bus the power that trips have taken from it."""
+        case, lost, missing = self.scenario.case, self.lost_flows(), self.lost_generation()
+        graph = self.group.graph(case)
+        linked = {frozenset((line.start, line.end)) for line in case.lines if line.name not in lost}
+        for line in case.lines:
+            if line.name in lost and line.end in graph[line.start] and frozenset((line.start, line.end)) not in linked:
+                missing[[case.index[line.start], case.index[line.end]]] += -lost[line.name], lost[line.name]
+        left = {bus: {to: b for to, b in own.items() if frozenset((bus, to)) in linked} for bus, own in graph.items()}
+        return self._problem(left) if lost else self.problem, missing
 
     def check(self) -> list[Finding]:
         demand = self.scheduled_demand() + self.lost_generation()
-        if optimum := self.problem.solve(demand):
-            feasible = f"the problem is feasible, and its optimal cost is {optimum.cost:.5f} at nominal demand"
-            return [Finding(feasible), self._form()]
-        shortfalls = []
-        for number, area in self._areas().items():
+        try:
+            if self.problem.solve(demand) is None:
+                raise InputError(*self._shortfalls(demand))
+            problem, missing = self._after_trips
+            if optimum := problem.solve(self.scheduled_demand() + missing):
+                found = Finding(
+                    f"the problem is feasible, and its optimal cost is {optimum.cost:.6g} at nominal demand"
+                )
+            else:
+                found = Finding(
+                    "once the lines have tripped, the loads cannot cover the events; widen their limits", True
+                )
+        except SolverFailure as failure:
+            found = Finding(f"the central solver failed, so the optimum is not known: {failure}", True)
+        return [found, self._form(), *(Finding(text, True) for text in self._island_warnings())]
+
+    def _shortfalls(self, demand: Floats) -> list[str]:
+        shortfalls, case = [], self.scenario.case
+        for number, buses in self.group.area_buses(case).items():
+            area = [case.index[bus] for bus in buses]
             needed, lower, upper = -demand[area].sum(), self.problem.lower[area].sum(), self.problem.upper[area].sum()
             if not lower <= needed <= upper:
                 shortfalls.append(
@@ -38,31 +73,59 @@ class AlcJudge(Judge[AlcGroup]):
                     f"can give {lower:+g} to {upper:+g}; widen their limits, or make the events smaller"
                 )
         congested = "line_limits: the ALC problem is infeasible: the loads cannot cover the events within these limits"
-        raise InputError(*shortfalls or [f"{congested}; widen the limits of lines or loads"])
+        return shortfalls or [f"{congested}; widen the limits of lines or loads"]
+
+    def _island_warnings(self) -> list[str]:
+        case, islands = self.scenario.case, self.islands()
+        island_of = {bus: number for number, island in enumerate(islands) for bus in island}
+        area = self.group.area_of(case)
+        parted = [line for line in case.lines if island_of[line.start] != island_of[line.end]]
+        if parted and self.group.form != "wave":
+            return ["this tuning goes on trading power between islands, so they stay off nominal; use the default"]
+        if ties := [line.name for line in parted if area[line.start] != area[line.end]]:
+            return [
+                f"the areas go on holding their exchange over {', '.join(ties)}, which now lies between islands, so "
+                "these stay off nominal; make them one area"
+            ]
+        return []
 
     def present_costs(self, load: Floats, demand: Floats) -> tuple[float, float | None]:
-        optimum = self.problem.solve(demand)
-        return float(self.problem.cost(load)), optimum.cost if optimum else None
+        return float(self.problem.cost(load)), self._optimal_cost(self.problem, demand)
+
+    @staticmethod
+    def _optimal_cost(problem: Problem, demand: Floats) -> float | None:
+        with suppress(SolverFailure):
+            return optimum.cost if (optimum := problem.solve(demand)) else None
+        return None
 
     def judge(self, run: "Run") -> Judgement:
         time, cost = run["load"].reduce(self.problem.cost)
-        load = run["load"].last()
-        optimum = self.problem.solve(run["demand"].last() + self.lost_generation())
-        result = Judgement({"cost": cost[-1], "optimal_cost": None, "marginal_cost_spread": self._spread(load)})
+        load, (problem, missing) = run["load"].last(), self._after_trips
+        result = Judgement({"cost": cost[-1], "optimal_cost": None, "marginal_cost_spread": _spread(problem, load)})
         curves = [Series("cost", *thin(time, cost)), self._optima(run)]
         result.parts.append(Chart("Cost against the central optimum", "cost", curves, note=self._basis()))
+        try:
+            optimum = problem.solve(run["demand"].last() + missing)
+            unknown = "no loads within the limits can cover the final demand"
+        except SolverFailure as failure:
+            optimum, unknown = None, f"the central solver failed, so the optimum is not known: {failure}"
         if optimum is None:
-            result.verdict.append(f"cost {cost[-1]:.5f}; no loads within the limits can cover the final demand")
+            result.verdict.append(f"cost {cost[-1]:.6g}; {unknown}")
         else:
-            near = holds_from(time, np.abs(cost - optimum.cost) <= NEAR * optimum.cost + 1e-9)
-            gap = cost[-1] / optimum.cost - 1 if optimum.cost > 1e-9 else None
+            nothing = NOTHING * cost.max()
+            near = holds_from(
+                time, np.abs(cost - optimum.cost) <= (NEAR * optimum.cost if optimum.cost > nothing else nothing)
+            )
+            gap = cost[-1] / optimum.cost - 1 if optimum.cost > nothing else None
             result.metrics |= {"optimal_cost": optimum.cost, "cost_gap": gap, "cost_settling_time": near}
             result.verdict.append(
-                f"cost {cost[-1]:.5f} against the optimum {optimum.cost:.5f}"
+                f"cost {cost[-1]:.6g} against the optimum {optimum.cost:.6g}"
                 + ("" if gap is None else f" ({gap:+z.2%})")
                 + ("; not within 1%" if near is None else f"; within 1% from {near:g} s")
             )
             result.parts.append(self._allocation(load, optimum.load))
+        result.verdict += [f"{text}, which the optimum does not allow for" for text in self.hindrances()]
+        result.verdict += self._island_warnings()
         if self.group.line_limits:
             self._judge_lines(run, result)
         return result
@@ -71,20 +134,11 @@ class AlcJudge(Judge[AlcGroup]):
         if self.group.form == "wave":
             return Finding("the agents exchange wave variables, and are told no delay")
         if self.group.form == "paper":
-            return Finding("the law is as printed, with all gains 0.5, which diverges once it runs on messages", True)
+            return Finding("the law is as printed, with prices and angles updated together, which diverges", True)
+        if self.group.form == "paper_in_turn":
+            return Finding("the law is as printed, which needs a period of about 1 ms, and no delay between agents")
         exchange = self.setting.exchange_time(self.group.period, self.group.expected_delay)
         return Finding(f"the gains and the phase lead are tuned for {exchange:.3g} s from one agent's step to the next")
-
-    def _areas(self) -> dict[int, list[int]]:
-        case = self.scenario.case
-        return {number: [case.index[bus] for bus in buses] for number, buses in self.group.area_buses(case).items()}
-
-    def _spread(self, load: Floats) -> float:
-        """The largest relative range of marginal cost among an area's loads that are off their limits."""
-        marginal = self.problem.marginal_costs(load)
-        free = (load > self.problem.lower + AT_LIMIT) & (load < self.problem.upper - AT_LIMIT)
-        prices = [marginal[area][free[area]] for area in self._areas().values()]
-        return max((float(np.ptp(area) / np.abs(area).max()) for area in prices if area.any()), default=0.0)
 
     def _basis(self) -> str:
         note = "The optimum is a central solver's, for the demand that the plant recorded."
@@ -107,7 +161,13 @@ class AlcJudge(Judge[AlcGroup]):
         largest = np.argsort(-np.abs(np.diff(demand, axis=0, prepend=0)).sum(axis=1))[:OPTIMA_DRAWN]
         spread = changes[:: -(-len(changes) // OPTIMA_DRAWN)]
         drawn = np.unique([*spread, *np.intersect1d(largest, changes), len(time) - 1])
-        costs = [optimum.cost if (optimum := self.problem.solve(row)) else np.nan for row in demand[drawn]]
+        costs = np.array([self._optimal_cost(self.problem, row) for row in demand[drawn]], dtype=float)
+        if self.lost_flows():
+            problem, missing = self._after_trips
+            last_trip = max(event.time for event in self.scenario.events if event.kind == "line_trip")
+            after = time[drawn] > last_trip
+            rows = demand[drawn][after] + missing - self.lost_generation()
+            costs[after] = np.array([self._optimal_cost(problem, row) for row in rows], dtype=float)
         return Series("optimum", time[drawn].repeat(2)[1:], np.repeat(costs, 2)[:-1], "dashed")
 
     def _allocation(self, load: Floats, best: Floats) -> Chart:
@@ -134,3 +194,11 @@ class AlcJudge(Judge[AlcGroup]):
         note = "Limits bind the virtual flows at rest. With several areas, loop flow can leave a physical flow higher."
         result.parts.append(Chart("Flows against their limits", "change (pu)", curves, note=note))
         result.parts.append(Table(["line", "lower", "upper", "final flow", "excess"], rows))
+
+
+def _spread(problem: Problem, load: Floats) -> float:
+    """The largest relative range of marginal cost among an area's loads that are off their limits."""
+    marginal, margin = problem.marginal_costs(load), AT_LIMIT * np.minimum(1, 10 * (problem.upper - problem.lower))
+    free = (load > problem.lower + margin) & (load < problem.upper - margin)
+    prices = [marginal[area][free[area]] for area in problem.areas]
+    return max((float(np.ptp(area) / np.abs(area).max()) for area in prices if area.any()), default=0.0)

@@ -1,9 +1,12 @@
 """The keys of an `integral` group, and its law."""
 
+import math
 from typing import Any
 
 from gridloop import Agent, InputError, Tick
 from gridloop.toolkit import Buses, Group, NonNegative, Placement, Positive, Setting
+
+RATE = 0.05  # 1/s
 
 
 class Integral(Agent):
@@ -21,8 +24,9 @@ class Integral(Agent):
 class IntegralGroup(Group):
     """Each agent moves its bus's generation until its own frequency is back at nominal. They exchange no messages."""
 
-    gain: Positive
-    """The integral gain at each bus, in pu/(Hz s)."""
+    gain: Positive | None = None
+    """The integral gain at each bus, in pu/(Hz s). By default the buses share 0.05/s times the grid's droop and
+    damping, by their own droop."""
     proportional: NonNegative = 0.0
     """The proportional gain at each bus, on top of its governors' droop, in pu/Hz."""
     buses: Buses | None = None
@@ -32,7 +36,18 @@ class IntegralGroup(Group):
         return sorted(setting.droop) if self.buses is None else self.buses
 
     def linear_gains(self, setting: Setting) -> dict[int, tuple[float, float]]:
-        return dict.fromkeys(self.agent_buses(setting), (self.proportional, self.gain))
+        buses = self.agent_buses(setting)
+        if self.gain is not None:
+            return dict.fromkeys(buses, (self.proportional, self.gain))
+        gains: dict[int, tuple[float, float]] = {}
+        for island in setting.islands:
+            response = sum(setting.droop.get(bus, 0.0) + setting.damping[bus] for bus in island)
+            weights = {bus: setting.droop.get(bus) or response / len(island) for bus in set(buses) & set(island)}
+            if weights and not response:
+                raise InputError("gain: the grid has neither droop nor damping to work it out from; give a figure")
+            total = math.fsum(weights.values())
+            gains |= {bus: (self.proportional, RATE * response * weight / total) for bus, weight in weights.items()}
+        return {bus: gains[bus] for bus in buses}
 
     def judge_class(self) -> type[Any]:
         from .judge import IntegralJudge
@@ -40,6 +55,9 @@ class IntegralGroup(Group):
         return IntegralJudge
 
     def place(self, setting: Setting) -> list[Placement]:
-        if not (buses := self.agent_buses(setting)):
+        if not (gains := self.linear_gains(setting)):
             raise InputError("buses: the case has no governor; name the buses at which the agents inject power")
-        return [Placement(bus, [], Integral, {"gain": self.gain, "proportional": self.proportional}) for bus in buses]
+        return [
+            Placement(bus, [], Integral, {"gain": gain, "proportional": proportional})
+            for bus, (proportional, gain) in gains.items()
+        ]

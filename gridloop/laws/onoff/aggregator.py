@@ -3,6 +3,7 @@
 from typing import Any
 
 from gridloop import Agent, Tick
+from gridloop.toolkit import Machines
 
 from .demand import Sharing
 from .relays import Bank, Relays
@@ -13,6 +14,7 @@ class Aggregator(Agent):
 
     relays: list[Relays]  # one for each direction
     log_capacity: int
+    machines: Machines
     sharing: Sharing
     steps_per_round: int
     demand_bound: float | None
@@ -24,7 +26,8 @@ class Aggregator(Agent):
     def step(self, tick: Tick) -> None:
         step = round(tick.time / self.period)
         round_number, steps_past = divmod(step, self.steps_per_round)
-        self.sharing.update(self.bus, tick, None if steps_past else round_number)
+        own = tick.demand + self.machines.lost_power(tick)
+        self.sharing.update(self.bus, tick, own, None if steps_past else round_number)
         if not self.banks:
             return
         total, power, reactive = self.sharing.total, 0.0, 0.0

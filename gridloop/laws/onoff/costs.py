@@ -65,11 +65,13 @@ class Costs:
         return np.asarray(imbalance**2 / (2 * self._total_droop))
 
 
-def cost_verdict(metrics: dict[str, Any]) -> str:
+def cost_verdict(metrics: dict[str, Any], bounded: bool, obstacles: list[str]) -> str:
     best = metrics["optimal_cost"]
     target = f"the lower bound {metrics['lower_bound']:.6g}" if best is None else f"the optimum {best:.6g}"
+    line = f"cost {metrics['cost']:.6g} against {target}; the gap of {metrics['gap']:.3g}"
+    if not bounded:
+        return f"{line} has no bound under this design"
+    if obstacles:
+        return f"{line} has no bound here, since {'; '.join(obstacles)}"
     relation = "within" if metrics["within_guarantee"] else "past"
-    return (
-        f"cost {metrics['cost']:.6g} against {target}; "
-        f"the gap of {metrics['gap']:.3g} is {relation} the bound of {metrics['guaranteed_gap']:.3g}"
-    )
+    return f"{line} is {relation} the bound of {metrics['guaranteed_gap']:.3g}"

@@ -16,15 +16,15 @@ class Sharing:
 
     total = 0.0
 
-    def update(self, bus: int, tick: Tick, round_number: int | None) -> None:
-        """Called at every step. `round_number` is given when it is time to send."""
+    def update(self, bus: int, tick: Tick, demand: float, round_number: int | None) -> None:
+        """Called at every step, with the bus's demand. `round_number` is given when it is time to send."""
 
 
 class ThroughCoordinator(Sharing):
-    def update(self, bus: int, tick: Tick, round_number: int | None) -> None:
+    def update(self, bus: int, tick: Tick, demand: float, round_number: int | None) -> None:
         self.total = tick.inbox.get(COORDINATOR, 0.0)
         if round_number is not None:
-            tick.send(tick.demand)
+            tick.send(demand)
 
 
 class AmongNeighbours(Sharing):
@@ -35,16 +35,16 @@ class AmongNeighbours(Sharing):
         self._rounds: dict[int, int] = {}
         self._demands: dict[int, float] = {}
 
-    def update(self, bus: int, tick: Tick, round_number: int | None) -> None:
+    def update(self, bus: int, tick: Tick, demand: float, round_number: int | None) -> None:
         if round_number is None:
             return
         rounds, demands = self._rounds, self._demands
         for message in tick.inbox.values():
-            for origin, measured, demand in zip(*message, strict=True):
+            for origin, measured, theirs in zip(*message, strict=True):
                 if measured > rounds.get(origin, -1):
-                    rounds[origin], demands[origin] = measured, demand
-        if tick.demand or bus in rounds:
-            rounds[bus], demands[bus] = round_number, tick.demand
+                    rounds[origin], demands[origin] = measured, theirs
+        if demand or bus in rounds:
+            rounds[bus], demands[bus] = round_number, demand
         self.total = math.fsum(demands.values())
         tick.send([list(rounds), list(rounds.values()), list(demands.values())])
 

@@ -77,6 +77,11 @@ class OnOffGroup(Group):
             raise InputError("release_ratio: the devices already have both thresholds; remove the ratio or one of them")
         if self.reactive_ratio is not None and "reactive" in devices.columns:
             raise InputError("reactive_ratio: the devices already have their reactive power; remove one of the two")
+        if self.shares_demand and len(setting.islands) > 1:
+            raise InputError(
+                f"rule: {self.rule} adds up the demand of one grid, and the case has {len(setting.islands)} islands; "
+                "give `demand_bound` and `total_droop` to a group in each island, or choose `hysteresis`"
+            )
         if self.uses_demand and not rule.total_droop:
             raise InputError("total_droop: the plant has neither droop nor damping to design for; give a figure")
         relays = design_relays(devices, list(SIGNS) if self.direction == "both" else [self.direction], rule)
@@ -101,6 +106,7 @@ class OnOffGroup(Group):
             parameters = {
                 "relays": [] if own is None else [side.take(own) for side in relays],
                 "log_capacity": max(share, MIN_LOGGED_SWITCHES),
+                "machines": setting.machines(bus),
                 "sharing": sharing,
                 # An agent without devices steps only when it is time to send.
                 "steps_per_round": 1 if own is None else steps_per_round,

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridloop.toolkit import Finding, Scenario, Setting, Supplies
+from gridloop.toolkit import Finding, Judge, Supplies
 
 from .conditions import Condition, conditions_of
 from .costs import guaranteed_gap
@@ -21,22 +21,22 @@ _SECONDARY = {"switching": f"{_RETURNS}, but devices may chatter", "hysteresis":
 
 
 class Design:
-    """`demand` is the total that the events leave, and `lost` the generation that they take away."""
-
-    def __init__(self, scenario: Scenario, group: OnOffGroup, setting: Setting, demand: float, lost: float) -> None:
-        self.group = group
+    def __init__(self, judge: Judge[OnOffGroup]) -> None:
+        scenario, group, setting = judge.scenario, judge.group, judge.setting
+        self.group, self._judge = group, judge
         devices, self.relays = group.design(setting)
         self.bus, self.positions = devices.bus, devices.by_bus()
         self.total_droop = total_droop(setting)
         self.supplies = Supplies(scenario, setting.name)
         self.others = {name: other.kind for name, other in scenario.groups.items() if name != setting.name}
-        self._demand, self._lost = demand, lost
+        self._demand, self._lost = judge.scheduled_demand().sum(), judge.lost_generation().sum()
+        self._parted = len(judge.islands()) > 1
         self.delay = self.supplies.delay
 
     @property
     def alone(self) -> bool:
         """Whether a known droop and these devices are all that answers the demand, as H-OSLC assumes."""
-        return self.total_droop > 0 and not (self.others or self.supplies.integrate or self._lost)
+        return self.total_droop > 0 and not (self.others or self.supplies.integrate or self._lost or self._parted)
 
     def _conditions(self, droop: float) -> dict[str, list[Condition]]:
         with np.errstate(divide="ignore"):
@@ -71,11 +71,12 @@ class Design:
         sizes = [-side.sign * (self._demand + self._lost) for side in self.relays]
         if group.uses_demand and group.demand_bound is not None and group.demand_bound < max(sizes):
             gaps.append(f"demand_bound lies {max(sizes) - group.demand_bound:.4g} pu under the events' total")
-        if group.shares_demand and self._lost:
-            gaps.append(f"the measured demand misses {self._lost:.4g} pu of lost generation; set demand_bound")
         if group.uses_demand and self._lost and group.total_droop is None:
             gaps.append("the total droop counts machines that trip; set total_droop to what remains")
-        return gaps
+        if self._parted:
+            gaps.append("the proofs are for one grid, and this one has islands")
+        measured = ("frequency", "demand") if group.shares_demand else ("frequency",)
+        return gaps + self._judge.hindrances() + self._judge.sensor_errors(*measured)
 
     @cached_property
     def obstacles(self) -> list[str]:
@@ -84,13 +85,18 @@ class Design:
         return [*(f"{name} fails" for name in dict.fromkeys(failed)), *passivity, *self._gaps]
 
     @property
+    def bounds_cost(self) -> bool:
+        inexact = self._underrated or self.group.demand_bound is not None
+        return self.group.rule == "optimal" and not (inexact or self.others)
+
+    @property
     def claim(self) -> str:
         rule = self.group.rule
         if self.supplies.integrate:
             return _SECONDARY.get(rule, _RETURNS)
         if rule != "optimal":
             return _PRIMARY[rule]
-        if self._underrated or self.group.demand_bound is not None or self.others:
+        if not self.bounds_cost:
             cause = "beside other groups" if self.others else "with a bound in place of the exact figure"
             return f"{_PRIMARY['adapted']}; {cause}, its cost is not guaranteed"
         gap = guaranteed_gap(self.relays, self.total_droop)

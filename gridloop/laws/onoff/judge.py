@@ -28,8 +28,7 @@ LASTING_SWING = 0.75  # of what it was a little earlier
 class OnOffJudge(Judge[OnOffGroup]):
     @cached_property
     def design(self) -> Design:
-        demand, lost = self.scheduled_demand().sum(), self.lost_generation().sum()
-        return Design(self.scenario, self.group, self.setting, demand, lost)
+        return Design(self)
 
     @cached_property
     def _costs(self) -> Costs | None:
@@ -54,13 +53,18 @@ class OnOffJudge(Judge[OnOffGroup]):
             charts.active_power(switches, self.group.period, end),
         ]
         self._judge_buses(run, result)
-        demand = run["demand"].last().sum()
+        demand = run["demand"].last().sum() + self.lost_generation().sum()
         if self.group.shares_demand:
             result.metrics["demand_error"] = max(abs(reports[bus]["total_demand"] - demand) for bus in design.positions)
             result.parts.append(charts.known_demand(run, self.setting.name, end))
         if self._costs:
             result.metrics |= self._costs.metrics(demand, np.concatenate([side.active for side in switches]))
-            result.verdict.append(cost_verdict(result.metrics))
+            obstacles = design.obstacles
+            if not np.isclose(run["load"].last().sum(), result.metrics["change"]):
+                obstacles = [*obstacles, "the plant's load is not the devices'"]
+            if (obstacles or not design.bounds_cost) and result.metrics["within_guarantee"]:
+                result.metrics["within_guarantee"] = None
+            result.verdict.append(cost_verdict(result.metrics, design.bounds_cost, obstacles))
             result.parts.append(self._costs.chart(run, switches))
         result.parts.append(_busiest(devices))
         result.metrics |= design.supplies.metrics()

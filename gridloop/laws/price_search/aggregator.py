@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from gridloop import Agent, Tick
-from gridloop.toolkit import COORDINATOR, DevicesEvent, Event, Ints, MeritOrder, Stock
+from gridloop.toolkit import COORDINATOR, DevicesEvent, Event, Ints, Machines, MeritOrder, Stock
 
 from .messages import Offer, Reply
 
 
 class Aggregator(Agent):
     stock: Callable[[], Stock]
+    machines: Machines
+    gain: float  # the power command's share at this bus
 
     def start(self) -> None:
         self.merit = MeritOrder(self.stock())
@@ -32,7 +34,12 @@ class Aggregator(Agent):
             self._answer(Offer(*offer))
         self.round = number
         tick.set_load(self.load)
-        tick.send(Reply(self.round, self.trial, tick.demand, self.load, *self._summary))
+        reply = Reply(self.round, self.trial, tick.demand, self.load, *self._summary)
+        if tripped := tick.tripped:
+            lost_gain = self.gain * (1 - self.machines.running_share(tripped))
+            tick.send(reply._replace(demand=tick.demand + self.machines.lost_power(tick), lost_gain=lost_gain))
+        else:
+            tick.send(reply[:-1])
         if self._news:
             tick.record("load", self.load)
             tick.record("switches", self._unrecorded)

@@ -13,10 +13,12 @@ from .messages import Call, Offer, Reply
 from .search import Search
 
 ROUNDING = 1e-9  # s
+LEAST_GAIN = 1e-3  # of the whole
 
 
 class Coordinator(Agent):
     gain: float
+    price_unit: float  # messages hold prices divided by this
     split: float
     dead_band: float | None
     deadline: float
@@ -63,7 +65,8 @@ class Coordinator(Agent):
             self.absent = {
                 bus: missed for bus, missed in self.absent.items() if not missed < self.replies[bus].round <= self.round
             }
-            if self._holders() != self.members or not search.holds_for(self._demand(), self.dead_band):
+            changed = self._holders() != self.members or abs(self._gain() - search.gain) > LEAST_GAIN * self.gain
+            if changed or not search.holds_for(self._demand(), self.dead_band):
                 self._begin(tick)
 
     def _is_disturbed(self) -> bool:
@@ -79,14 +82,14 @@ class Coordinator(Agent):
         replies = [self.replies[bus] for bus in self.members]
         fall, rise = sum(reply.fall for reply in replies), sum(reply.rise for reply in replies)
         largest = max((reply.largest for reply in replies), default=0.0)
-        self.search = Search(self._demand(), fall, rise, largest, self.gain, self.split)
+        self.search = Search(self._demand(), fall, rise, largest, self._gain(), self.split)
         tick.record("demand", self.search.demand)
         self._open_round(self.search, tick)
 
     def _open_round(self, search: Search, tick: Tick) -> None:
         self.round, self._opened = self.round + 1, tick.time
         for name in ("low", "high", "price"):
-            tick.record(name, getattr(search, name))
+            tick.record(name, getattr(search, name) * self.price_unit)
         if search.done:
             tick.record("rounds", search.rounds)
 
@@ -95,6 +98,10 @@ class Coordinator(Agent):
 
     def _awaited(self) -> list[int]:
         return [bus for bus in self.members if self.replies[bus].round != self.round]
+
+    def _gain(self) -> float:
+        """Of the units that still run. With none left, the devices are all that can answer."""
+        return max(self.gain - sum(reply.lost_gain for reply in self.replies.values()), LEAST_GAIN * self.gain)
 
     def _demand(self) -> float:
         return sum(reply.demand for reply in self.replies.values()) + sum(self.replies[bus].load for bus in self.absent)

@@ -69,7 +69,8 @@ class PriceSearchGroup(Group):
         present = columns["present"] == 1 if "present" in columns else np.ones(len(devices.bus), dtype=bool)
         return devices, Stock(columns["power"], columns["cost"], columns["desired"] == 1, present)
 
-    def gain(self, setting: Setting) -> float:
+    def command(self, setting: Setting) -> tuple[str, Any]:
+        """The name of the power command's group, and the group."""
         commands: dict[str, Any] = {
             name: group for name, group in setting.groups.items() if hasattr(group, "total_gain")
         }
@@ -80,7 +81,7 @@ class PriceSearchGroup(Group):
             )
         if len(commands) > 1:
             raise InputError(f"kind: price_search needs one power command, not {' and '.join(commands)}; keep one")
-        return float(next(iter(commands.values())).total_gain)
+        return next(iter(commands.items()))
 
     def drawn_split(self, setting: Setting) -> float:
         if not isinstance(self.split, Distribution):
@@ -104,27 +105,37 @@ class PriceSearchGroup(Group):
         return PriceSearchJudge
 
     def place(self, setting: Setting) -> list[Placement]:
+        if len(setting.islands) > 1:
+            raise InputError(
+                f"kind: the case has {len(setting.islands)} islands, and a price search finds one price for one grid; "
+                "run each island as a case of its own"
+            )
+        _, command = self.command(setting)
+        shares, unit = command.shares(setting), command.price_unit
+
         # Every process places every agent, but only one that hosts an aggregator should pay for reading the devices.
         @cache
         def stocks() -> dict[int, Stock]:
             devices, stock = self.read(setting)
+            stock = stock._replace(cost=stock.cost / unit)
             held, none = devices.by_bus(), np.empty(0, dtype=np.int64)
             return {bus: stock.select(held.get(bus, none)) for bus in setting.case.index}
 
         rules = {
-            "gain": self.gain(setting),
+            "gain": command.total_gain * unit,
+            "price_unit": unit,
             "split": self.drawn_split(setting),
             "dead_band": self.dead_band,
             "deadline": self.round_deadline(setting),
         }
         # An aggregator steps twice in a round, so that its answer is in before the coordinator's next step.
         period = seconds(max(1, ticks(self.period, setting.step) // 2), setting.step)
-        return [
-            Placement(COORDINATOR, list(setting.case.index), Coordinator, rules, payload_type=Call),
-            *(
-                Placement(
-                    bus, [COORDINATOR], Aggregator, {"stock": lambda bus=bus: stocks()[bus]}, period, payload_type=Reply
-                )
-                for bus in setting.case.index
-            ),
-        ]
+        placements = [Placement(COORDINATOR, list(setting.case.index), Coordinator, rules, payload_type=Call)]
+        for bus in setting.case.index:
+            own = {
+                "stock": lambda bus=bus: stocks()[bus],
+                "machines": setting.machines(bus),
+                "gain": shares.get(bus, 0.0) * unit,
+            }
+            placements.append(Placement(bus, [COORDINATOR], Aggregator, own, period, payload_type=Reply))
+        return placements

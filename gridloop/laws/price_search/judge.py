@@ -30,13 +30,17 @@ if TYPE_CHECKING:
 
 LOPSIDED = 0.05
 LARGEST = 1e6  # number in a message
+COVERED = 0.02  # of the demand that is left to the units
 ROUNDING = 1e-12  # of the cost
 
 
 class PriceSearchJudge(Judge[PriceSearchGroup]):
     def __init__(self, scenario: Scenario, name: str) -> None:
         super().__init__(scenario, name)
-        self.gain = self.group.gain(self.setting)
+        self.command, command = self.group.command(self.setting)
+        self.price_unit, tripped = command.price_unit, self.tripped()
+        self.shares: dict[int, float] = command.shares_without(tripped, self.setting)
+        self.gain: float = (sum(self.shares.values()) if tripped else 0.0) or command.total_gain
 
     @cached_property
     def _devices(self) -> tuple[Ints, Stock, dict[int, Ints]]:
@@ -60,7 +64,7 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
     def check(self) -> list[Finding]:
         _, stock, by_bus = self._devices
         total, largest = float(stock.power.sum()), float(stock.power.max(initial=0.0))
-        if (total + largest) * max(1.0, 1 / self.gain) > LARGEST / 2:
+        if (total + largest) * max(1.0, 1 / self.gain / self.price_unit) > LARGEST / 2:
             raise InputError(
                 f"devices: {total:.3g} pu at a gain of {self.gain:g} give messages above {LARGEST:g}; "
                 "give powers in pu on 100 MVA, or raise the power command's gain"
@@ -76,8 +80,8 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
             warnings.append(f"with a split of {split:.3g}, a search can take hundreds of rounds")
         if (deadline := self.group.round_deadline(self.setting)) < (trip := self.group.round_trip(self.setting)):
             warnings.append(f"a round can take {trip:g} s, so aggregators will miss the deadline of {deadline:g} s")
-        if self.lost_generation().any():
-            warnings.append("a search follows demand and does not see lost generation, so its guarantee will not hold")
+        if obstacles := self._obstacles():
+            warnings.append(f"no guarantee applies: {'; '.join(obstacles)}")
         return [
             Finding(f"{fleet}; a search ends within {gap:.3g} of the optimal cost"),
             *(Finding(text, warning=True) for text in warnings),
@@ -101,7 +105,10 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
         demand = recorded + self.lost_generation_at(time).sum(axis=1)
         load, cost, bound = self._course(log, time, demand)
         problem = self.problem(devices["present"] == 1)
-        metrics |= self._cost_metrics(problem, demand[-1], devices["state"] == 1)
+        metrics |= self._cost_metrics(run, problem, demand[-1], devices["state"] == 1)
+        obstacles = self._obstacles() + self._unfinished(run, log, metrics)
+        if obstacles and metrics["within_guarantee"]:
+            metrics["within_guarantee"] = None
         _, generation = run["generation"].reduce(lambda rows: rows.sum(axis=1))
         generation += demand - recorded  # what the remaining units give
         parts = [
@@ -109,7 +116,7 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
             split_chart(time, demand, generation, load),
             *bracket_charts(log),
         ]
-        return Judgement(metrics, verdict + _cost_verdict(metrics), [*parts], devices)
+        return Judgement(metrics, verdict + _cost_verdict(metrics, obstacles), [*parts], devices)
 
     def _final_devices(self, run: "Run") -> dict[str, Any]:
         (bus, stock, by_bus), reports = self._devices, run.reports(self.setting.name)
@@ -151,8 +158,34 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
             "silent": log.silent(),
         }
 
-    def _cost_metrics(self, problem: Allocation, demand: float, state: Bools) -> dict[str, Any]:
-        cost, bound = problem.cost(demand, state), float(problem.lower_bound(demand))
+    def _obstacles(self) -> list[str]:
+        """Where the scenario leaves what the guarantee assumes."""
+        parted = ["the grid ends in islands, and the search finds one price"] if len(self.islands()) > 1 else []
+        others = [name for name in self.scenario.groups if name not in (self.command, self.setting.name)]
+        beside = [f"it leaves out group {', '.join(others)}"] if others else []
+        return [*self.hindrances(), *self.hindrances(self.command), *parted, *beside, *self.sensor_errors("demand")]
+
+    def _unfinished(self, run: "Run", log: Log, metrics: dict[str, Any]) -> list[str]:
+        """Where the plant has not come to what the search decided."""
+        needed, largest = metrics["demand"] + metrics["load"], float(self._devices[1].power.max(initial=0.0))
+        uncovered = abs(self._generation(run).sum() - needed)
+        checks = {
+            "the run ended during a search": log.searching,
+            "the plant's load is not the devices'": abs(run["load"].last().sum() - metrics["load"]) > largest / 100,
+            "the units do not cover the rest of the demand": uncovered > max(COVERED * abs(needed), largest),
+        }
+        return [text for text, fails in checks.items() if fails]
+
+    def _generation(self, run: "Run") -> Floats:
+        """Of each unit, at the end."""
+        columns = [self.scenario.case.index[bus] for bus in self.shares]
+        return (run["generation"].last() + self.lost_generation())[columns]
+
+    def _cost_metrics(self, run: "Run", problem: Allocation, demand: float, state: Bools) -> dict[str, Any]:
+        """Generation costs what its total must at rest, and whatever the units' real shares of it add to that."""
+        generation, shares = self._generation(run), np.array(list(self.shares.values()))
+        misshared = float(((generation - shares * generation.sum() / self.gain) ** 2 / shares).sum() / 2)
+        cost, bound = problem.cost(demand, state) + misshared, float(problem.lower_bound(demand))
         guarantee = guaranteed_gap(problem.largest, self.gain, self.group.dead_band)
         optimum = problem.exact_if_quick(demand)
         return {
@@ -172,7 +205,7 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
 def _search_verdict(metrics: dict[str, Any], log: Log) -> list[str]:
     if searches := metrics["searches"]:
         lines = [
-            f"price {metrics['price']:.4f} after {metrics['rounds']} rounds, at {metrics['decision_time']:g} s"
+            f"price {metrics['price']:.5g} after {metrics['rounds']} rounds, at {metrics['decision_time']:g} s"
             + (f", in the last of {searches} searches" if searches > 1 else "")
             + ("; the run ended during another" if log.searching else "")
         ]
@@ -188,10 +221,11 @@ def _search_verdict(metrics: dict[str, Any], log: Log) -> list[str]:
     return lines
 
 
-def _cost_verdict(metrics: dict[str, Any]) -> list[str]:
+def _cost_verdict(metrics: dict[str, Any], obstacles: list[str]) -> list[str]:
     last = "" if metrics["last_switch"] is None else f", the last at {metrics['last_switch']:g} s"
+    claim = f"{'within' if metrics['within_guarantee'] else 'outside'} the guaranteed {metrics['guaranteed_gap']:.1e}"
     return [
         f"{metrics['devices']:,} devices give {metrics['load']:+.3f} pu after {metrics['switches']:,} switches{last}",
-        f"cost {metrics['cost']:.6f}, {metrics['gap']:.1e} above the lower bound {metrics['lower_bound']:.6f}: "
-        f"{'within' if metrics['within_guarantee'] else 'outside'} the guaranteed {metrics['guaranteed_gap']:.1e}",
+        f"cost {metrics['cost']:.7g}, {metrics['gap']:.1e} above the lower bound {metrics['lower_bound']:.7g}: "
+        + (f"no guarantee applies, since {'; '.join(obstacles)}" if obstacles else claim),
     ]

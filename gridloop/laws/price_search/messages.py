@@ -22,9 +22,10 @@ class Reply(NamedTuple):
 
     round: int  # of the newest call heard
     trial: float  # the load at that call's offer
-    demand: float
+    demand: float  # with the generation that has tripped here
     load: float
     stamp: int  # changes when the devices do
     largest: float
     fall: float
     rise: float
+    lost_gain: float = 0.0  # of the power command, with the machines that have tripped here. Sent only if any.

@@ -33,7 +33,7 @@ class Search:
         self.share: float | None = None  # of the devices inside the bracket, once they tie
         self.rounds = 0
         self.done = largest == 0
-        self._largest, self._gain, self._split = largest, gain, split
+        self._largest, self.gain, self._split = largest, gain, split
         self._load_at_low, self._load_at_high = rise, -fall
         self._shares = 0.0, 1.0
         self._excess = 0.0
@@ -42,7 +42,7 @@ class Search:
     def hear(self, load: float) -> None:
         """Take the devices' total answer to `price` and `share`, as a change from their desired states."""
         self.rounds += 1
-        self._excess = self.demand + load - self._gain * self.price
+        self._excess = self.demand + load - self.gain * self.price
         if -SLACK * self._largest <= self._excess <= (1 + SLACK) * self._largest:
             self.done = True
         elif self.share is None:

@@ -10,7 +10,6 @@ from gridloop import InputError
 from gridloop.toolkit import (
     Bus,
     Buses,
-    Case,
     Group,
     NonNegative,
     Placement,
@@ -25,6 +24,7 @@ from gridloop.toolkit import (
 from .agent import Message, PrimalDual
 
 DEFAULT_GAIN = 1.0
+SMALL_GAIN = 1e-3
 LEAST_HEADROOM = 0.1  # pu
 RESPONSE_SECONDS = 5.0  # the time constant of the mean price
 RESPONSE_DELAYS = 32  # or this many times the delay of measuring, exchanging and commanding, if that is longer
@@ -95,16 +95,32 @@ class PrimalDualGroup(Group):
         total = sum(weights.values())
         return {bus: self.total_gain * weight / total for bus, weight in weights.items()}
 
+    def shares_without(self, tripped: list[str], setting: Setting) -> dict[int, float]:
+        """Of the units that still run."""
+        left = {bus: own * setting.machines(bus).running_share(tripped) for bus, own in self.shares(setting).items()}
+        return {bus: share for bus, share in left.items() if share}
+
     def judge_class(self) -> type[Any]:
         from .judge import PrimalDualJudge
 
         return PrimalDualJudge
 
+    @property
+    def price_unit(self) -> float:
+        """Messages are limited in size, so prices from very dear units travel in a larger unit."""
+        return 1.0 if self.total_gain >= SMALL_GAIN else 1 / self.total_gain
+
     def place(self, setting: Setting) -> list[Placement]:
-        graph, shares = self._neighbours(setting.case), self.shares(setting)
+        graph, shares, unit = self._neighbours(setting), self.shares(setting), self.price_unit
         exchange = setting.exchange_time(self.period, self.expected_delay)
         local = setting.latency["measurement"].delay + setting.latency["command"].delay
-        inertia = max(RESPONSE_SECONDS, RESPONSE_DELAYS * (exchange + local)) * self.total_gain / len(graph)
+        response = max(RESPONSE_SECONDS, RESPONSE_DELAYS * (exchange + local))
+        inertia: dict[int, float] = {}
+        for island in setting.islands:
+            gain = self.total_gain if len(setting.islands) == 1 else sum(shares.get(bus, 0.0) for bus in island)
+            if not gain:
+                raise InputError(f"units: the island of bus {bus_list(island)} has none; name one of its buses")
+            inertia |= dict.fromkeys(island, response * (gain * unit) / len(island))
         stiffness = (PHASE_PER_EXCHANGE / exchange) ** 2
         return [
             Placement(
@@ -112,15 +128,16 @@ class PrimalDualGroup(Group):
                 others,
                 PrimalDual,
                 {
-                    "share": shares.get(bus, 0.0),
-                    "inertia": inertia,
+                    "share": shares.get(bus, 0.0) * unit,
+                    "inertia": inertia[bus],
                     "bias": self.frequency_bias * setting.droop.get(bus, 0.0),
                     "link_gains": {
-                        other: stiffness * inertia / (len(others) + len(graph[other]))
+                        other: stiffness * inertia[bus] / (len(others) + len(graph[other]))
                         for other in others
                         if bus < other
                     },
                     "lead": 2 * exchange,
+                    "price_unit": unit,
                     "patience": math.ceil(PATIENCE_EXCHANGES * exchange / self.period),
                 },
                 payload_type=Message,
@@ -128,7 +145,8 @@ class PrimalDualGroup(Group):
             for bus, others in graph.items()
         ]
 
-    def _neighbours(self, case: Case) -> dict[int, list[int]]:
+    def _neighbours(self, setting: Setting) -> dict[int, list[int]]:
+        case = setting.case
         pairs = [pair for chain in self.graph or () for pair in pairwise(chain)]
         if loops := sorted({first for first, second in pairs if first == second}):
             raise InputError(f"graph: links bus {bus_list(loops)} to itself; remove the repeat")
@@ -136,11 +154,14 @@ class PrimalDualGroup(Group):
         for first, second in pairs:
             graph[first].add(second)
             graph[second].add(first)
-        main, *rest = components(graph)
-        if rest:
-            apart = bus_list(sorted(bus for part in rest for bus in part))
-            raise InputError(
-                f"graph: is not connected: no path joins bus {apart} to bus {main[0]}, so they cannot agree on a "
-                f"price; add links such as [{main[0]}, {rest[0][0]}] until every bus is reached"
-            )
+        for island in map(set, setting.islands):
+            if bridges := [[bus, other] for bus in sorted(island) for other in graph[bus] - island]:
+                raise InputError(f"graph: links {bridges[0]} across two islands, which cannot trade power; remove that")
+            main, *rest = components({bus: graph[bus] for bus in graph if bus in island})
+            if rest:
+                apart = bus_list(sorted(bus for part in rest for bus in part))
+                raise InputError(
+                    f"graph: is not connected: no path joins bus {apart} to bus {main[0]}, so they cannot agree on a "
+                    f"price; add links such as [{main[0]}, {rest[0][0]}] until every bus is reached"
+                )
         return {bus: sorted(others) for bus, others in graph.items()}

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 PRICES_DRAWN = 1600
+NEAR = 0.01  # of the least cost
+LEAST_POWER = 1e-4  # pu
 
 
 class PrimalDualJudge(Judge[PrimalDualGroup]):
@@ -32,18 +34,21 @@ class PrimalDualJudge(Judge[PrimalDualGroup]):
                 f"if generation alone covers the events' {demand:g} pu, bus {bus_list(beyond)} is asked past its limit"
             )
             findings.append(Finding(text, warning=len(self.scenario.groups) == 1))
-        return findings
+        return findings + [Finding(text, warning=True) for text in self._island_warnings()]
 
     def judge(self, run: "Run") -> Judgement:
         prices = {int(bus): report["price"] for bus, report in run.reports(self.setting.name).items()}
         if not prices:  # outside devices make no report
             return Judgement()
         price, spread = float(np.mean(list(prices.values()))), float(np.ptp(list(prices.values())))
-        index, lost = self.scenario.case.index, self.lost_generation()
-        buses = [bus for bus in self.shares if not lost[index[bus]]]
-        shares = np.array([self.shares[bus] for bus in buses])
-        generation = run["generation"].last()[[index[bus] for bus in buses]]
-        best = shares * generation.sum() / shares.sum()
+        index, left = self.scenario.case.index, self.group.shares_without(self.tripped(), self.setting)
+        buses = sorted(left)
+        shares = np.array([left[bus] for bus in buses])
+        generation = (run["generation"].last() + self.lost_generation())[[index[bus] for bus in buses]]
+        best = np.zeros(len(buses))
+        for island in self.islands():
+            if (inside := np.isin(buses, island)).any():
+                best[inside] = shares[inside] * generation[inside].sum() / shares[inside].sum()
         saturated = self._beyond_limits({bus: prices.get(bus, price) for bus in buses})
         cost, optimal_cost = (float((powers**2 / shares).sum() / 2) for powers in (generation, best))
         result = Judgement(
@@ -55,13 +60,16 @@ class PrimalDualJudge(Judge[PrimalDualGroup]):
                 "optimal_cost": optimal_cost,
                 "saturated": saturated,
             },
-            [f"price {price:.4f}, the buses within {spread:.1e}; {len(shares)} units give {generation.sum():+.3f} pu"],
+            [f"price {price:.5g}, the buses within {spread:.1e}; {len(shares)} units give {generation.sum():+.3f} pu"],
         )
         if saturated:
             effect = "the others make up for it" if self.scenario.plant.model == "ac" else "this plant has no limits"
             result.verdict.append(f"bus {bus_list(saturated)} is asked past its governor's limit; {effect}")
-        if tripped := [bus for bus in self.shares if bus not in buses]:
-            result.verdict.append(f"bus {bus_list(tripped)} lost a machine, and is left out of these figures")
+        if gone := [bus for bus in self.shares if bus not in buses]:
+            result.verdict.append(f"bus {bus_list(gone)} lost a machine, and is left out of these figures")
+        if cost > (1 + NEAR) * optimal_cost and np.abs(generation - best).max() > LEAST_POWER:
+            result.verdict.append(f"that costs {cost:.6g}, where {optimal_cost:.6g} would do")
+        result.verdict += self.hindrances() + self._island_warnings()
         result.parts = [
             self._prices(run),
             Chart(
@@ -73,6 +81,14 @@ class PrimalDualJudge(Judge[PrimalDualGroup]):
             ),
         ]
         return result
+
+    def _island_warnings(self) -> list[str]:
+        if len(islands := self.islands()) == len(self.setting.islands):
+            return []
+        if self.group.graph is not None:
+            return ["the links of `graph` do not follow the lines, so the islands may stay off nominal"]
+        bare = [buses for buses in islands if self.shares.keys().isdisjoint(buses)]
+        return [f"the island of bus {bus_list(buses)} has no unit, so it stays off nominal" for buses in bare]
 
     def _beyond_limits(self, prices: dict[int, float]) -> list[int]:
         limits = self.setting.generation_limits

@@ -11,11 +11,12 @@ from gridloop.results.judge import judges
 from gridloop.results.metrics import SETTLED_HZ
 from gridloop.results.page import Chart, Series
 from gridloop.results.run import Run
+from gridloop.results.stability import judge_stability
+from gridloop.results.swings import Stability
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.store import FILE
 from gridloop.studies.overlay import largest, overlay
 from gridloop.studies.papers.experiment import Runs
-from gridloop.studies.stability import Stability, judge_stability
 
 STEP_TIME = 1.0  # s, in every paper
 BAD_LINKS = "250 ms of delay and 20% loss"
@@ -51,7 +52,7 @@ def at_nominal(run: Run) -> bool:
 
 
 def stability(run: Run) -> Stability:
-    return judge_stability(run, STEP_TIME)
+    return judge_stability(run, load_scenario(run.folder / FILE))
 
 
 def ending(run: Run) -> str:

@@ -67,8 +67,6 @@ class Sweep:
         """Begin a sweep, or take up one whose finished runs all belong to `plan`."""
         if (folder / PLAN).exists():
             former = cls(folder)
-            if former.outcomes and former.plan.gridloop != plan.gridloop:
-                raise InputError(f"{folder}: holds runs of gridloop {former.plan.gridloop}; choose another --out")
             if strangers := len(former.outcomes.keys() - plan.run_keys):
                 raise InputError(
                     f"{folder}: holds {strangers} runs that are not part of this sweep, since the scenario, its files, "
@@ -95,6 +93,15 @@ class Sweep:
         ]
 
     @property
+    def older_rows(self) -> dict[str, list[int]]:
+        """By release other than this one, the rows that it made, counted from 1."""
+        found: dict[str, list[int]] = {}
+        for number, row in enumerate(self.rows, 1):
+            if row.outcome.gridloop != __version__:
+                found.setdefault(row.outcome.gridloop, []).append(number)
+        return found
+
+    @property
     def size(self) -> int:
         return len(self.plan.points) * len(self.plan.seeds)
 
@@ -102,11 +109,14 @@ class Sweep:
         rows, text = self.rows, io.StringIO()
         fullest = sorted((row.outcome.metrics for row in rows), key=len, reverse=True)
         names = list(dict.fromkeys(name for metrics in fullest for name in metrics))
-        cells = (
+        cells = [
             [*values, seed, outcome.status, outcome.digest, *map(outcome.metrics.get, names), outcome.message]
             for values, seed, outcome in rows
-        )
+        ]
         header = [*self.plan.keys, "seed", "status", "digest", *names, "message"]
+        if self.older_rows and self.plan.gridloop == __version__:  # it has been resumed since
+            header.append("gridloop")
+            cells = [[*own, row.outcome.gridloop] for own, row in zip(cells, rows, strict=True)]
         write_table(
             text, header, ([label(c) if isinstance(c, bool | list | dict) else c for c in row] for row in cells)
         )

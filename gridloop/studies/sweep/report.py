@@ -7,9 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gridloop.common.spec import bus_list
 from gridloop.results.folder import REPORT
 from gridloop.results.page import Chart, Section, Series, Table, write_page
-from gridloop.studies.stability import AT_REST_HZ, criterion
+from gridloop.results.stability import criterion
+from gridloop.results.swings import AT_REST_HZ
 from gridloop.studies.sweep.folder import RESULTS, Row, Sweep
 from gridloop.studies.sweep.values import label
 
@@ -20,6 +22,8 @@ FREQUENCY_CHARTS = {
     "frequency.dip": ("Worst dip", "mHz", 1e3),
     "frequency.settling_time": ("Time from which every bus stays within 1 mHz", "s", 1),
     "frequency.final": ("Largest deviation in the last 5 s", "mHz", 1e3),
+    "frequency.rocof": ("Worst RoCoF over 500 ms", "Hz/s", 1),
+    "frequency.iae": ("Integral of the absolute deviation", "Hz s", 1),
     "stability.swing": ("Swing in the last third", "standard deviation (mHz)", 1e3),
 }
 UNSTABLE_TO_STABLE = [[0, "#f0a070"], [0.5, "#f4efe6"], [1, "#7fb8dc"]]
@@ -31,6 +35,14 @@ def tally(sweep: Sweep) -> list[str]:
     lines = [f"{len(rows):,} of {sweep.size:,} runs" + (f": {counts}" if rows else "")]
     if failed := [row for row in rows if row.outcome.status == "failed"]:
         lines.append(f"The first to fail ({_name(sweep.plan.keys, failed[0].values)}): {failed[0].outcome.message}")
+    if unsure := [row for row in rows if _word(row) == "cannot tell"]:
+        name = _name(sweep.plan.keys, unsure[0].values)
+        lines.append(f"The first that cannot tell ({name}): {_metric(unsure[0], 'stability.reason')}")
+    for release, numbers in sweep.older_rows.items():
+        lines.append(
+            f"Rows {bus_list(numbers)} were made by an older release, gridloop {release}, whose laws and verdicts may "
+            "differ from this one's; to repeat them, choose another --out"
+        )
     return lines
 
 
@@ -63,7 +75,7 @@ def _metric(row: Row, name: str) -> Any:
 def _word(row: Row) -> str:
     if row.outcome.status != "completed":
         return row.outcome.status
-    return {True: "stable", False: "unstable", None: "completed"}[_metric(row, "stability.stable")]
+    return {True: "stable", False: "unstable", None: "cannot tell"}[_metric(row, "stability.stable")]
 
 
 def _name(keys: Iterable[str], values: Iterable[Any]) -> str:

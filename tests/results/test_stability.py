@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from gridloop.results.signal import Signal
-from gridloop.studies.stability import judge_frequency
+from gridloop.results.stability import judge_frequency
 
 TIME = np.arange(0, 120, 0.05)
 RECOVERY = -0.1 * np.exp(-TIME / 60)

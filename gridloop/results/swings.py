@@ -1,0 +1,134 @@
+"""Whether the frequency dies away, keeps swinging or grows, in a span of time without events."""
+
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gridloop.common.arrays import Floats
+from gridloop.results.metrics import SETTLED_HZ
+from gridloop.results.signal import Block, Signal
+
+ROUNDING_HZ = 1e-8
+AT_REST_HZ = 1e-6
+MIN_ROWS = 48
+BUSES_WATCHED = 12
+# (Parts of the span, how many of the last must rise, and by how much each.) Noise rarely does either.
+GROWTH = ((8, 5, 1.02), (16, 4, 1.2))
+LEAST_CYCLES, MANY_CYCLES = 3.0, 8.0  # to call it a swing, and to measure its size to a few percent
+# The last third's swing over the middle third's.
+CLEARLY_DYING, DYING, LASTING = 0.6, 0.95, 0.995
+UNEVEN = 0.5  # the least of the last four sixths over the greatest, in a limit cycle
+
+
+@dataclass(frozen=True)
+class Stability:
+    stable: bool | None  # None when the run cannot tell
+    reason: str
+    swing: float | None = None  # Hz, in the last third
+    growth: float | None = None  # of the swing, from the middle third to the last
+    frequency: float | None = None  # Hz, of a swing that lasts or grows
+    needs: float | None = None  # a duration that may tell, in s
+
+    def figures(self) -> dict[str, Any]:
+        """As in a summary."""
+        return {name: value for name, value in asdict(self).items() if name != "needs"}
+
+
+def judge_swings(frequency: Signal, since: float, tolerance: float = SETTLED_HZ, noise: float = 0.0) -> Stability:
+    """`noise` is the largest swing that noise alone might cause."""
+    time, rows = _liveliest(frequency, since)
+    longer = 2 * float(time[-1]) if len(time) else 2 * since
+    if len(rows) < MIN_ROWS:
+        reason = f"under {MIN_ROWS} rows follow the last event; raise duration, or lower record_every"
+        return Stability(None, reason, needs=longer or None)
+    middle, last = map(_swing, np.array_split(rows, 3)[1:])
+    ratio = last / middle if min(middle, last) > ROUNDING_HZ else None
+    hertz, cycles = _oscillation(time[len(time) // 3 :], rows[len(time) // 3 :])
+    swing = f"a swing of {last * 1e3:.3g} mHz"
+    named = f"{swing} at {hertz:.2g} Hz" if cycles >= LEAST_CYCLES else swing
+    receding = np.abs(rows[-1]).max() > np.abs(rows[2 * len(rows) // 3]).max()
+
+    def found(stable: bool | None, reason: str) -> Stability:
+        pitch = hertz if stable is False and cycles >= LEAST_CYCLES else None
+        return Stability(stable, reason, last, ratio, pitch, longer if stable is None else None)
+
+    if last > max(ROUNDING_HZ, noise) and (rising := _rising(rows)) is not None:
+        if rising and cycles >= LEAST_CYCLES:
+            return found(False, f"{named} grows")
+        if rising and receding and _is_one_way(rows):
+            return found(False, "the frequency drifts away ever faster")
+        return found(None, f"{swing} rises at the end, which may be growth or a passing transient; raise duration")
+    if last <= tolerance:
+        return found(True, f"{swing} is left" if last > AT_REST_HZ else "at rest")
+    sixths = [_swing(part) for part in np.array_split(rows, 6)[2:]]
+    falls = all(after < before for before, after in pairwise(sixths))
+    if (last <= CLEARLY_DYING * middle and sixths[-1] < CLEARLY_DYING * sixths[0]) or (
+        falls and last <= DYING * middle and not _levels_off(sixths)
+    ):
+        return found(True, f"{swing} is dying away")
+    if last <= noise:
+        return Stability(None, f"{swing} may be the noise's; remove the noise, or raise the tolerance", last, ratio)
+    if falls and last < LASTING * middle:
+        return found(None, f"{swing} shrinks too slowly to tell whether it lasts; raise duration")
+    steady = min(sixths) >= UNEVEN * max(sixths)
+    if steady and (
+        (cycles >= MANY_CYCLES and last >= DYING * middle) or (cycles >= LEAST_CYCLES and last * DYING > middle)
+    ):
+        return found(False, f"{named} does not die away")
+    if receding and _is_one_way(rows) and last >= LASTING * middle and steady:
+        return found(False, "the frequency drifts away without slowing down")
+    return found(None, f"{swing} is neither steady nor dying away by the end; raise duration")
+
+
+def _liveliest(frequency: Signal, since: float) -> Block:
+    """From `since`, the buses that move most towards the end. The last row may come early, and is left out."""
+    first = 2 * len(frequency) // 3
+    travel, row = np.zeros(len(frequency.names)), 0
+    for _, rows in frequency.blocks():
+        travel += np.abs(np.diff(rows[max(0, first - row) :], axis=0)).sum(axis=0)
+        row += len(rows)
+    chosen = np.argsort(-travel, kind="stable")[:BUSES_WATCHED]
+    time, rows = frequency.reduce(lambda rows: rows[:, chosen])
+    return time[time >= since][:-1], rows[time >= since][:-1]
+
+
+def _rising(rows: Floats) -> bool | None:
+    """True if it rises to its greatest of the second half, False if it only rises, and None if it does not.
+
+    Looks at the change from row to row, where a small oscillation shows beneath a large, slow recovery.
+    """
+    found = None
+    for parts, count, rise in GROWTH:
+        swings = [_swing(part) for part in np.array_split(np.diff(rows, axis=0), parts)]
+        if all(after > rise * before > 0 for before, after in pairwise(swings[-count:])):
+            found = found or swings[-1] >= max(swings[parts // 2 :])
+    return found
+
+
+def _levels_off(swings: list[float]) -> bool:
+    """As on the way down to a limit cycle."""
+    first, _, last = (1 - after / before for before, after in pairwise(swings))
+    return last < min(0.1, 0.7 * first)
+
+
+def _is_one_way(rows: Floats) -> bool:
+    means = np.array([part.mean() for part in np.array_split(rows[:, 0], 12)[4:]])
+    return len(set(np.sign(np.diff(means)))) == 1
+
+
+def _oscillation(time: Floats, rows: Floats) -> tuple[float, float]:
+    """The strongest frequency in Hz, and how many of its cycles the rows hold."""
+    span = np.linspace(-1, 1, len(rows))
+    wavy = rows - np.vander(span, 4) @ np.polyfit(span, rows, 3)
+    spectrum = np.abs(np.fft.rfft(wavy * np.hanning(len(rows))[:, None], 4 * len(rows), axis=0)).max(axis=1)
+    cycles = float(spectrum.argmax()) / 4
+    return cycles / (len(rows) * float(time[1] - time[0])), cycles
+
+
+def _swing(rows: Floats) -> float:
+    """The standard deviation at the worst bus. The window tapers, so a part cycle at its edge counts little."""
+    weights = np.hanning(len(rows) + 2)[1:-1]
+    deviation = rows - np.average(rows, axis=0, weights=weights)
+    return float(np.sqrt(np.average(deviation**2, axis=0, weights=weights).max()))
