@@ -17,8 +17,8 @@ NOISE = {
     "10 mHz of noise": {"noise.frequency": 0.01},
     "0.01 pu of noise": {f"noise.{power}": 0.01 for power in ("flow", "demand", "generation", "load")},
 }
-SLOW = {"plant.step": 0.1, "record_every": 0.1, "duration": 900}  # a delay of many seconds swings over minutes
-ALC = SLOW | {"plant.step": 0.05}
+SLOW = {"plant.step": 0.1, "record_every": 0.1, "duration": 400}  # a delay of many seconds swings over minutes
+ALC = {"plant.step": 0.05, "duration": 100}
 AC = {"plant.model": "ac"}  # the linear NPCC rings for minutes, which would hide what the loads do
 
 

@@ -43,7 +43,7 @@ def stable_grid(seed: int, folder: Path) -> Grid:
 
 
 def judge(law: str, outcome: Outcome) -> Result:
-    """To settle is to end within 1 mHz, and for ALC within 1% of the least cost. On-off loads need only come to rest."""
+    """To settle is to end within 1 mHz, and for ALC within 1% of the least cost. On-off loads need only rest."""
     metrics = outcome.metrics
     if outcome.status != "completed":
         return Result("diverges" if outcome.status == "diverged" else "fails")

@@ -32,7 +32,8 @@ _ARRAY = b"\xdd"  # in msgpack, followed by a 32-bit length
 
 
 def pack(payload: Any) -> bytes:
-    for value in payload if type(payload) is list else (payload,):
+    kind = type(payload)
+    for value in payload if kind is list else payload.values() if kind is dict else (payload,):
         if not (type(value) is float and -LARGEST <= value <= LARGEST):
             _check_numbers((value,))
     return _encode(payload)

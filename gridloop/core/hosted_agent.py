@@ -27,8 +27,8 @@ class HostedAgent:
         self._step = scenario.plant.step
         self._lines = () if seat.bus is None else tuple(scenario.case.neighbours[seat.bus])
         self._random = generator(scenario.seed, f"agent/{seat.name}")
-        self._inbox: dict[Any, Any] = {}
-        self._sent: dict[Address, int] = {}  # the tick of each message in the inbox
+        self.inbox: dict[Any, Any] = {}
+        self.sent: dict[Address, int] = {}  # the tick of each message in the inbox
         self.actions = Actions()
         self.agent = Agent()
 
@@ -48,24 +48,20 @@ class HostedAgent:
             placement.agent.__init__(self.agent)
             vars(self.agent).update(fields)
             self.agent.start()
-        self._inbox, self._sent, self.actions = {}, {}, Actions()
+        self.inbox, self.sent, self.actions = {}, {}, Actions()
         self.running = True
 
-    def receive(self, sender: Address, payload: Any, sent: int) -> None:
-        self._sent[sender] = sent
-        if sender in self._inbox:
-            self._inbox[sender] = payload
-        else:
-            # A sum over the inbox rounds by its order, which must not be the order of arrival.
-            self._inbox = dict(sorted([*self._inbox.items(), (sender, payload)], key=_by_sender))
+    def meet(self, sender: Address) -> None:
+        """Make room in the inbox. A sum over it rounds by its order, which must not be the order of arrival."""
+        self.inbox = dict(sorted([*self.inbox.items(), (sender, None)], key=_by_sender))
 
     def step(self, now: int, time: float, measured_at: int, values: Sequence[float]) -> None:
         breakers = self._breakers.measured(self._bus, measured_at)
-        situation = Situation(now, time, measured_at, values, self._inbox, breakers)
-        tick = Tick(self._step, self._lines, self._sent, situation, self.actions)
+        situation = Situation(now, time, measured_at, values, self.inbox, breakers)
+        tick = Tick(self._step, self._lines, self.sent, situation, self.actions)
         self.agent.step(tick)
         # The agent may keep the tick, so later messages go into copies.
-        self._inbox, self._sent = tick.inbox.copy(), self._sent.copy()
+        self.inbox, self.sent = tick.inbox.copy(), self.sent.copy()
 
     def apply(self, event: AgentEvent, tick: int) -> None:
         if isinstance(event, AgentStop):

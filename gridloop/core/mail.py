@@ -75,11 +75,13 @@ class Incoming:
     def deliver(self, tick: int) -> None:
         ends = self._ends
         for delivery in self.links.receive(tick):
-            packed = delivery.cargo
+            packed, sent = delivery.cargo, delivery.sent
             payloads = self.links.distort(delivery, unpack_all([packed[at] for at in delivery.positions.tolist()]))
             for link, payload in zip(delivery.links.tolist(), payloads, strict=True):
                 sender, hosted = ends[link]
-                hosted.receive(sender, payload, delivery.sent)
+                if sender not in hosted.inbox:
+                    hosted.meet(sender)
+                hosted.inbox[sender], hosted.sent[sender] = payload, sent
 
 
 class LateMail:

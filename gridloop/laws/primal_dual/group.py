@@ -28,7 +28,8 @@ SMALL_GAIN = 1e-3
 LEAST_HEADROOM = 0.1  # pu
 RESPONSE_SECONDS = 5.0  # the time constant of the mean price
 RESPONSE_DELAYS = 32  # or this many times the delay of measuring, exchanging and commanding, if that is longer
-PHASE_PER_EXCHANGE = 0.4  # how far, in radians, the fastest mode may turn while a message is under way
+LEAD = 3.0  # exchanges; with two, the slow modes of a large grid can grow
+PHASE_PER_EXCHANGE = 0.33  # how far, in radians, the fastest mode may turn while a message is under way
 PATIENCE_EXCHANGES = 10
 
 
@@ -136,7 +137,7 @@ class PrimalDualGroup(Group):
                         for other in others
                         if bus < other
                     },
-                    "lead": 2 * exchange,
+                    "lead": LEAD * exchange,
                     "price_unit": unit,
                     "patience": math.ceil(PATIENCE_EXCHANGES * exchange / self.period),
                 },
