@@ -93,9 +93,8 @@ def main() -> None:
         results = {seed: found[law] for seed, found in trials.items()}
         counts = ", ".join(f"{count} {word}" for word, count in Counter(one.word for one in results.values()).items())
         times = [one.time for one in results.values() if one.time] or [0.0]
-        print(
-            f"{law}: of {len(seeds)} by {DURATION:g} s, {counts}; median {median(times):.0f} s, at most {max(times):.0f} s"
-        )
+        took = f"median {median(times):.0f} s, at most {max(times):.0f} s"
+        print(f"{law}: of {len(seeds)} by {DURATION:g} s, {counts}; {took}")
         if others := [f"{seed} {one.word}" for seed, one in results.items() if one.word != "settles"]:
             print(f"  {', '.join(others)}")
 

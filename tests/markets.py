@@ -18,6 +18,7 @@ class Port:
 
     def __init__(self):
         self.time = self.demand = self.load = 0.0
+        self.tripped = ()
         self.inbox, self.heard, self.outbox, self.traces = {}, {}, [], []
 
     @property
@@ -39,7 +40,7 @@ class World:
 
     def __init__(self, stock, demand, gain=1.0, buses=3, loss=0.0, delay=0, unruly=False, seed=0, **rules):
         self.stock, self.gain, self.loss, self.delay, self.unruly = stock, gain, loss, delay, unruly
-        self.rules = {"split": 0.5, "dead_band": None, "deadline": 1000.0} | rules
+        self.rules = {"split": 0.5, "dead_band": None, "deadline": 1000.0, "price_unit": 1.0} | rules
         self.random = np.random.default_rng(seed)
         self.own = {bus: np.arange(bus - 1, len(stock.power), buses) for bus in range(1, buses + 1)}
         self.agents, self.ports, self.flying, self.cut, self.time, self.sent = {}, {}, [], set(), 0, []

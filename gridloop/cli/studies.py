@@ -165,7 +165,7 @@ def reproduce(
     for result in results:
         print(result.entry.name)
         for claim in result.findings.claims:
-            print(f"  {result.verdict(claim):8} {claim.said}\n{'':11}{claim.found}")
+            print(f"  {claim.said}\n    {result.outcome(claim)}: {claim.found}")
     print("", *papers.tally(results), f"Report: {folder / REPORT}", sep="\n")
     if not all(result.ran for result in results):
         raise RunFailed("Failed: some experiments could not be run")

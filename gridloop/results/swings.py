@@ -15,7 +15,7 @@ AT_REST_HZ = 1e-6
 MIN_ROWS = 48
 BUSES_WATCHED = 12
 # (Parts of the span, how many of the last must rise, and by how much each.) Noise rarely does either.
-GROWTH = ((8, 5, 1.02), (16, 4, 1.2))
+GROWTH = ((8, 5, 1.02), (16, 5, 1.15))
 LEAST_CYCLES, MANY_CYCLES = 3.0, 8.0  # to call it a swing, and to measure its size to a few percent
 # The last third's swing over the middle third's.
 CLEARLY_DYING, DYING, LASTING = 0.6, 0.95, 0.995
@@ -46,6 +46,9 @@ def judge_swings(frequency: Signal, since: float, tolerance: float = SETTLED_HZ,
     middle, last = map(_swing, np.array_split(rows, 3)[1:])
     ratio = last / middle if min(middle, last) > ROUNDING_HZ else None
     hertz, cycles = _oscillation(time[len(time) // 3 :], rows[len(time) // 3 :])
+    rising = _rising(rows) if last > max(ROUNDING_HZ, noise) else None
+    if rising and cycles < LEAST_CYCLES:  # a small, quick swing may lie beneath a large, slow one
+        hertz, cycles = _oscillation(time[len(time) // 3 :], np.diff(rows[len(time) // 3 :], 2, axis=0))
     swing = f"a swing of {last * 1e3:.3g} mHz"
     named = f"{swing} at {hertz:.2g} Hz" if cycles >= LEAST_CYCLES else swing
     receding = np.abs(rows[-1]).max() > np.abs(rows[2 * len(rows) // 3]).max()
@@ -54,7 +57,7 @@ def judge_swings(frequency: Signal, since: float, tolerance: float = SETTLED_HZ,
         pitch = hertz if stable is False and cycles >= LEAST_CYCLES else None
         return Stability(stable, reason, last, ratio, pitch, longer if stable is None else None)
 
-    if last > max(ROUNDING_HZ, noise) and (rising := _rising(rows)) is not None:
+    if rising is not None:
         if rising and cycles >= LEAST_CYCLES:
             return found(False, f"{named} grows")
         if rising and receding and _is_one_way(rows):

@@ -71,3 +71,28 @@ def test_a_loop_too_slow_for_its_gain_is_warned_of_and_does_oscillate(simulate):
 def test_mistakes_are_named(key, value, message):
     with pytest.raises(InputError, match=message):
         check_scenario(load_scenario("agc", {f"agents.agc.{key}": value}))
+
+
+STEP = {"kind": "load_step", "time": 1.0, "buses": [1, 6, 9, 16], "power": 1.0}
+
+
+@pytest.mark.parametrize("bus", [30, 14], ids=["a unit", "a border"])
+def test_a_stopped_stations_report_expires(simulate, bus):
+    events = [STEP, {"kind": "agent_stop", "time": 3.0, "group": "agc", "buses": [bus]}]
+    run = simulate("agc", QUICK | {"events": events, "duration": 150})
+    assert run.summary["frequency"]["final"] < 1e-4
+    assert run.summary["groups"]["agc"]["control_error"] < 0.01
+
+
+def test_it_does_not_wind_up_while_its_orders_are_lost(simulate):
+    events = [STEP, {"kind": "link_outage", "time": 2.0, "duration": 150.0, "sender": "coordinator"}]
+    run = simulate("agc", QUICK | {"events": events, "duration": 240})
+    assert run.summary["frequency"]["peak"] < 0.01
+    assert run.summary["frequency"]["final"] < 1e-3
+
+
+def test_it_does_not_wind_up_at_its_units_limits(simulate):
+    keys = {"events": [STEP, STEP | {"time": 200.0, "power": -1.0}], "duration": 260, "agents.agc.areas": "single"}
+    run = simulate("agc", QUICK | keys | {"agents.agc.command_limits.generation": [-0.2, 0.2]})
+    assert run["frequency"][30][1990] < -0.01
+    assert run.summary["frequency"]["final"] < 1e-3

@@ -1,14 +1,20 @@
 """ALC against closed forms, an independent solver, and the paper's continuous law."""
 
+from itertools import pairwise
+
+import clarabel
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
+from scipy.signal import lsim
 
 from gridloop.common.errors import InputError
+from gridloop.laws.alc.machines import MachineModel, machine_data
 from gridloop.results.checks import check_scenario
+from gridloop.results.judge import judges
 from gridloop.scenarios.loader import load_scenario
-from gridloop.scenarios.roster import roster
+from gridloop.scenarios.roster import roster, setting_of
 
 QUICK = {"plant.step": 0.05, "record_every": 0.5}  # the linear model is stepped exactly, so only the sampling matters
 STEP_LOADS = np.array([-0.4] * 5 + [-1 / 12] * 24 + [0.0] * 10)
@@ -34,8 +40,8 @@ def assert_optimal(run, within=None):
 @pytest.mark.parametrize("tuning", ["default", "lead"])
 @pytest.mark.parametrize(("name", "cost"), [("alc-step", 1.63333), ("alc-areas", 1.65714), ("alc-congested", 1.69028)])
 def test_the_built_in_scenarios_reach_their_optimal_costs(simulate, name, cost, tuning):
-    run = simulate(name, QUICK | alc(tuning=tuning) | {"duration": 90 if tuning == "default" else 140})
-    metrics = assert_optimal(run)
+    run = simulate(name, QUICK | alc(tuning=tuning) | {"duration": 40 if tuning == "default" else 140})
+    metrics = assert_optimal(run, (20 if name == "alc-step" else 30) if tuning == "default" else None)
     assert metrics["optimal_cost"] == pytest.approx(cost, abs=1e-5)
     final = run["load"].values[-1]
     if name == "alc-step":
@@ -56,7 +62,9 @@ def test_marginal_costs_meet_on_the_detailed_plant(simulate, name):
 def test_one_tuning_serves_every_delay(simulate, delay):
     scenario = load_scenario("alc-delayed", {"links.peer.delay": delay})
     assert roster(scenario) == roster(load_scenario("alc-step"))
-    assert_optimal(simulate("alc-delayed", QUICK | {"links.peer.delay": delay, "duration": 100}), within=70)
+    assert_optimal(
+        simulate("alc-delayed", QUICK | {"links.peer.delay": delay, "duration": 50}), within=30 if delay < 0.5 else 45
+    )
 
 
 def test_late_measurements_only_slow_it_down(simulate):
@@ -64,8 +72,8 @@ def test_late_measurements_only_slow_it_down(simulate):
 
 
 def test_npcc(simulate):
-    run = simulate("alc-npcc", QUICK | {"duration": 80})
-    assert assert_optimal(run)["optimal_cost"] == pytest.approx(5**2 / (20 + 120 / 5))
+    run = simulate("alc-npcc", QUICK | {"duration": 35})
+    assert assert_optimal(run, within=30)["optimal_cost"] == pytest.approx(5**2 / (20 + 120 / 5))
 
 
 def test_limits_inside_loops_hold_for_the_physical_flows(simulate):
@@ -95,9 +103,83 @@ def test_a_cost_that_is_not_quadratic(simulate):
     assert run["load"].values[-1, :29] == pytest.approx(-best, abs=1e-3)
 
 
-@pytest.mark.parametrize("scale", [0.05, 1000])
-def test_the_unit_of_cost_does_not_set_the_speed(simulate, scale):
-    assert_optimal(simulate("alc-step", QUICK | alc(loads=loads(scale)) | {"duration": 60}))
+@pytest.mark.parametrize("name", ["alc-step", "alc-congested"])
+def test_the_unit_of_cost_changes_nothing(simulate, name):
+    plain = simulate(name, QUICK | {"duration": 10})
+    for scale in (1e-6, 1e6):
+        run = simulate(name, QUICK | alc(loads=loads(scale)) | {"duration": 10})
+        assert run["load"].values == pytest.approx(plain["load"].values, abs=1e-9)
+        best = [one.summary["groups"]["alc"]["optimal_cost"] for one in (run, plain)]
+        assert best[0] == pytest.approx(scale * best[1], rel=1e-6)
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+@pytest.mark.parametrize("limit", [0.2, 5.0])
+def test_the_optimum_of_a_steep_cost_is_that_of_a_search_by_hand(scale, limit):
+    """Line 16-19 alone leads to buses 19 and 20, so its limit is one on their sum."""
+
+    def least(weights, total):
+        return total**10 / (weights ** (-1 / 9)).sum() ** 9
+
+    weights = np.array([1.0] * 5 + [5.0] * 22)
+    beyond = minimize_scalar(lambda x: least(weights, 4 - x) + least(np.full(2, 5.0), x), bounds=(0, min(limit, 1)))
+    keys = alc(loads=loads(scale, exponent=10.0), line_limits=[{"line": "16-19", "limit": limit}])
+    judge = judges(load_scenario("alc-step", keys))["alc"]
+    assert judge.problem.solve(judge.scheduled_demand()).cost == pytest.approx(scale * beyond.fun, rel=1e-3)
+
+
+def test_a_failure_of_the_solver_is_not_taken_for_infeasibility(monkeypatch):
+    settings = clarabel.DefaultSettings()
+    settings.max_iter = 1
+    monkeypatch.setattr(clarabel, "DefaultSettings", lambda: settings)
+    (warning,) = (one.text for one in check_scenario(load_scenario("alc-congested")) if one.warning)
+    assert "the central solver failed" in warning and "MaxIterations" in warning
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        *(alc(damping=factor) for factor in (0.5, 10.0)),
+        *(alc(governor_scale=factor) for factor in (0.5, 1.5)),
+        {"plant.damping": 0.0, "plant.model": "ac"},
+        {"plant.damping": 0.0, "plant.model": "ac"} | alc(damping=1.0),
+        {"plant.supply": [{"kind": "droop", "gain": 0.0, "lag": 0.0}], "plant.damping": 0.3},
+        {"plant.supply": [{"kind": "pi", "gain": 4.0, "integral": 0.4, "lag": 0.5}]},
+        {"plant.model": "ac", "events": [{"kind": "generator_trip", "time": 1.0, "machine": "30_1"}]},
+        {"links.command.delay": 2.0},
+        alc(loads=[{"buses": [20], "cost": 0.01, "limit": 10.0}]),
+    ],
+    ids=str,
+)
+def test_it_needs_no_tuning(simulate, keys):
+    assert_optimal(simulate("alc-step", QUICK | keys | {"duration": 70}))
+
+
+def test_a_machines_model_follows_its_transfer_function():
+    scenario = load_scenario("alc-step")
+    setting, time = setting_of(scenario, "alc"), np.arange(200) * 0.05
+    frequency, (governor,) = 0.01 * np.sin(time), setting.governors["30_1"]
+    model = MachineModel(machine_data(30, setting, 0.05, 1.0)["30_1"], 0.05)
+    _, power, _ = lsim((governor.from_frequency, governor.denominator), -frequency, time)
+    expected = (power[1:] + power[:-1]) / 2 - setting.inertia[30] * np.diff(frequency) / 0.05
+    assert [model.power(*pair) for pair in pairwise(frequency)] == pytest.approx(expected, abs=3e-5)
+
+
+@pytest.mark.parametrize(("time", "gap"), [(3.0, 0.03), (12.0, 0.001)])
+def test_a_lasting_partition_leaves_the_frequency_at_nominal(simulate, time, gap):
+    events = [*load_scenario("alc-step").model_dump()["events"], {"kind": "partition", "time": time, "area": 3}]
+    run = simulate("alc-step", QUICK | {"events": events, "duration": 40})
+    assert run.summary["frequency"]["final"] < 1e-5
+    assert 0 <= run.summary["groups"]["alc"]["cost_gap"] < gap
+    assert "links are cut at the end" in run.summary["verdict"][-1]
+
+
+def test_the_printed_law_stays_bounded_when_it_is_updated_in_turn(simulate):
+    keys = {"plant.step": 0.001, "duration": 4} | alc(period=0.001)
+    assert simulate("alc-step", keys | alc(tuning="paper")).status == "diverged"
+    run = simulate("alc-step", keys | alc(tuning="paper_in_turn"))
+    assert run.status == "completed"
+    assert -4 < run["load"].last().sum() < -0.01
 
 
 def test_commands_are_held_and_noise_is_borne(simulate):
@@ -110,8 +192,9 @@ def test_commands_are_held_and_noise_is_borne(simulate):
 @pytest.mark.parametrize("tuning", ["default", "lead"])
 def test_the_damping_figure_may_be_far_too_high_but_not_zero(simulate, tuning):
     assert_optimal(simulate("alc-step", QUICK | alc(tuning=tuning, damping=30.0) | {"duration": 60}))
-    blind = simulate("alc-step", QUICK | alc(tuning=tuning, damping=0.0) | {"duration": 30})
-    assert (blind.status, blind.summary["frequency"]["final"] > 0.05) == ("completed", True)
+    no_model = alc(governor_scale=0.0) if tuning == "default" else {}
+    blind = simulate("alc-step", QUICK | alc(tuning=tuning, damping=0.0) | no_model | {"duration": 30})
+    assert (blind.status, blind.summary["frequency"]["final"] > 0.04) == ("completed", True)
 
 
 def test_it_recovers_from_a_partition_and_a_restart(simulate):

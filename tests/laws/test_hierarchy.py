@@ -58,6 +58,42 @@ def test_the_other_units_cover_a_tripped_one(simulate):
     assert run.summary["groups"]["secondary"]["generation"] == pytest.approx(2.5, abs=0.01)
 
 
+def test_the_search_covers_a_tripped_unit_within_its_guarantee(simulate):
+    run = simulate("price-search", SMALL | {"events": [{"kind": "generator_trip", "time": 1.0, "machine": "30_1"}]})
+    market = run.summary["groups"]["market"]
+    assert market["within_guarantee"]
+    assert market["demand"] == pytest.approx(2.5) and market["load"] < -0.1
+    assert market["price"] == pytest.approx(run.summary["groups"]["secondary"]["price"], abs=0.01)
+
+
+@pytest.mark.parametrize("cut", [{"line": "16-17"}, {"sender": 16, "receiver": 17}, {"sender": 17, "receiver": 16}])
+def test_a_link_cut_in_mid_transient_leaves_no_error(simulate, cut):
+    run = simulate("price-search", ALONE | {"events": [STEP, {"kind": "link_outage", "time": 2.0, **cut}]})
+    assert run["generation"].last().sum() == pytest.approx(4, abs=1e-3)
+
+
+def test_the_cost_is_that_of_the_plants_real_generation(simulate):
+    cuts = [{"kind": "link_outage", "time": 0.5, "links": "peer", "line": line} for line in ("16-17", "14-15")]
+    run = simulate("price-search", SMALL | {"events": [STEP, *cuts]})
+    market, devices, command = run.summary["groups"]["market"], run.devices, run.summary["groups"]["secondary"]
+    assert command["cost"] > 1.5 * command["optimal_cost"]
+    spent = devices["cost"] @ (devices["state"] != devices["desired"])
+    assert market["cost"] == pytest.approx(command["cost"] + spent, rel=1e-3)
+    assert market["within_guarantee"] is False
+    assert "guaranteed" not in run.summary["verdict"][-1]
+
+
+def test_the_unit_of_cost_changes_no_decision(simulate):
+    def run(unit):
+        keys = {"agents.secondary.gain": 2 / unit, "agents.market.devices.cost": {"uniform": [0, 0.1 * unit]}}
+        return simulate("price-search", SMALL | keys | {"duration": 8.0})
+
+    plain, dear = run(1), run(1e9)
+    assert (dear.devices["state"] == plain.devices["state"]).all()
+    assert dear["generation"].values == pytest.approx(plain["generation"].values, abs=1e-9)
+    assert dear.summary["groups"]["market"]["price"] == pytest.approx(1e9 * plain.summary["groups"]["market"]["price"])
+
+
 def test_default_units_have_headroom_and_saturation_is_reported(simulate):
     scenario = load_scenario("price-search")
     shares = scenario.groups["secondary"].shares(setting_of(scenario, "secondary"))
@@ -90,6 +126,7 @@ def test_the_built_in_scenario_ends_near_the_optimum(simulate):
     assert market["lower_bound"] == pytest.approx(dual, abs=2e-7)
     assert market["lower_bound"] <= market["optimal_cost"] <= market["cost"] <= dual + 3 * power.max() ** 2 / 4
     assert market["guaranteed_gap"] == pytest.approx(3 * power.max() ** 2 / 4)
+    assert market["within_guarantee"] is None  # the units are still on their way
     assert market["searches"] == 1
     assert market["rounds"] <= 25
     assert market["decision_time"] == pytest.approx(1.2 + 0.3 * market["rounds"])
@@ -119,7 +156,7 @@ def test_events_give_one_result_in_process_and_over_mqtt(simulate):
         event("devices_leave", 7.0, buses=[2], share=0.5),
         event("agent_restart", 8.0, coordinator=True),
     ]
-    settings = SMALL | {"events": events, "duration": 18.0, "agents.market.devices.present": {"probability": 0.5}}
+    settings = SMALL | {"events": events, "duration": 60.0, "agents.market.devices.present": {"probability": 0.5}}
     settings |= {"links.coordinator.loss": 0.05, "agents.market.deadline": 1.5}
     run = simulate("price-search", settings)
     market, devices = run.summary["groups"]["market"], run.devices
@@ -136,7 +173,7 @@ def test_the_summary_says_when_a_crash_spoils_the_result(simulate):
     run = simulate("price-search", SMALL | {"events": [STEP, event("agent_stop", 1.5, buses="1-5")], "duration": 12.0})
     verdict = "\n".join(run.summary["verdict"])
     assert "bus 1-5 was still out at the end" in verdict
-    assert "outside the guaranteed" in verdict
+    assert "no guarantee applies, since market/1-5 is stopped" in verdict
 
 
 @pytest.mark.parametrize("settings", [{"agents.market.devices.per_bus": 0}, {"events": []}, {"duration": 2.0}])
@@ -162,7 +199,7 @@ def test_the_papers_two_cases_differ_only_in_the_devices():
         ({"agents.secondary.graph": [[1, 1]]}, "links bus 1 to itself"),
         ({"agents.secondary.graph": [[1, 99]]}, "no bus 99"),
         ({"agents.secondary.units": [{"buses": [30], "cost": 1.0}]}, "remove `gain`"),
-        ({"agents.secondary.gain": 1e-9}, "raise the power command's gain"),
+        ({"agents.market.devices.power": 1e3}, "give powers in pu"),
         ({"agents.market.split": 1.0}, "split"),
         ({"agents.market.split": {"uniform": [1.0, 2.0]}}, "split: drew"),
         ({"events": [event("devices_leave", 1.0, "secondary")]}, "only a price_search group"),
@@ -178,7 +215,7 @@ def test_what_cannot_work_is_explained_before_the_run(settings, problem):
     ("settings", "warning"),
     [
         ({"events": [event("devices_join", 1.0)]}, "finds no device"),
-        ({"events": [{"kind": "generator_trip", "time": 1.0, "machine": "30_1"}]}, "does not see lost generation"),
+        ({"events": [{"kind": "link_outage", "time": 1.0, "line": "16-17"}]}, "no guarantee applies: 2 of secondary"),
         ({"agents.market.split": 0.01}, "hundreds of rounds"),
         ({"agents.market.deadline": 0.5, "links.coordinator.delay": 0.25}, "will miss the deadline"),
     ],

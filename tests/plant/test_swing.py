@@ -87,3 +87,33 @@ def test_sine_names_the_line_that_cannot_carry_its_power(plant_scenario, edit, t
     edit("small.raw", "110,130,'1',0.03,0.3", "110,130,'1',0.03,3.0")
     with pytest.raises(Diverged, match="loss of synchronism: line 110-130"):
         trace(plant_scenario({"kind": "line_trip", "line": "120-125"}, model="sine", damping=damping, duration=20.0))
+
+
+@pytest.mark.parametrize("model", ["linear", "sine"])
+def test_the_dip_is_the_rotors_at_any_step(plant_scenario, trace, model):
+    def lowest(step, **keys):
+        event = {"kind": "load_step", "buses": [16], "power": 2.0}
+        run = trace(plant_scenario(event, case="ieee39", model=model, damping=1.0, step=step, duration=3.0, **keys))
+        return run.frequency.min(), run.machine_frequency.min()
+
+    coarse, fine = lowest(0.05), lowest(0.001)
+    assert [*coarse, fine[0]] == pytest.approx([fine[1]] * 3, abs=1e-4)
+    assert lowest(0.001, bus_frequency="balance")[0] < -0.3
+
+
+@pytest.mark.parametrize("model", ["linear", "sine", "ac"])
+@pytest.mark.parametrize("damping", [0.0, 0.1])
+def test_angle_frequency_and_rocof_are_each_others_rates(plant_scenario, trace, model, damping):
+    run = trace(plant_scenario(STEP, *TRIPS, model=model, damping=damping, step=0.002, duration=8.0))
+    rows = slice(1600, -1)  # after the last event
+    assert np.gradient(run.frequency, 0.002, axis=0)[rows] == pytest.approx(run.rocof[rows], abs=2e-3)
+    assert abs(run.rocof[rows]).max() > 0.05
+    turned = 2 * np.pi * np.trapezoid(run.frequency[rows], dx=0.002, axis=0)
+    assert run.angle[-2] - run.angle[1600] == pytest.approx(turned, abs=0.1 if model == "ac" else 0.02)
+    assert abs(turned).min() > 2 * np.pi
+
+
+def test_linear_flows_follow_the_angles(plant_scenario, trace):
+    loaded = plant_scenario(STEP, damping=0.1)
+    run, line, index = trace(loaded), loaded.case.lines[0], loaded.case.index
+    assert run.flow[:, 0] * line.x == pytest.approx(run.angle[:, index[line.start]] - run.angle[:, index[line.end]])

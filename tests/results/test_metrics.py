@@ -3,6 +3,7 @@ import pytest
 
 from gridloop.results.metrics import frequency_metrics, frequency_verdict, link_metrics
 from gridloop.results.signal import Signal
+from gridloop.scenarios.loader import load_scenario
 
 TIME = np.arange(3001) / 100
 
@@ -25,6 +26,25 @@ def test_dip_and_settling_follow_the_closed_form():
 )
 def test_an_offset_is_told_from_a_swing(frequency, ending):
     assert frequency_verdict(metrics_of(frequency, frequency)).endswith(ending)
+
+
+def test_a_slow_recovery_is_no_rest():
+    assert metrics_of(*[-0.02 + 1e-4 * TIME] * 2)["offset"] is None
+
+
+def test_rocof_is_the_worst_over_half_a_second():
+    assert metrics_of(0 * TIME, 0.1 * np.sin(3 * TIME))["rocof"] == pytest.approx(0.4 * np.sin(0.75), rel=1e-4)
+
+
+def test_rocof_and_the_integral_error_of_a_run_follow_their_definitions(simulate):
+    trip = {"kind": "generator_trip", "time": 1.0, "machine": "30_1"}
+    run = simulate("droop", {"events": [trip], "duration": 6, "record_every": 0.01})
+    case, speeds, frequency = load_scenario("droop").case, run["machine_frequency"], run["frequency"].values
+    weights = np.array([one.generator.values["H"] * one.base * (one.name != "30_1") for one in case.machines])
+    figures = run.summary["frequency"]
+    assert figures["iae"] == pytest.approx(np.trapezoid(abs(speeds.values @ weights), speeds.time) / weights.sum())
+    assert figures["rocof"] == pytest.approx(abs(frequency[50:] - frequency[:-50]).max() / 0.5)
+    assert simulate("droop", {"duration": 6, "record_every": 1.0}).summary["frequency"]["rocof"] is None
 
 
 def test_link_delays_come_from_their_counts():

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from gridloop import InputError, RunFailed
-from gridloop.studies.margin import Search
+from gridloop.studies.margin import Margin, Search, Trial
 
 INERTIA = 2 * 6.0 / 60  # pu s/Hz
 DELAY = "links.measurement.delay"
@@ -23,7 +23,7 @@ def closed_form(gain, damping):
 def test_agrees_with_the_closed_form_however_small_the_swing(small, write, gain, damping, power):
     write("offset.txt", "0")
     keys = {"agents.own.gain": gain, "plant.damping": damping, "events.0.power": power}
-    low, high = Search(small, [DELAY], settings(0.01, **keys)).bisect(0.25, 0.8)
+    ((low, high),) = Search(small, [DELAY], settings(0.01, **keys)).find(0.25, 0.8).edges
     assert (low.stable, high.stable) == (True, False)
     assert low.value < closed_form(gain, damping) - 0.005 < high.value  # holding a command adds half a period
     assert high.value - low.value == pytest.approx(0.01)
@@ -33,7 +33,7 @@ def test_finds_an_edge_that_is_unstable_below_and_no_multiple_of_anything(small,
     write("offset.txt", "0")
     keys = settings(0.05, **{"agents.own.gain": -0.3, "events.0.power": 0.01})
     del keys["plant.damping"]
-    low, high = Search(small, ["plant.damping"], keys).bisect(0.29, 0.32)
+    ((low, high),) = Search(small, ["plant.damping"], keys).find(0.29, 0.32).edges
     assert (low.stable, high.stable) == (False, True)
     assert high.value == pytest.approx(0.3, rel=0.01)
 
@@ -42,14 +42,44 @@ def test_keeps_a_period_to_whole_ticks(small):
     """Without damping, holding a command for longer than 2 M / K overshoots by more than the error."""
     keys = settings(0.05, **{"plant.damping": 0, "agents.own.gain": 0.95})
     del keys["agents.own.period"]
-    low, high = Search(small, ["agents.own.period"], keys).bisect(0.05, 0.7)
+    ((low, high),) = Search(small, ["agents.own.period"], keys).find(0.05, 0.7).edges
     assert (low.value, high.value) == (0.4, 0.45)
 
 
 def test_says_when_both_ends_agree(small, cli):
-    done = cli("margin", small, "--vary", DELAY, "--between", 0, 0.1, "--set=duration=10")
+    done = cli("margin", small, "--vary", DELAY, "--between", 0, 0.1, "--set=duration=10", "--set=agents.own.gain=0.5")
     assert done.returncode == 0
     assert "A run is unstable if" in done.stdout and "both ends are stable" in done.stdout
+
+
+def test_gives_the_first_edge_and_says_where_stability_returns(small, write):
+    """The gain is negative, beyond the damping, only between 0.3 and 0.6."""
+    write("offset.txt", "0")
+    write("shaping.py", "def shape(gain, frequency):\n    return (-1 if 0.3 < gain < 0.6 else 1) * frequency\n")
+    keys = settings(0.05)
+    del keys["agents.own.gain"]
+    found = Search(small, ["agents.own.gain"], keys).find(0, 2)
+    (low, high), (before, after) = found.edges
+    assert low.value <= 0.3 < high.value < 0.303 and before.value < 0.6 <= after.value
+    assert "Stability returns further on, between 0.5 and 0.75" in found.describe()
+
+
+def test_lengthens_a_run_that_is_too_short_for_its_delay(small, write):
+    write("offset.txt", "0")
+    found = Search(small, [DELAY], settings(0.05, duration=8)).find(0, 5)
+    low, high = found.edges[0]
+    assert low.value < closed_form(0.5, 0.1) - 0.025 < high.value == pytest.approx(low.value + 0.05)
+    assert (found.trials[-1].stable, len(found.edges)) == (False, 1)
+
+
+def test_cannot_tell_where_no_length_helps(small):
+    found = Search(small, [DELAY], {"links.measurement.loss": 1.0}).find(0, 0.1)
+    assert found.describe().startswith("Cannot tell: no edge was found. At 0, 0.05, 0.1: no measurement ever")
+
+
+def test_doubt_before_the_edge_is_said():
+    trials = [Trial(0, True, ""), Trial(1, None, "too slow"), Trial(2, False, "")]
+    assert Margin(["k"], trials).describe() == "Margin: k = 0 is stable, and 2 is not.\nCannot tell at 1: too slow."
 
 
 @pytest.mark.parametrize(
@@ -58,10 +88,9 @@ def test_says_when_both_ends_agree(small, cli):
         ("links.peer.dealy", (0, 1), {}, InputError, "did you mean 'delay'"),
         (DELAY, (1, 1), {}, InputError, "the range is empty"),
         ("links.peer.loss", (0, 2), {}, InputError, "less than or equal to 1"),
-        (DELAY, (0, 1), {"duration": 1}, InputError, "raise duration"),
         (DELAY, (0, 1), {"agents.own.fault": "raises"}, RunFailed, "says nothing of stability"),
     ],
 )
 def test_refuses_what_it_cannot_judge(small, key, between, keys, error, problem):
     with pytest.raises(error, match=problem):
-        Search(small, [key], keys).bisect(*between)
+        Search(small, [key], keys).find(*between)

@@ -27,10 +27,14 @@ def test_each_printed_command_gives_its_run_on_the_ac_plant():
 
 
 def test_chosen_experiments_give_verdicts_and_a_report(cli, page):
-    assert cli("reproduce", "alc/steps", "secondary/nyquist", "--workers=1", "--out=out").returncode == 0
+    done = cli("reproduce", "alc/steps", "secondary/nyquist", "--workers=1", "--out=out")
+    assert done.returncode == 0
     rows = list(csv.DictReader(Path("out/verdicts.csv").read_text().splitlines()))
     assert [row["experiment"] for row in rows] == 4 * ["alc/steps"] + 2 * ["secondary/nyquist"]
     assert {row["verdict"] for row in rows} == {"agrees"}
+    assert [row["counted as"] for row in rows] == ["reproduced", *3 * ["reproduced after a change"], *2 * ["formula"]]
+    assert "phase lead" in rows[1]["changed"]
+    assert "of 4 claims, 1 reproduced in the paper's own set-up, 3 only after a change, and 0 not" in done.stdout
     page.goto(Path("out/report.html").resolve().as_uri())
     assert page.locator(".js-plotly-plot").count() == 4
 

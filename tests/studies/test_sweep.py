@@ -12,12 +12,14 @@ import psutil
 import pytest
 from support import GRIDLOOP, free_port, listens, wait_until
 
+import gridloop
 from gridloop import InputError
-from gridloop.studies.job import do
+from gridloop.studies.job import Outcome, do
 from gridloop.studies.sweep.conduct import gather, prepare
 from gridloop.studies.sweep.folder import Sweep
 from gridloop.studies.sweep.report import write_sweep_report
 from gridloop.studies.sweep.values import parse_varied
+from gridloop.studies.watchdog import Stuck
 
 GAINS = {"agents.own.gain": [1, 2]}
 SEEDS = int(os.environ.get("SWEEP_SEEDS", 2))  # times ten runs
@@ -176,3 +178,23 @@ def test_a_sweep_of_format_1_opens_and_draws(page):
     (folder / "sweep.json").write_text(json.dumps(plan | {"format": 2}))
     with pytest.raises(InputError, match="has format 2"):
         Sweep(folder)
+
+
+def test_a_sweep_of_the_first_release_is_resumed_and_names_its_rows(cli):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "alc-sweep-of-0.1.0", "old")
+    stored = rows(Path("old"))
+    done = cli("sweep", "alc-step", "--set=duration=4", "--vary=links.peer.delay=0,0.1,0.2", "--workers=1", "--out=old")
+    assert "Rows 1,3 were made by an older release, gridloop 0.1.0" in done.stdout, done.stderr
+    now = rows(Path("old"))
+    assert [row["gridloop"] for row in now] == ["0.1.0", gridloop.__version__, "0.1.0"]
+    assert [row["digest"] for row in now[::2]] == [row["digest"] for row in stored]
+    other = cli("sweep", "alc-step", "--set=duration=5", "--vary=links.peer.delay=0,0.1,0.2", "--out=old")
+    assert other.returncode == 2 and "3 runs that are not part of this sweep" in other.stderr
+
+
+def test_a_row_that_timed_out_is_tried_again(small):
+    sweep, jobs = prepare(small, GAINS, None, {}, Path("out"))
+    first, second, *rest = jobs
+    sweep.add(first, Outcome("failed", str(Stuck())))
+    sweep.add(second, Outcome("failed", "agent own/1 failed"))
+    assert list(prepare(small, GAINS, None, {"timeouts.tick": 60}, Path("out"))[1]) == [first, *rest]

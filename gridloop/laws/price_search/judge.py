@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 LOPSIDED = 0.05
 LARGEST = 1e6  # number in a message
-COVERED = 0.02  # of the demand that is left to the units
+NOMINAL = 0.001  # Hz
 ROUNDING = 1e-12  # of the cost
 
 
@@ -167,25 +167,27 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
 
     def _unfinished(self, run: "Run", log: Log, metrics: dict[str, Any]) -> list[str]:
         """Where the plant has not come to what the search decided."""
-        needed, largest = metrics["demand"] + metrics["load"], float(self._devices[1].power.max(initial=0.0))
-        uncovered = abs(self._generation(run).sum() - needed)
+        largest = float(self._devices[1].power.max(initial=0.0))
         checks = {
             "the run ended during a search": log.searching,
             "the plant's load is not the devices'": abs(run["load"].last().sum() - metrics["load"]) > largest / 100,
-            "the units do not cover the rest of the demand": uncovered > max(COVERED * abs(needed), largest),
+            "the units have not brought the frequency back": not _at_nominal(run),
         }
         return [text for text, fails in checks.items() if fails]
 
-    def _generation(self, run: "Run") -> Floats:
-        """Of each unit, at the end."""
+    def _misshared(self, run: "Run") -> float:
+        """What the units' real generation costs, beyond the least for its total."""
         columns = [self.scenario.case.index[bus] for bus in self.shares]
-        return (run["generation"].last() + self.lost_generation())[columns]
+        generation, shares = (
+            (run["generation"].last() + self.lost_generation())[columns],
+            np.array([*self.shares.values()]),
+        )
+        return float(((generation - shares * generation.sum() / self.gain) ** 2 / shares).sum() / 2)
 
     def _cost_metrics(self, run: "Run", problem: Allocation, demand: float, state: Bools) -> dict[str, Any]:
-        """Generation costs what its total must at rest, and whatever the units' real shares of it add to that."""
-        generation, shares = self._generation(run), np.array(list(self.shares.values()))
-        misshared = float(((generation - shares * generation.sum() / self.gain) ** 2 / shares).sum() / 2)
-        cost, bound = problem.cost(demand, state) + misshared, float(problem.lower_bound(demand))
+        """Until the units have taken over, the cost is what the devices' states would come to at best."""
+        cost = problem.cost(demand, state) + (self._misshared(run) if _at_nominal(run) else 0.0)
+        bound = float(problem.lower_bound(demand))
         guarantee = guaranteed_gap(problem.largest, self.gain, self.group.dead_band)
         optimum = problem.exact_if_quick(demand)
         return {
@@ -200,6 +202,10 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
             "optimal_cost": optimum and optimum.cost,
             "devices_unlike_optimum": optimum and int((optimum.state != state).sum()),
         }
+
+
+def _at_nominal(run: "Run") -> bool:
+    return bool(np.abs(run["frequency"].last()).max() < NOMINAL)
 
 
 def _search_verdict(metrics: dict[str, Any], log: Log) -> list[str]:

@@ -29,7 +29,7 @@ def _steps(runs: Runs) -> Findings:
     controlled, alone = runs["with ALC"], runs["without"]
     cost, shed = group(controlled, "alc"), -controlled["load"].last()
     claims = [
-        Claim("Without ALC, the frequency stays off nominal.", ending(alone), not at_nominal(alone)),
+        Claim("Without ALC, the frequency stays off nominal.", ending(alone), not at_nominal(alone), changed=""),
         Claim("With ALC, it returns to nominal.", ending(controlled), at_nominal(controlled)),
         Claim(
             "The cost of the loads reaches the optimum.",
@@ -50,15 +50,23 @@ def _as_printed(runs: Runs) -> Findings:
     claim = Claim(
         "The law converges with every step size at 0.5.",
         endings(runs),
-        any(map(at_nominal, runs.values())),
-        "The paper's law is continuous in time, and exchanges its variables at once. With those step sizes its "
-        "virtual angles and prices form an almost undamped oscillator of hundreds of rad/s, which the one period "
-        "that a message takes makes unstable, however short. The other experiments run the same law with smaller "
-        "steps and a phase lead, which has the same equilibria.",
+        any(at_nominal(run) and _near_optimum(run) for run in runs.values()),
     )
-    note = "It grows from rounding errors, even before the step. The loads' limits then hide the rest from the grid."
-    loads, layout = overlay(runs, "load", largest), {"yaxis": {"type": "log"}}
-    return Findings([claim], [Chart("Largest controllable load", "pu", loads, note=note, layout=layout)])
+    text = (
+        "The paper's law is continuous in time, so a sampled form must choose an order. With these step sizes its "
+        "virtual angles and prices form an almost undamped oscillator of hundreds of rad/s. Updated in turn, they "
+        "converge if the period is short beside that. Updated together, each from the other's last message, they "
+        "diverge at any period: that is a fault of this order, and not of the law. The other experiments run at 50 ms "
+        "with smaller steps and a phase lead, which has the same equilibria."
+    )
+    loads, layout = overlay(runs, "load", largest), {"yaxis": {"type": "log"}, "xaxis": {"type": "log"}}
+    chart = Chart("Largest controllable load", "pu", loads, layout=layout)
+    return Findings([claim], [text, show.worst_chart(runs), chart])
+
+
+def _printed(tuning: str, period: float) -> Variant:
+    keys = {"agents.alc.tuning": tuning, "agents.alc.period": period, "plant.step": min(period, 0.01)}
+    return STEP.but(keys | ({} if (tuning, period) == ("paper_in_turn", 0.001) else {"record_every": period}), True)
 
 
 def _pv(runs: Runs) -> Findings:
@@ -190,41 +198,46 @@ def _network(runs: Runs) -> Findings:
     return Findings(claims, [show.worst_chart(runs)])
 
 
+_LEAD = "smaller step sizes and a phase lead"
 _DELAYED = STEP.over_bad_links("peer", "measurement").but({"duration": 400})
-_PRINTED = STEP.but({"agents.alc.tuning": "paper"})
 
 PAPER = Paper(
     "alc",
     "Chen, Zhao and Li: Distributed Automatic Load-Frequency Control with Optimality in Power Systems.",
     "The paper ran on the Power System Toolbox's 39-bus case; our machines, exciters and governors are those of the "
-    "built-in ieee39. We lack its solar record, so our clouds are synthetic. Our agents step every 50 ms, "
-    'with tuning = "lead", and switch their loads every 250 ms, as the paper does.',
+    "built-in ieee39. We lack its solar record, so our clouds are synthetic. Our agents switch their "
+    'loads every 250 ms, as the paper does. But for one experiment they step every 50 ms, with tuning = "lead".',
     [
         Experiment(
             "steps",
             "Demand steps by 1 pu at four buses, with and without control.",
             {"with ALC": STEP, "without": STEP.but(OFF)},
             _steps,
+            changed=_LEAD,
         ),
         Experiment(
             "printed",
-            "The same, with the law and the step sizes as printed, at three rates.",
+            "The same, with the law and the step sizes as printed, and prices and angles updated in turn or together.",
             {
-                f"every {period * 1e3:g} ms": _PRINTED.but(
-                    dict.fromkeys(("agents.alc.period", "agents.alc.actuate_every", "record_every"), period)
-                    | {"plant.step": min(period, 0.01)},
-                    may_diverge=True,
-                )
-                for period in (0.25, 0.01, 0.001)
+                f"{order} every {period * 1e3:g} ms": _printed(tuning, period)
+                for order, tuning in (("in turn", "paper_in_turn"), ("together", "paper"))
+                for period in (0.001, 0.01)
             },
             _as_printed,
         ),
-        Experiment("pv", "Ten minutes of solar power at four buses.", {"with ALC": PV, "without": PV.but(OFF)}, _pv),
+        Experiment(
+            "pv",
+            "Ten minutes of solar power at four buses.",
+            {"with ALC": PV, "without": PV.but(OFF)},
+            _pv,
+            changed=f"{_LEAD}; synthetic solar power",
+        ),
         Experiment(
             "damping",
             "The controller's figure for the damping is k times the true one.",
             {f"k = {k:g}": STEP.but({} if k == 1 else {"agents.alc.damping": k}, may_diverge=True) for k in FACTORS},
             _damping,
+            changed=_LEAD,
         ),
         Experiment(
             "noise",
@@ -235,6 +248,7 @@ PAPER = Paper(
                 for level in levels
             },
             _noise,
+            changed=_LEAD,
         ),
         Experiment(
             "network",

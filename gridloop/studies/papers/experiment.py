@@ -38,6 +38,7 @@ class Claim(NamedTuple):
     found: str
     holds: bool
     cause: str = ""  # what is known of why it does not hold; shown only then
+    changed: str | None = None  # in place of its experiment's
 
 
 class Findings(NamedTuple):
@@ -51,6 +52,7 @@ class Experiment(NamedTuple):
     variants: Mapping[str, Variant]
     judge: Callable[[Runs], Findings]
     published: bool = True  # or it asks of the paper's controller what the paper did not
+    changed: str = ""  # in the paper's law, parameters or loads, for these runs
 
 
 class Paper(NamedTuple):

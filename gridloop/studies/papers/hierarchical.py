@@ -6,6 +6,7 @@ from gridloop.studies.papers.experiment import Claim, Experiment, Findings, Pape
 from gridloop.studies.papers.primary import optimality
 
 DEVICES, NO_DEVICES = Variant("hierarchical-devices"), Variant("hierarchical-no-devices")
+_LEAD = "the power command has a phase lead"
 
 
 def _frequency(runs: Runs) -> Findings:
@@ -44,7 +45,7 @@ def _network(runs: Runs) -> Findings:
         Claim(
             "The cost still ends within the theorem's bound.",
             f"{market['gap']:.2g} above a lower bound, where {market['guaranteed_gap']:.2g} is allowed",
-            market["within_guarantee"],
+            bool(market["within_guarantee"]),
         ),
     ]
     return Findings(claims, [show.worst_chart(runs)])
@@ -62,8 +63,15 @@ PAPER = Paper(
             "Demand steps by 2 pu at two buses, with and without 10,000 devices.",
             {"with devices": DEVICES, "without": NO_DEVICES},
             _frequency,
+            changed=_LEAD,
         ),
-        Experiment("optimum", "The cost of the same run, against the exact optimum.", {"devices": DEVICES}, _optimum),
+        Experiment(
+            "optimum",
+            "The cost of the same run, against the exact optimum.",
+            {"devices": DEVICES},
+            _optimum,
+            changed=_LEAD,
+        ),
         Experiment(
             "network",
             f"The same again, with {BAD_LINKS} on every message and measurement. The gains are tuned for that delay.",

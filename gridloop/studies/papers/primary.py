@@ -172,6 +172,7 @@ PAPER = Paper(
                 for rule in RULES[1:]
             },
             _limit_cycle,
+            changed="the load's thresholds, moved to where our grid rests",
         ),
         Experiment(
             "optimum",

@@ -21,6 +21,16 @@ from gridloop.studies.workers import do_locally
 PAPERS = (alc.PAPER, primary.PAPER, secondary.PAPER, hierarchical.PAPER)
 VERDICTS = "verdicts.csv"
 FAILED = "not run"
+# How a claim counts. The first three are the papers' claims about runs.
+AS_PUBLISHED, CHANGED, NOT_REPRODUCED = "reproduced", "reproduced after a change", "not reproduced"
+FORMULA, BEYOND = "formula", "beyond the paper"
+_TITLES = {
+    FAILED: "Not run",
+    AS_PUBLISHED: "Reproduced",
+    CHANGED: "After a change",
+    NOT_REPRODUCED: "Not reproduced",
+    FORMULA: "Formulas",
+}
 
 
 class Entry(NamedTuple):
@@ -40,6 +50,25 @@ class Result(NamedTuple):
     def verdict(self, claim: Claim) -> str:
         words = ("differs", "agrees") if self.entry.experiment.published else ("fails", "holds")
         return words[bool(claim.holds)] if self.ran else FAILED
+
+    def change(self, claim: Claim) -> str:
+        return self.entry.experiment.changed if claim.changed is None else claim.changed
+
+    def counted_as(self, claim: Claim) -> str:
+        experiment = self.entry.experiment
+        if not self.ran:
+            return FAILED
+        if not (experiment.published and experiment.variants):
+            return FORMULA if experiment.published else BEYOND
+        if not claim.holds:
+            return NOT_REPRODUCED
+        return CHANGED if self.change(claim) else AS_PUBLISHED
+
+    def outcome(self, claim: Claim) -> str:
+        """In words."""
+        if (count := self.counted_as(claim)) in (FORMULA, BEYOND):
+            return f"{count}: {'holds' if claim.holds else 'fails'}"
+        return f"{count} ({self.change(claim)})" if count == CHANGED else count
 
 
 def choose(names: Sequence[str]) -> list[Entry]:
@@ -82,34 +111,43 @@ def _judge(entry: Entry, jobs: Mapping[str, Job], outcomes: Mapping[str, Outcome
 
 
 def tally(results: Sequence[Result]) -> list[str]:
-    """A line for each paper."""
-    counts: dict[str, Counter[str]] = {}
-    for result in results:
-        counts.setdefault(result.entry.paper.name, Counter()).update(map(result.verdict, result.findings.claims))
-    lines = []
-    for paper, count in counts.items():
-        published, beyond = count["agrees"] + count["differs"], count["holds"] + count["fails"]
-        parts = {
-            f"our runs agree with {count['agrees']} of {published} claims": published,
-            f"with delay and loss, {count['holds']} of {beyond} checks hold": beyond,
-            f"{count[FAILED]} experiments could not be run": count[FAILED],
-        }
-        lines.append(f"{paper}: {'; '.join(text for text, there in parts.items() if there)}")
-    return lines
+    """A line for each paper, and one for them all."""
+    papers = dict.fromkeys(result.entry.paper.name for result in results)
+    lines = [f"{name}: {_counts([one for one in results if one.entry.paper.name == name])}" for name in papers]
+    return [*lines, f"In all: {_counts(results)}"] if len(papers) > 1 else lines
+
+
+def _counts(results: Sequence[Result]) -> str:
+    claims = [(result.counted_as(claim), bool(claim.holds)) for result in results for claim in result.findings.claims]
+    count, holding = Counter(word for word, _ in claims), Counter(word for word, holds in claims if holds)
+    published = count[AS_PUBLISHED] + count[CHANGED] + count[NOT_REPRODUCED]
+    parts = {
+        f"of {published} claims, {count[AS_PUBLISHED]} reproduced in the paper's own set-up, {count[CHANGED]} only "
+        f"after a change, and {count[NOT_REPRODUCED]} not reproduced": published,
+        f"{holding[FORMULA]} of {count[FORMULA]} checks of a formula hold, which run nothing": count[FORMULA],
+        f"with delay and loss, {holding[BEYOND]} of {count[BEYOND]} checks hold": count[BEYOND],
+        f"{count[FAILED]} experiments could not be run": count[FAILED],
+    }
+    return "; ".join(text for text, there in parts.items() if there)
 
 
 def write_results(results: Sequence[Result], folder: Path) -> None:
-    rows = [
-        (result.entry.name, result.verdict(claim), claim.said, claim.found)
-        for result in results
-        for claim in result.findings.claims
-    ]
-    header = ["experiment", "verdict", "claim", "here"]
+    claims = [(result, claim) for result in results for claim in result.findings.claims]
     with (folder / VERDICTS).open("w", encoding="utf-8", newline="") as file:
-        write_table(file, header, rows)
-    tables = [Table(header, [row for row in rows if row[1] == word]) for word in (FAILED, "differs", "fails")]
-    tables = [table for table in tables if table.rows]
-    sections = [Section("Differences", ["Each experiment below says why.", *tables])] if tables else []
+        rows = [
+            (one.entry.name, one.verdict(claim), claim.said, claim.found, one.counted_as(claim), one.change(claim))
+            for one, claim in claims
+        ]
+        write_table(file, ["experiment", "verdict", "claim", "here", "counted as", "changed"], rows)
+    sections = []
+    for count, title in _TITLES.items():
+        last = "what we changed" if count == CHANGED else "here"
+        listed = [
+            (one.entry.name, claim.said, one.change(claim) if count == CHANGED else claim.found)
+            for one, claim in claims
+            if one.counted_as(claim) == count
+        ]
+        sections += [Section(title, [Table(["experiment", "claim", last], listed)])] if listed else []
     introduced = set()
     for result in results:
         if (paper := result.entry.paper).name not in introduced:
@@ -125,7 +163,7 @@ def _section(result: Result) -> Section:
     said = "the paper's claim, in our words" if experiment.published else "our check; the paper did not test this"
     parts: list[str | Chart | Table] = [
         experiment.summary,
-        Table(["verdict", said, "here"], [(result.verdict(claim), claim.said, claim.found) for claim in claims]),
+        Table(["verdict", said, "here"], [(result.outcome(claim), claim.said, claim.found) for claim in claims]),
         *dict.fromkeys(f"Why: {claim.cause}" for claim in claims if claim.cause and not claim.holds),
         *evidence,
     ]

@@ -115,7 +115,11 @@ def test_check_names_the_guarantee(scenario, settings, claim):
         ("primary-onoff", {"links.measurement.delay": 0.1}, "0.1 s of delay"),
         ("primary-optimal", {"total_droop": 200.0}, "Design condition 2 fails"),
         ("primary-optimal", {"devices": ONE | {"cost": 0.01, "high": 20.0}}, "fails for device 1 (bus 3) by 10.8 pu"),
-        ("primary-optimal", {"events": [{"kind": "generator_trip", "time": 1, "machine": "21_1"}]}, "lost generation"),
+        (
+            "primary-optimal",
+            {"events": [{"kind": "generator_trip", "time": 1, "machine": "21_1"}]},
+            "machines that trip",
+        ),
         ("secondary-onoff", {"agents.secondary.buses": [119]}, "119 is not passive: add over 4.12 pu/Hz of damping"),
         ("secondary-onoff", {"rule": "adapted"}, "adapted keeps devices active"),
     ],
