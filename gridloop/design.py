@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, ValidationError
 
 from gridloop.common.errors import InputError
+from gridloop.common.problems import describe
 from gridloop.laws.onoff.conditions import (
     Condition,
     design_condition_1,
@@ -22,7 +23,6 @@ from gridloop.results.checks import check_scenario
 from gridloop.results.judge import judges
 from gridloop.results.supplies import bus_supplies
 from gridloop.scenarios.loader import load_scenario
-from gridloop.scenarios.problems import describe
 
 __all__ = [
     "Condition",

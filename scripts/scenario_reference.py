@@ -23,7 +23,7 @@ OPENING = """# Scenario reference
 
 Every key of a [scenario](scenarios.md). `python scripts/scenario_reference.py` writes this page from the schema.
 """
-WORDS = {float: "number", int: "integer", bool: "true or false", str: "text", Path: "file"}
+WORDS = {float: "number", int: "integer", bool: "true or false", str: "text", Path: "file", Any: "values"}
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 

@@ -8,7 +8,7 @@ from support import GRIDLOOP, Mosquitto, program
 from gridloop.runtime.launcher import Options, launch
 from gridloop.scenarios.loader import load_scenario
 
-pytest_plugins = ["plant_fixtures", "process_fixtures"]
+pytest_plugins = ["agent_fixtures", "plant_fixtures", "process_fixtures"]
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)

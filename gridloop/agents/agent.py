@@ -2,14 +2,16 @@
 
 import copy
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Awaitable, Mapping
 from typing import Any
 
 import numpy as np
 
+from gridloop.agents.setting import Setting
 from gridloop.agents.tick import Tick
 from gridloop.common.spec import Event
 
+GIVEN_BY_THE_HOST = "bus", "neighbours", "period", "random"
 _MUTABLE = (list, dict, set, deque, np.ndarray)
 
 
@@ -20,6 +22,7 @@ class Agent:
     neighbours: tuple[Any, ...]
     period: float
     random: np.random.Generator  # its own stream, from the scenario's seed
+    setting: Setting  # design data
 
     def __init__(self, **parameters: Any) -> None:
         # A list or dict shared through the class would join the agents of one process, and of that one alone.
@@ -29,11 +32,16 @@ class Agent:
             if isinstance(value, _MUTABLE) and not name.startswith("__") and name not in vars(self):
                 setattr(self, name, copy.deepcopy(value))
 
+    @classmethod
+    def design_group(cls, agents: Mapping[Any, Any], setting: Setting) -> dict[Any, dict[str, Any]]:
+        """Work out constants centrally. Given each agent with its parameters, return further attributes by bus."""
+        return {}
+
     def start(self) -> None:
         """Set up state. Called before the first step, when the parameters are in place."""
 
-    def step(self, tick: Tick) -> None:
-        """Called once every period."""
+    def step(self, tick: Tick) -> Awaitable[None] | None:
+        """Called once every period. It may be `async def`, as may the other methods."""
         raise NotImplementedError
 
     def notify(self, event: Event) -> None:

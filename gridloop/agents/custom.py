@@ -1,124 +1,177 @@
-"""A user's own agent, named in a scenario as `file.py:Class`."""
+"""A group of the user's own agents."""
 
-import ast
 import copy
-import sys
-import traceback
-import typing
-from importlib import invalidate_caches
 from pathlib import Path
-from types import ModuleType
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import ConfigDict, Field, SerializationInfo, ValidationInfo, create_model, field_serializer
+from pydantic import ConfigDict, PlainValidator, SerializeAsAny, ValidationInfo
 
 from gridloop.agents.agent import Agent
-from gridloop.agents.group import Group, Placement
+from gridloop.agents.by_bus import by_bus_type
+from gridloop.agents.code import load_class
+from gridloop.agents.graphs import Graph, describe_pieces, neighbours_in
+from gridloop.agents.group import Group, Kinded, Placement
+from gridloop.agents.parameters import Parameter, default_files, given_keys, parameters_of, table_class
 from gridloop.agents.setting import Setting
-from gridloop.common.errors import suggest
-from gridloop.common.spec import Buses, InputFile, context_of, input_file, stored_name
-from gridloop.common.text import read_text
+from gridloop.agents.tick import COORDINATOR, Address
+from gridloop.common.errors import InputError
+from gridloop.common.graphs import components
+from gridloop.common.spec import Buses, Period, bus_list, context_of
 
-MAX_MEGABYTES = 5
 
+class OwnAgent(Kinded):
+    """A table whose further keys are the parameters of an agent."""
 
-class CustomGroup(Group):
-    """Your own agent. Its annotated class attributes are further keys."""
-
-    model_config = ConfigDict(arbitrary_types_allowed=True)
+    model_config = ConfigDict(arbitrary_types_allowed=True, protected_namespaces=())
     agent_class: ClassVar[type[Agent]]
-    agent_file: ClassVar[Path]
+    agent_parameters: ClassVar[dict[str, Parameter]]
+    default_files: ClassVar[dict[str, Path]]  # those that the table leaves to the agent's defaults
+
+    @classmethod
+    def hint_at(cls, key: str) -> str:
+        default = getattr(cls.agent_class, key, None)
+        if default is None or callable(default):
+            return super().hint_at(key)
+        annotated = f"{key}: {type(default).__name__} = ..."
+        return f"{cls.agent_class.__name__}.{key} needs an annotation to become one: `{annotated}`"
+
+    def given_parameters(self) -> dict[str, Any]:
+        return {name: value for name, value in given_keys(self).items() if name in self.agent_parameters}
+
+
+class Coordinator(OwnAgent):
+    """One more agent, at no bus. It talks with all the others. Its annotated class attributes are further keys."""
+
+    kind: str
+    """`file.py:Class` or `package.module:Class`."""
+    period: Period | None = None
+    """The time between its steps, in s; by default the group's."""
+
+
+def _coordinator(table: Any, info: ValidationInfo) -> Coordinator:
+    if not isinstance(table, dict) or ":" not in str(table.get("kind")):
+        raise ValueError('must be a table that names a subclass of gridloop.Agent: { kind = "file.py:Class" }')
+    agent = load_class(table["kind"], info, Agent)
+    return _model_of(agent, Coordinator, table, info).model_validate(table, context=info.context)
+
+
+class CustomGroup(OwnAgent, Group):
+    """Your own agent. Its annotated class attributes are further keys.
+
+    One that is named `graph`, `by_bus`, `coordinator` or `files` takes the place of that key.
+    """
 
     buses: Buses
-    """One agent runs at each. Its neighbours are those of them that are one line away."""
+    """One agent runs at each."""
+    graph: Graph | None = None
+    """Who talks to whom; by default `"grid"`, those one line apart. A chain joins each of its buses to the next."""
+    by_bus: dict[str, dict[int, Any]] | Path | None = None
+    """For each parameter, the buses at which it differs, with their values. Or a CSV file with a column `bus`."""
+    coordinator: SerializeAsAny[Annotated[Coordinator, PlainValidator(_coordinator)]] | None = None
+
+    def wiring(self, key: str) -> Any:
+        """`graph`, `by_bus` or `coordinator`, unless the agent has a parameter of that name."""
+        return None if key in self.agent_parameters else getattr(self, key)
 
     def place(self, setting: Setting) -> list[Placement]:
-        given = {name: getattr(self, name) for name in self.model_fields_set - CustomGroup.model_fields.keys()}
-        members = set(self.buses)
-        return [
-            Placement(
-                bus, [b for b in setting.case.neighbours[bus] if b in members], self.agent_class, copy.deepcopy(given)
+        neighbours = neighbours_in(
+            "grid" if (graph := self.wiring("graph")) is None else graph, self.buses, setting.case
+        )
+        centre, common = self.wiring("coordinator"), self.given_parameters()
+        placements, by_bus = [], self._by_bus()
+        for bus in self.buses:
+            own = common | {name: values[bus] for name, values in by_bus.items() if bus in values}
+            placements.append(
+                Placement(bus, neighbours[bus], self.agent_class, copy.deepcopy(own), coordinated=bool(centre))
             )
-            for bus in self.buses
-        ]
+        if centre:
+            own = centre.given_parameters()
+            placements.append(Placement(COORDINATOR, self.buses, centre.agent_class, own, centre.period))
+        self._design(placements, setting)
+        self._check_complete(placements)
+        return placements
 
-    @field_serializer("kind", when_used="json")
-    def _stored_kind(self, kind: str, info: SerializationInfo) -> str:
-        return f"{stored_name(self.agent_file, info)}:{kind.rpartition(':')[2]}"
+    def warnings(self, setting: Setting) -> list[str]:
+        found, members = [], set(self.buses)
+        graph = None if self.wiring("coordinator") else self.wiring("graph")  # a coordinator joins the pieces
+        if (
+            graph not in (None, "none")
+            and len(pieces := components(neighbours_in(graph, self.buses, setting.case))) > 1
+        ):
+            found.append(f'graph: is in {describe_pieces(pieces)}; join them, or choose "ring"')
+        for name, values in self._by_bus().items():
+            if idle := sorted(values.keys() - members):
+                found.append(f"by_bus.{name}: has no effect at bus {bus_list(idle)}, which is not in `buses`")
+        return found
+
+    def _by_bus(self) -> dict[str, dict[int, Any]]:
+        return given_keys(table) if (table := self.wiring("by_bus")) else {}
+
+    def _design(self, placements: list[Placement], setting: Setting) -> None:
+        """Let each class work out constants centrally, which become parameters."""
+        by_address = {placement.address: placement for placement in placements}
+        for designer in filter(_designs, dict.fromkeys(placement.agent for placement in placements)):
+            agents = {
+                address: one.blank_agent(one.period or self.period, setting) for address, one in by_address.items()
+            }
+            constants: Any = designer.design_group(agents, setting)
+            if not isinstance(constants, dict) or not all(isinstance(own, dict) for own in constants.values()):
+                example = f"{{{self.buses[0]}: {{'gain': 2.0}}}}"
+                raise InputError(f"kind: design_group must return a dict of constants for each bus, such as {example}")
+            for address, own in constants.items():
+                if address not in by_address:
+                    raise InputError(
+                        f"kind: design_group gives constants for {address!r}, where the group has no agent"
+                    )
+                by_address[address].parameters.update(own)  # type: ignore[attr-defined]
+
+    def _check_complete(self, placements: list[Placement]) -> None:
+        lacking: dict[str, list[Address]] = {}
+        for placement in placements:
+            table = self.wiring("coordinator") if placement.address == COORDINATOR else self
+            for name, parameter in table.agent_parameters.items():
+                if parameter.required and name not in placement.parameters:
+                    lacking.setdefault(name if table is self else f"coordinator.{name}", []).append(placement.address)
+        if lacking:
+            raise InputError(
+                *(
+                    f"{key}: is missing{'' if COORDINATOR in where else f' at bus {bus_list(map(int, where))}'}; add it"
+                    for key, where in lacking.items()
+                )
+            )
 
 
-def custom_group(kind: str, info: ValidationInfo) -> type[CustomGroup]:
-    """A group whose keys are the parameters of the agent that `kind` names."""
-    file, _, name = kind.rpartition(":")
-    path = input_file(file, info)
-    try:
-        siblings = _siblings(path, path.parent, [])
-        module = _execute(path, siblings)
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"{path} failed to load:\n{users_traceback(error)}") from None
-    context_of(info).files += siblings
-    agents = {
-        key: value
-        for key, value in vars(module).items()
-        if isinstance(value, type) and issubclass(value, Agent) and value is not Agent
-    }
-    if name not in agents:
-        raise ValueError(f"{path} has no subclass of gridloop.Agent named {name!r}; {suggest(name, agents)}")
-    if agents[name].step is Agent.step:
-        raise ValueError(f"{name} in {path} needs a method step(self, tick)")
-    group: type[CustomGroup] = create_model(name, __base__=CustomGroup, **_parameters(agents[name]))
-    group.agent_class, group.agent_file = agents[name], path
+def custom_group(agent: type[Agent], table: dict[str, Any], info: ValidationInfo) -> type[CustomGroup]:
+    """The class of a group with this agent."""
+    group = _model_of(agent, CustomGroup, table, info)
+    group.takes_device_events = agent.notify is not Agent.notify
     return group
 
 
-def users_traceback(error: BaseException) -> str:
-    """A traceback that starts in the user's own code."""
-    report = traceback.TracebackException.from_exception(error)
-    package = str(Path(__file__).parents[1])
-    theirs = [frame for frame in report.stack if not frame.filename.startswith((package, "<frozen"))]
-    if theirs or isinstance(error, SyntaxError):
-        report.stack = traceback.StackSummary.from_list(theirs)
-    return "".join(report.format()).rstrip()
+def _designs(agent: type[Agent]) -> bool:
+    return getattr(agent.design_group, "__func__", None) is not Agent.design_group.__func__  # type: ignore[attr-defined]
 
 
-def _parameters(agent: type[Agent]) -> dict[str, Any]:
-    try:
-        hints = typing.get_type_hints(agent, include_extras=True)
-    except NameError as error:
-        raise ValueError(f"an annotation of {agent.__name__} cannot be resolved: {error}") from None
-    reserved = {*typing.get_type_hints(Agent), *CustomGroup.model_fields}
+_Table = TypeVar("_Table", bound=OwnAgent)
+_YIELDING = {"graph", "by_bus", "coordinator", "files"}
+
+
+def _model_of(agent: type[Agent], base: type[_Table], table: dict[str, Any], info: ValidationInfo) -> type[_Table]:
+    if agent.step is Agent.step:
+        raise ValueError(f"{table['kind']} needs a method step(self, tick)")
+    context, parameters = context_of(info), parameters_of(agent, base.model_fields.keys() - _YIELDING)
+    code = context.code[table["kind"]]
+    files = default_files(agent, parameters, [Path(), context.folder, *([code.file.parent] if code.file else [])])
+    # Where a value may yet come from elsewhere, only the placed agents show whether it is missing.
+    later = base is Coordinator or _designs(agent) or not table.keys().isdisjoint({"by_bus", "coordinator"})
     # Defaults stay with the class, so they need no form in TOML. None marks a key that was not given.
-    return {
-        name: (InputFile if hint is Path else hint, Field(None) if hasattr(agent, name) else Field())
-        for name, hint in hints.items()
-        if name not in reserved and not name.startswith("_") and typing.get_origin(hint) is not ClassVar
+    fields: dict[str, Any] = {
+        name: (one.type, ... if one.required and not later else None) for name, one in parameters.items()
     }
-
-
-def _siblings(path: Path, folder: Path, found: list[Path]) -> list[Path]:
-    """The modules and packages beside the agent's file that it imports, directly or not."""
-    for node in ast.walk(ast.parse(read_text(path, MAX_MEGABYTES), str(path))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            names = [node.module or ""] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
-            for top in {name.partition(".")[0] for name in names} - {"", "gridloop"}:
-                package = (folder / top / "__init__.py").is_file()
-                for file in sorted((folder / top).rglob("*.py")) if package else [folder / f"{top}.py"]:
-                    if file.is_file() and file not in found:
-                        found.append(file)
-                        _siblings(file, folder, found)
-    return found
-
-
-def _execute(path: Path, siblings: list[Path]) -> ModuleType:
-    """Run the file afresh, with its siblings, so that a notebook sees its edits and no state outlives a run."""
-    if siblings:
-        tops = {sibling.relative_to(path.parent).parts[0].removesuffix(".py") for sibling in siblings}
-        for name in [name for name in sys.modules if name.partition(".")[0] in tops]:
-            del sys.modules[name]
-        sys.path[:] = [str(path.parent), *(entry for entry in sys.path if entry != str(path.parent))]
-        invalidate_caches()
-    module = ModuleType(f"gridloop_agent_{path.stem}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module  # annotations are resolved through it
-    exec(compile(read_text(path, MAX_MEGABYTES), path, "exec"), vars(module))
-    return module
+    fields |= {name: (parameters[name].type, file) for name, file in files.items()}
+    if base is CustomGroup and "by_bus" not in parameters:
+        fields["by_bus"] = by_bus_type(parameters), None
+    model = table_class(agent.__name__, base, fields)
+    model.agent_class, model.agent_parameters = agent, parameters
+    model.default_files = {name: file for name, file in files.items() if name not in table}
+    return model

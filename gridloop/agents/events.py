@@ -54,7 +54,10 @@ class DevicesEvent(AgentEvent):
 
     def problems(self, group: Group) -> list[str]:
         if not group.takes_device_events:
-            return [f"devices join and leave only a price_search group, and {self.group} is of kind {group.kind}"]
+            return [
+                f"devices join and leave only a price_search group, or agents of your own that have a method "
+                f"notify(self, event), and {self.group} is of kind {group.kind}"
+            ]
         return ["a coordinator holds no devices; remove `coordinator`"] if self.coordinator else []
 
     def applied_to(self, present: Bools) -> Bools:

@@ -1,15 +1,17 @@
 """An `[agents.NAME]` table, and how it becomes agents."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, Discriminator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, SerializationInfo, ValidationInfo, field_serializer
 
 from gridloop.agents.agent import Agent
 from gridloop.agents.setting import Setting
-from gridloop.agents.tick import Address
-from gridloop.common.spec import PLAIN, TABLE, Buses, Period, Positive, Spec
+from gridloop.agents.tick import COORDINATOR, Address
+from gridloop.common.spec import PLAIN, TABLE, Buses, InputFile, Period, Positive, Spec, context_of, stored_name
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,27 @@ class Placement:
     # What holds a device in check, should one take the agent's place.
     load_range: tuple[float, float] | None = None  # its load commands are clamped to this
     payload_type: Any = Any  # its messages are dropped unless they fit this type
+    coordinated: bool = False  # it can also send to the coordinator, but only by name
+
+    @property
+    def receivers(self) -> Sequence[Address]:
+        return [*self.neighbours, COORDINATOR] if self.coordinated else self.neighbours
+
+    def attributes(self, period: float) -> dict[str, Any]:
+        """The agent's own copies, since a restart must find the parameters as they were."""
+        bus = 0 if self.address == COORDINATOR else self.address
+        return copy.deepcopy(dict(self.parameters)) | {
+            "bus": bus,
+            "neighbours": tuple(self.neighbours),
+            "period": period,
+        }
+
+    def blank_agent(self, period: float, setting: Setting) -> Agent:
+        """The agent with its attributes, before any code of its own has run."""
+        agent = self.agent.__new__(self.agent)
+        design_data = {} if hasattr(self.agent, "setting") else {"setting": setting}
+        Agent.__init__(agent, **design_data | self.attributes(period))
+        return agent
 
 
 def _range(ends: list[float]) -> list[float]:
@@ -60,11 +83,37 @@ class OnSilence(Spec):
     """In pu."""
 
 
-class Group(Spec):
+class Kinded(Spec):
+    kind: str
+
+    @field_serializer("kind", when_used="json")
+    def _stored_kind(self, kind: str, info: SerializationInfo) -> str:
+        return stored_name(kind, info)
+
+
+def _unfolded(names: Any, info: ValidationInfo) -> Any:
+    """A folder stands for the files in it."""
+    if not isinstance(names, list):
+        return names
+    files: list[Any] = []
+    for name in names:
+        path = context_of(info).folder / Path(str(name)).expanduser()
+        inside = (file for file in sorted(path.rglob("*")) if file.is_file() and "__pycache__" not in file.parts)
+        files += [file.absolute() for file in inside] if path.is_dir() else [name]
+    return files
+
+
+def _beside_the_code(files: list[Path], info: ValidationInfo) -> list[Path]:
+    if code := context_of(info).code.get(info.data.get("kind", "")):
+        code.files += files
+    return files
+
+
+class Group(Kinded):
     takes_device_events: ClassVar[bool] = False  # whether its agents act on devices_join and devices_leave
 
     kind: str
-    """A built-in law, or `file.py:Class` for your own agent."""
+    """A built-in law; `file.py:Class` or `package.module:Class` for your own agent or law; or `controller.fmu`."""
     enabled: bool = True
     """Set to false to run without the group."""
     period: Period
@@ -75,6 +124,8 @@ class Group(Spec):
     """Ranges that the plant clamps the commands to."""
     on_silence: OnSilence | None = None
     """What the plant does when an agent's commands stop. By default it holds the last one."""
+    files: Annotated[list[InputFile], BeforeValidator(_unfolded), AfterValidator(_beside_the_code)] | None = None
+    """Further files or folders that your code reads. They are kept with the run, in their places beside it."""
 
     def is_external(self, address: Address) -> bool:
         return self.external if isinstance(self.external, bool) else address in self.external
@@ -82,6 +133,10 @@ class Group(Spec):
     def place(self, setting: Setting) -> list[Placement]:
         """The group's agents. Raises InputError with problems of the form "key: what is wrong; the fix"."""
         raise NotImplementedError
+
+    def warnings(self, setting: Setting) -> list[str]:
+        """What is doubtful about its keys, each as "key: what; the fix"."""
+        return []
 
     def judge_class(self) -> type[Any] | None:
         """The `Judge` that checks the group before a run and judges it afterwards, if it has one."""

@@ -4,6 +4,8 @@ A payload is packed as it is sent in every mode, so that neither a later change 
 receiver can reach anyone else.
 """
 
+import math
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -12,12 +14,26 @@ import numpy as np
 from gridloop.common.errors import Diverged
 
 LARGEST = 1e6
+MAX_BYTES = 999_000  # so that a message fits a frame
 
 
-def checked(value: float, what: str) -> float:
-    if not -LARGEST <= value <= LARGEST:
-        raise Diverged(f"its {what} reached {value:.3g}")
-    return float(value)
+def as_number(value: Any, what: str) -> float:
+    """An array of one element will do, as from a product of matrices."""
+    if isinstance(value, np.ndarray):
+        if value.size != 1:
+            raise TypeError(f"its {what} must be one number, not an array of shape {value.shape}; pick an element")
+        value = value.item()
+    if not isinstance(value, complex):
+        with suppress(TypeError, ValueError):
+            return float(value)
+    raise TypeError(f"its {what} must be a real number, not {value!r:.60}")
+
+
+def checked(value: Any, what: str) -> float:
+    if not -LARGEST <= (number := as_number(value, what)) <= LARGEST:
+        limit = "; the limit is 1e6, so scale down what is meant to be larger" if math.isfinite(number) else ""
+        raise Diverged(f"its {what} reached {number:.3g}{limit}")
+    return number
 
 
 def _plain(value: Any) -> Any:
@@ -36,7 +52,9 @@ def pack(payload: Any) -> bytes:
     for value in payload if kind is list else payload.values() if kind is dict else (payload,):
         if not (type(value) is float and -LARGEST <= value <= LARGEST):
             _check_numbers((value,))
-    return _encode(payload)
+    if len(packed := _encode(payload)) > MAX_BYTES:
+        raise ValueError(f"its message has {len(packed):,} bytes, over the limit of {MAX_BYTES:,}; send it in parts")
+    return packed
 
 
 def unpack_all(packed: list[bytes]) -> list[Any]:

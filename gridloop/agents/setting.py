@@ -22,6 +22,13 @@ class Latency(NamedTuple):
     loss: float
 
 
+class Droops(dict[int, float]):
+    """It lists the governed buses, and gives 0 for any other."""
+
+    def __missing__(self, bus: int) -> float:
+        return 0.0
+
+
 @dataclass(frozen=True)
 class Setting:
     """What is known before the run, from which constants are designed. It holds neither events nor an optimum."""
@@ -36,6 +43,14 @@ class Setting:
     groups: Mapping[str, Any]  # all that are enabled
     model: str  # of the physics; only "ac" holds governors to their limits
     governors: Mapping[str, Sequence[Governor]]  # linear models in pu/Hz, by the name of the machine
+
+    def __deepcopy__(self, memo: Any) -> "Setting":
+        return self  # an agent that copies itself should not copy the grid
+
+    @cached_property
+    def load(self) -> Mapping[int, float]:
+        """At every bus, the load of the case, in pu."""
+        return {bus.number: bus.load.real for bus in self.case.buses}
 
     @property
     def inertia(self) -> Mapping[int, float]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from gridloop.agents.payloads import LARGEST, checked, pack
+from gridloop.agents.payloads import LARGEST, as_number, checked, pack
 
 Address = int | str  # a bus number, or COORDINATOR
 COORDINATOR = "coordinator"
@@ -40,6 +40,7 @@ class Actions:
     load: float = 0.0
     reactive: float = 0.0
     generation: float = 0.0
+    commanded: bool = False  # ever, even with 0
     outbox: list[tuple[Address | None, bytes]] = field(default_factory=list)
     traces: list[tuple[str, float]] = field(default_factory=list)
 
@@ -104,13 +105,18 @@ class Tick:
 
     def set_load(self, pu: float, reactive: float = 0.0) -> None:
         """Set this agent's controllable load, until it is set again. Positive is more demand."""
-        self._actions.load = float(pu) if -LARGEST <= pu <= LARGEST else checked(pu, "load command")
-        self._actions.reactive = reactive and checked(reactive, "reactive load command")
+        actions = self._actions
+        actions.load = pu if type(pu) is float and -LARGEST <= pu <= LARGEST else checked(pu, "load command")
+        actions.reactive = (
+            reactive if type(reactive) is float and not reactive else checked(reactive, "reactive load command")
+        )
+        actions.commanded = True
 
     def set_generation(self, pu: float) -> None:
         """Set the reference of the bus's governors. A bus without one injects the power directly."""
         self._actions.generation = checked(pu, "generation command")
+        self._actions.commanded = True
 
     def record(self, name: str, value: float) -> None:
         """Keep one of the agent's own values with the run, as a trace."""
-        self._actions.traces.append((str(name), float(value)))
+        self._actions.traces.append((str(name), value if type(value) is float else as_number(value, f"trace {name!r}")))

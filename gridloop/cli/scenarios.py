@@ -11,7 +11,7 @@ from gridloop.scenarios.loader import builtin_scenarios, load_scenario
 from gridloop.scenarios.roster import describe_agents, roster
 from gridloop.scenarios.store import copy_builtin
 
-STARTER = "droop"
+STARTER = "starter"
 
 
 @app.command()
@@ -35,12 +35,15 @@ def new(
 
 @app.command()
 def check(scenario: ScenarioArgument, settings: SetOption = None) -> None:
-    """Validate a scenario, and say what is known before it runs."""
+    """Validate a scenario, say what is known before it runs, and let your own agents take a few steps."""
     from gridloop.results.checks import check_scenario
+    from gridloop.studies.trial import try_out
 
     loaded = load_scenario(scenario, overrides(settings))
     for text, warning in check_scenario(loaded):
         print(f"Warning: {text}" if warning else text)
+    for text in try_out(loaded):
+        print(f"Warning: {text}")
     print(f"Agents: {describe_agents(roster(loaded)) or 'none'}")
     print(f"{scenario} is valid: {loaded.last_tick:,} ticks of {loaded.plant.step:g} s")
 

@@ -36,6 +36,8 @@ class Context:
     areas: Collection[int] | None = None
     groups: Collection[str] | None = None
     files: list[Path] = field(default_factory=list)  # gathers every input that the scenario names
+    code: dict[str, Any] = field(default_factory=dict)  # gathers the `Code` of each kind that is the user's own
+    runs_code: bool = True  # False for a stored result, which may come from anyone
 
 
 def context_of(info: ValidationInfo) -> Context:
@@ -59,7 +61,12 @@ class Spec(BaseModel):
         if not isinstance(data, dict):
             return data
         known = [info.alias or name for name, info in cls.model_fields.items()]
-        return {key: value if key in known else UnknownKey(suggest(key, known)) for key, value in data.items()}
+        return {key: value if key in known else UnknownKey(cls.hint_at(key)) for key, value in data.items()}
+
+    @classmethod
+    def hint_at(cls, key: str) -> str:
+        """What to say of an unknown key."""
+        return suggest(key, [info.alias or name for name, info in cls.model_fields.items()])
 
 
 Positive = Annotated[float, Field(gt=0)]

@@ -35,6 +35,7 @@ class Actuators(AgentLinks):
         self._rows = np.array([scenario.case.index[bus] for bus in self.buses], dtype=np.int64)
         # Which commands were ever other than zero, as they set out and as they arrived.
         self.ever_given, self.ever_arrived = np.zeros((2, *self.held.shape), dtype=bool)
+        self.least_load = np.zeros(len(self.buses))
         self._given = np.zeros_like(self.held)
         self._fresh = np.zeros(len(self.buses), dtype=bool)
         self._commanded = False
@@ -72,6 +73,7 @@ class Actuators(AgentLinks):
                 self._held_until[links] = tick + self._patience[links]
         if changed:
             self.ever_arrived |= self.held != 0
+            np.minimum(self.least_load, self.held[:, 0], out=self.least_load)
         if self._watched and (silent := self._held_until == tick).any():
             self.held[silent], changed = self._safe[silent], True
             self.counts["safe"] += int(silent.sum())

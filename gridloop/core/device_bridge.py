@@ -33,7 +33,7 @@ from gridloop.common.spec import Event
 from gridloop.common.ticks import seconds
 from gridloop.core.actuators import CHANNELS, command_ranges
 from gridloop.core.host import Host
-from gridloop.core.mail import Sorter, neighbours_of
+from gridloop.core.mail import Sorter, framed
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
@@ -78,7 +78,7 @@ class DeviceBridge:
         self.outbox: list[tuple[str, str, bytes]] = []  # samples to publish: the device, the encoding and the data
         self.counts: Counter[str] = Counter()
         self._by_level = {name.replace("/", "-"): device for name, device in self.devices.items()}
-        self._neighbours = neighbours_of(seats)
+        self._seats = seats
         self._notice = notice
         self._explained: set[tuple[str, str]] = set()
         self._asked: list[str] = []
@@ -107,7 +107,7 @@ class DeviceBridge:
         return [device.seat for device in self.devices.values() if device.encoding is None]
 
     def start(self, directory: dict[str, list[int]]) -> None:
-        self._sorter = Sorter(self._neighbours, directory)
+        self._sorter = Sorter(self._seats, directory)
         self.host.handle(Welcome(self.host.nonce, 0, 1, directory, None))
 
     def remind(self) -> None:
@@ -182,7 +182,7 @@ class DeviceBridge:
                 self._sorter.sort(device.seat.index, list(device.outbox.items()), posts)
                 device.outbox = {}
         self.host.take(Post(tick, posts.pop(PLANT, [])))
-        return [(host, Post(tick, messages)) for host, messages in posts.items()]
+        return framed(tick, posts)
 
 
 def _device(scenario: Scenario, seat: Seat) -> Device:
@@ -206,12 +206,12 @@ def _sample(tick: Tick, number: int) -> dict[str, Any]:
 
 
 def _messages(answer: Answer, seat: Seat) -> dict[Address, bytes]:
-    neighbours = seat.placement.neighbours
-    payloads = {} if answer.send is None else dict.fromkeys(neighbours, answer.send)
+    neighbours = seat.placement.receivers
+    payloads = {} if answer.send is None else dict.fromkeys(seat.placement.neighbours, answer.send)
     payloads |= {whole_or_text(to): payload for to, payload in answer.send_to.items()}
     if strangers := [to for to in payloads if to not in neighbours]:
         raise Dropped("foreign", f"it sends to {str(strangers[0])[:80]!r}, who is not among {list(neighbours)}")
     try:
         return {to: pack(msgspec.convert(one, seat.placement.payload_type)) for to, one in payloads.items()}
-    except (msgspec.ValidationError, RunFailed) as error:
+    except (ValueError, RunFailed) as error:
         raise Dropped("malformed", f"its neighbours could not use its payload: {str(error)[:200]!r}") from None

@@ -24,9 +24,10 @@ from gridloop.broker.frames import (
     Welcome,
 )
 from gridloop.common.ticks import Timeline, seconds
+from gridloop.core.awaiting import Awaiter
 from gridloop.core.breakers import BreakerLog
 from gridloop.core.hosted_agent import HostedAgent
-from gridloop.core.mail import Incoming, LateMail, Sorter, neighbours_of
+from gridloop.core.mail import Incoming, LateMail, Sorter, framed, neighbours_of
 from gridloop.links.spec import LinkEvent
 from gridloop.links.transit import Counts
 from gridloop.plant.events import Trip
@@ -43,6 +44,7 @@ class FinalReport(msgspec.Struct):
     agents: dict[int, bytes]
     counts: dict[str, Counts]
     transport: dict[str, int]
+    habits: dict[int, list[str]]
 
 
 class Host:
@@ -56,7 +58,10 @@ class Host:
         self._scenario = scenario
         self._step_seconds = scenario.plant.step
         self._breakers = BreakerLog(scenario.case, scenario.events_of(Trip), scenario.plant.step)
-        self._hosted = {index: HostedAgent(seats[index], scenario, self._breakers) for index in sorted(agents)}
+        self._seats, self._awaiter = seats, Awaiter()
+        self._hosted = {
+            index: HostedAgent(seats[index], scenario, self._breakers, self._awaiter) for index in sorted(agents)
+        }
         self._neighbours = neighbours_of(seats)
         self._incoming = {
             "peer": Incoming("peer", scenario, seats, self._neighbours, self._hosted),
@@ -105,9 +110,10 @@ class Host:
             self._orders.append(frame)
         elif isinstance(frame, Welcome) and not self.joined:
             self.joined, self._backlog = True, frame.backlog
-            self._sorter = Sorter(self._neighbours, frame.directory)
-            for hosted in self._hosted.values():
-                hosted.start(0)
+            self._sorter = Sorter(self._seats, frame.directory)
+            with self._awaiter:
+                for hosted in self._hosted.values():
+                    hosted.start(0)
 
     def work(self) -> Outgoing:
         orders, realtime = self._orders, self._backlog is not None
@@ -120,7 +126,8 @@ class Host:
             orders = self._orders = deque([orders[-1]])
         while orders and (realtime or orders[0].posts <= self._posts):
             order = orders.popleft()
-            outgoing += self._step(order) if isinstance(order, Sample) else self._stop(order)
+            with self._awaiter:
+                outgoing += self._step(order) if isinstance(order, Sample) else self._stop(order)
         return outgoing
 
     def _catch_up(self, tick: int) -> None:
@@ -171,7 +178,7 @@ class Host:
             try:
                 hosted.step(now, time, taken[row] if span else now, values[span] if span else ())
                 if actions.outbox:
-                    self._sorter.sort(index, actions.outbox, posts)
+                    hosted.habits.add(self._sorter.sort(index, actions.outbox, posts))
                     actions.outbox = []
             except (Exception, SystemExit) as error:
                 raise hosted.fault(error, now) from error
@@ -183,10 +190,11 @@ class Host:
                 actions.traces = []
         self._mail[now] += posts.pop(self.name, [])
         arrays = np.array(agents, "<i8").tobytes(), np.array(commands, "<f8").tobytes()
-        answer = Commands(now, *arrays, list(posts), traces, self._events_known)
+        outgoing = framed(now, posts)
+        answer = Commands(now, *arrays, [host for host, _ in outgoing], traces, self._events_known)
         if time >= self._counts_due:
             answer.counts, self._counts_due = self.counts(), time + COUNTS_EVERY
-        return [*((host, Post(now, messages)) for host, messages in posts.items()), (PLANT, answer)]
+        return [*outgoing, (PLANT, answer)]
 
     def counts(self) -> dict[str, Counts]:
         return {link_class: incoming.links.counts() for link_class, incoming in self._incoming.items()}
@@ -194,7 +202,11 @@ class Host:
     def _stop(self, stop: Stop) -> Outgoing:
         self._catch_up(stop.tick)
         reports = {index: hosted.report(stop.tick) for index, hosted in self._hosted.items()}
-        data = msgspec.msgpack.encode(FinalReport(reports, self.counts(), dict(self.transport)))
+        habits = {
+            index: [*hosted.habits, *["commands"] * hosted.actions.commanded] for index, hosted in self._hosted.items()
+        }
+        data = msgspec.msgpack.encode(FinalReport(reports, self.counts(), dict(self.transport), habits))
+        self._awaiter.close()
         self.finished = True
         return [
             (PLANT, Report(data[start : start + REPORT_PART_BYTES], last=start + REPORT_PART_BYTES >= len(data)))

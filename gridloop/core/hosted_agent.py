@@ -1,29 +1,33 @@
 """One agent inside a host: its life, and the blame for its faults."""
 
-import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from gridloop.agents.agent import Agent
-from gridloop.agents.custom import users_traceback
+from gridloop.agents.agent import GIVEN_BY_THE_HOST, Agent
 from gridloop.agents.events import AgentEvent, AgentRestart, AgentStop
 from gridloop.agents.tick import COORDINATOR, Actions, Address, Situation, Tick
 from gridloop.common.errors import Diverged, RunFailed
 from gridloop.common.packing import pack_arrays
 from gridloop.common.streams import generator
 from gridloop.common.ticks import seconds
+from gridloop.common.tracebacks import users_traceback
+from gridloop.core.awaiting import Awaiter
 from gridloop.core.breakers import BreakerLog
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
+IN_REPORT = ", in report()"
+
 
 class HostedAgent:
-    def __init__(self, seat: Seat, scenario: Scenario, breakers: BreakerLog) -> None:
+    def __init__(self, seat: Seat, scenario: Scenario, breakers: BreakerLog, awaiter: Awaiter) -> None:
         self.seat = seat
         self._bus, self._breakers = seat.bus, breakers
         self.period = seat.period
         self.running = False
+        self.habits: set[str] = set()  # what it was seen to do; see `remarks`
+        self._awaiter, self._timeouts = awaiter, scenario.timeouts
         self._step = scenario.plant.step
         self._lines = () if seat.bus is None else tuple(scenario.case.neighbours[seat.bus])
         self._random = generator(scenario.seed, f"agent/{seat.name}")
@@ -33,21 +37,15 @@ class HostedAgent:
         self.agent = Agent()
 
     def start(self, tick: int) -> None:
-        placement = self.seat.placement
-        fields = {
-            **copy.deepcopy(dict(placement.parameters)),  # a restart must find them as they were
-            "bus": self.seat.bus or 0,
-            "neighbours": tuple(placement.neighbours),
-            "period": seconds(self.period, self._step),
-            "random": self._random,
-        }
+        placement, period = self.seat.placement, seconds(self.period, self._step)
         with self.blamed(tick):
             # In this order, a user's own __init__ needs no arguments, sees the parameters, and cannot undo them.
-            self.agent = placement.agent.__new__(placement.agent)
-            Agent.__init__(self.agent, **fields)
+            self.agent = placement.blank_agent(period, self.seat.setting)
+            self.agent.random = self._random
+            given = {name: vars(self.agent)[name] for name in (*placement.parameters, *GIVEN_BY_THE_HOST)}
             placement.agent.__init__(self.agent)
-            vars(self.agent).update(fields)
-            self.agent.start()
+            vars(self.agent).update(given)
+            self._awaiter.result(self.agent.start(), self._timeouts.join, "timeouts.join")  # type: ignore[func-returns-value]
         self.inbox, self.sent, self.actions = {}, {}, Actions()
         self.running = True
 
@@ -59,7 +57,11 @@ class HostedAgent:
         breakers = self._breakers.measured(self._bus, measured_at)
         situation = Situation(now, time, measured_at, values, self.inbox, breakers)
         tick = Tick(self._step, self._lines, self.sent, situation, self.actions)
-        self.agent.step(tick)
+        load, generation = tick.load, tick.generation
+        if (result := self.agent.step(tick)) is not None and self._awaited(result) is not None:
+            self.habits.add("returns")
+        if tick.load is not load or tick.generation is not generation:
+            self.habits.add("assigns")
         # The agent may keep the tick, so later messages go into copies.
         self.inbox, self.sent = tick.inbox.copy(), self.sent.copy()
 
@@ -70,21 +72,24 @@ class HostedAgent:
             self.start(tick)
         elif self.running:
             with self.blamed(tick):
-                self.agent.notify(event)
+                self._awaited(self.agent.notify(event))  # type: ignore[func-returns-value]
 
     def report(self, tick: int) -> bytes:
-        with self.blamed(tick):
-            return pack_arrays(dict(self.agent.report()))
+        with self.blamed(tick, IN_REPORT):
+            return pack_arrays(dict(self._awaited(self.agent.report())))
+
+    def _awaited(self, result: Any) -> Any:
+        return self._awaiter.result(result, self._timeouts.tick, "timeouts.tick")
 
     @contextmanager
-    def blamed(self, tick: int) -> Iterator[None]:
+    def blamed(self, tick: int, where: str = "") -> Iterator[None]:
         try:
             yield
         except (Exception, SystemExit) as error:
-            raise self.fault(error, tick) from error
+            raise self.fault(error, tick, where) from error
 
-    def fault(self, error: BaseException, tick: int) -> RunFailed:
-        when = f"at {seconds(tick, self._step):g} s (tick {tick})"
+    def fault(self, error: BaseException, tick: int, where: str = "") -> RunFailed:
+        when = f"at {seconds(tick, self._step):g} s (tick {tick}){where}"
         if isinstance(error, Diverged):
             return Diverged(f"agent {self.seat.name} diverged {when}: {error}")
         return RunFailed(f"agent {self.seat.name} failed {when}:\n{users_traceback(error)}")

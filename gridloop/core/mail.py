@@ -6,9 +6,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from gridloop.agents.payloads import unpack_all
+from gridloop.agents.payloads import MAX_BYTES, unpack_all
 from gridloop.agents.tick import COORDINATOR, Address
-from gridloop.broker.frames import Message, Post
+from gridloop.broker.frames import Message, Outgoing, Post
 from gridloop.common.arrays import Ints
 from gridloop.core.agent_links import make_links
 from gridloop.core.hosted_agent import HostedAgent
@@ -18,11 +18,12 @@ from gridloop.scenarios.schema import Scenario
 
 Neighbours = list[dict[Address, int]]  # for each agent, its neighbours' places in the roster
 ROUTES_KEPT = 16  # the same agents send tick after tick, in one of a few orders
+_MESSAGE_OVERHEAD = 17  # bytes, at most, for its sender and receiver
 
 
 def neighbours_of(seats: Sequence[Seat]) -> Neighbours:
     index = {(seat.group, seat.address): seat.index for seat in seats}
-    return [{address: index[seat.group, address] for address in seat.placement.neighbours} for seat in seats]
+    return [{address: index[seat.group, address] for address in seat.placement.receivers} for seat in seats]
 
 
 class Incoming:
@@ -110,21 +111,40 @@ class LateMail:
 class Sorter:
     """Sorts what agents send by the hosts of its receivers."""
 
-    def __init__(self, neighbours: Neighbours, directory: Mapping[str, Sequence[int]]) -> None:
-        self._neighbours = neighbours
+    def __init__(self, seats: Sequence[Seat], directory: Mapping[str, Sequence[int]]) -> None:
+        self._placements = [seat.placement for seat in seats]
+        self._neighbours = neighbours_of(seats)
         self._host_of = {agent: host for host, agents in directory.items() for agent in agents}
-        self._hosts = [sorted({self._host_of[other] for other in others.values()}) for others in neighbours]
+        self._hosts = [sorted({self._host_of[other] for other in others.values()}) for others in self._neighbours]
 
-    def sort(self, sender: int, outbox: list[tuple[Address | None, bytes]], posts: dict[str, list[Message]]) -> None:
-        if outbox[-1][0] is None:
-            message = (sender, None, outbox[-1][1])
+    def sort(self, sender: int, outbox: list[tuple[Address | None, bytes]], posts: dict[str, list[Message]]) -> str:
+        """Says whether the agent "broadcasts" or only "addresses"."""
+        placement = self._placements[sender]
+        if len(outbox) == 1 and outbox[0][0] is None and not placement.coordinated:
+            message = (sender, None, outbox[0][1])
             for host in self._hosts[sender]:
                 posts[host].append(message)
-            return
-        neighbours, newest = self._neighbours[sender], {}
+            return "broadcasts"
+        receivers, newest = self._neighbours[sender], {}
         for to, payload in outbox:
-            if to is not None and to not in neighbours:
-                raise ValueError(f"it sent to {to!r}, which is not among its neighbours {list(neighbours)}")
-            newest.update(dict.fromkeys(neighbours.values() if to is None else [neighbours[to]], payload))
+            if to is not None and to not in receivers:
+                fix = "; the group has no `coordinator`" if to == COORDINATOR else ""
+                raise ValueError(f"it sent to {to!r}, which is not among its neighbours {list(receivers)}{fix}")
+            newest.update({receivers[one]: payload for one in (placement.neighbours if to is None else [to])})
         for receiver, payload in newest.items():
             posts[self._host_of[receiver]].append((sender, [receiver], payload))
+        return "broadcasts" if any(to is None for to, _ in outbox) else "addresses"
+
+
+def framed(tick: int, posts: Mapping[str, list[Message]]) -> Outgoing:
+    """For each host, as many Posts as its messages need."""
+    outgoing: Outgoing = []
+    for host, messages in posts.items():
+        first = size = 0
+        for position, (_, _, payload) in enumerate(messages):
+            size += len(payload) + _MESSAGE_OVERHEAD
+            if size > MAX_BYTES and position > first:
+                outgoing.append((host, Post(tick, messages[first:position])))
+                first, size = position, len(payload) + _MESSAGE_OVERHEAD
+        outgoing.append((host, Post(tick, messages[first:])))
+    return outgoing

@@ -21,6 +21,7 @@ from gridloop.core.device_bridge import DeviceBridge
 from gridloop.core.host import FinalReport
 from gridloop.core.measurements import Measurements
 from gridloop.core.membership import Member, Membership
+from gridloop.core.remarks import remarks
 from gridloop.links.spec import LINK_CLASSES, LinkEvent
 from gridloop.links.transit import Counts
 from gridloop.plant.events import PlantEvent
@@ -262,6 +263,13 @@ class PlantSide:
                     "acted": bool(actuators.ever_arrived[links].any()),
                 }
         return found
+
+    def remarks(self) -> list[str]:
+        reports = [host.report for host in self.hosts.values() if host.report]
+        habits = {index: own for report in reports for index, own in report.habits.items()}
+        links, least = self.actuators.link_of.tolist(), self.actuators.least_load
+        least_load = {index: least[link] for index, link in enumerate(links) if link >= 0}
+        return remarks(self.scenario, self.seats, habits, least_load)
 
     def is_out(self, party: str) -> bool:
         return self.attendance is not None and party in self.attendance.out

@@ -3,8 +3,8 @@
 from gridloop.common.errors import InputError
 from gridloop.plant.events import PlantEvent
 from gridloop.plant.plant import check_plant
-from gridloop.results.judge import Finding, judges
-from gridloop.scenarios.roster import locate, roster
+from gridloop.results.judge import Finding
+from gridloop.scenarios.roster import blaming_own_code, locate, roster, setting_of
 from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.selections import idle_entries
 
@@ -20,9 +20,14 @@ def check_scenario(scenario: Scenario) -> list[Finding]:
     ]
     findings += [Finding(text, warning=True) for text in idle_entries(scenario, seats)]
     problems = []
-    for name, judge in judges(scenario).items():
+    for name, group in scenario.groups.items():
         try:
-            findings += [Finding(f"{name}: {text}", warning) for text, warning in judge.check()]
+            with blaming_own_code(scenario, name):
+                findings += [
+                    Finding(f"agents.{name}.{text}", True) for text in group.warnings(setting_of(scenario, name))
+                ]
+                if judge := group.judge_class():
+                    findings += [Finding(f"{name}: {text}", warning) for text, warning in judge(scenario, name).check()]
         except InputError as error:
             problems += locate(scenario, name, error)
     if problems:

@@ -7,9 +7,11 @@ from typing import Any
 from gridloop.plant.events import Trip
 from gridloop.plant.topology import networks_until
 from gridloop.results.activity import activity_verdict
+from gridloop.results.agent_figures import agent_parts, reported_figures, trace_figures
 from gridloop.results.archive import archive, write_devices
 from gridloop.results.folder import SPOOL, read_summary, update_summary
-from gridloop.results.judge import Judge, Judgement, judges
+from gridloop.results.judge import Judgement
+from gridloop.results.judgements import judgements
 from gridloop.results.metrics import frequency_metrics, frequency_verdict, integral_error, link_metrics
 from gridloop.results.operation import operation_verdict
 from gridloop.results.page import Section
@@ -17,6 +19,7 @@ from gridloop.results.report import write_report
 from gridloop.results.run import Run
 from gridloop.results.spool import SpoolReader
 from gridloop.results.stability import judge_stability
+from gridloop.scenarios.kinds import KINDS
 from gridloop.scenarios.schema import Scenario
 
 
@@ -41,17 +44,23 @@ def finish(folder: Path, scenario: Scenario, report: bool = True) -> Run:
         verdict += lines
     if scenario.case.notes and run.status != "failed":
         verdict.append("The case has assumptions or parts left out; the report and `gridloop check` list them")
-    judgements = {name: _judge(run, name, one) for name, one in judges(scenario).items() if run.status == "completed"}
-    for name, judgement in judgements.items():
-        entries["groups"][name] |= judgement.metrics
+    judged = judgements(run, scenario) if run.status == "completed" else {}
+    own = [name for name, group in scenario.groups.items() if group.kind not in KINDS]
+    for name, figures in entries["groups"].items():
+        judgement, traces = judged.get(name, Judgement()), trace_figures(run, name) if name in own else None
+        others = reported_figures(run, name) | ({"traces": traces} if traces else {})
+        figures |= judgement.metrics
+        figures |= {key: figure for key, figure in others.items() if key not in figures}
         verdict += [f"{name}: {line}" for line in judgement.verdict]
-    write_devices(folder, {name: one.devices for name, one in judgements.items() if one.devices is not None})
-    update_summary(folder, **entries, verdict=verdict + operation_verdict(summary))
+    verdict += [f"Warning: {remark}" for remark in summary.get("remarks", [])]
+    warnings = list(dict.fromkeys([*summary.get("warnings", []), *summary.get("remarks", [])]))
+    write_devices(folder, {name: one.devices for name, one in judged.items() if one.devices is not None})
+    update_summary(folder, **entries, warnings=warnings, verdict=verdict + operation_verdict(summary))
     run = Run(folder)
     if report:
-        write_report(
-            run, scenario, [Section(f"Group {name}", one.parts) for name, one in judgements.items() if one.parts]
-        )
+        parts = {name: judged[name].parts if name in judged else [] for name in scenario.groups}
+        parts |= {name: [*parts[name], *agent_parts(run, name)] for name in own}
+        write_report(run, scenario, [Section(f"Group {name}", some) for name, some in parts.items() if some])
     return run
 
 
@@ -68,14 +77,3 @@ def _physics(run: Run, scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
         return entries, [f"Frequency: a swing at {stability.frequency:.2g} Hz grew"] if stability.frequency else []
     ending = frequency_verdict(metrics, stability.reason if stability.stable is False else None)
     return entries, [*activity_verdict(summary, scenario), ending, *summary.get("islandings", [])]
-
-
-def _judge(run: Run, group: str, judge: Judge[Any]) -> Judgement:
-    """A device gives no final report, and nor does a host that is out. Some judges cannot do without."""
-    silent = run.summary.get("unreported", {}).get(group)
-    try:
-        return judge.judge(run)
-    except (LookupError, ValueError):
-        if not silent:
-            raise
-    return Judgement(verdict=[f"not judged, since there is no final report from {silent}"])

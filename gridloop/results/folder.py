@@ -20,6 +20,7 @@ SIGNALS = "signals"
 TRACES = "traces.parquet"
 DEVICES = "devices.parquet"
 AGENT_REPORTS = "agents.msgpack"
+JUDGEMENTS = "judgements.json"  # of the user's own laws
 COMMANDS = "commands.record"  # of a run that depended on the wall clock or on devices
 SPOOL = "spool"  # the signals of a run that has not been closed
 

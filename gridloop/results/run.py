@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, TextIO, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,28 @@ from gridloop.results import folder as layout
 from gridloop.results.archive import trace_table
 from gridloop.results.signal import Block, Signal
 from gridloop.results.spool import SpoolReader
+
+T = TypeVar("T")
+MAX_NAMES_SHOWN = 50
+
+
+class ByAgent(dict[Any, T]):
+    """A bus can be looked up as 30 or as "30"."""
+
+    def _key(self, agent: Any) -> Any:
+        other = int(agent) if isinstance(agent, str) and agent.isdecimal() else str(agent)
+        return other if super().__contains__(other) else agent
+
+    def __getitem__(self, agent: Any) -> T:
+        if agent not in self:
+            raise KeyError(f"there is no agent {agent!r}; {suggest(agent, self)}")
+        return super().__getitem__(self._key(agent))
+
+    def __contains__(self, agent: Any) -> bool:
+        return super().__contains__(self._key(agent))
+
+    def get(self, agent: Any, default: Any = None) -> T:
+        return super().get(self._key(agent), default)
 
 
 class Run:
@@ -63,32 +85,38 @@ class Run:
         table = self._devices()
         return {name: table[name].to_numpy() for name in table.column_names}
 
-    def trace(self, group: str, name: str) -> dict[str, Block]:
+    def trace(self, group: str, name: str, missing_ok: bool = False) -> ByAgent[Block]:
         """What the agents of a group recorded under one name: for each agent, its times and values."""
-        found: dict[str, list[Block]] = {}
-        for table in self._traces():
-            table = table.filter((pc.field("group") == group) & (pc.field("name") == name))
-            for row in (
-                table.group_by("agent", use_threads=False).aggregate([("time", "list"), ("value", "list")]).to_pylist()
-            ):
-                found.setdefault(row["agent"], []).append((row["time_list"], row["value_list"]))
-        return {
-            agent: (
-                np.concatenate([time for time, _ in found[agent]]),
-                np.concatenate([value for _, value in found[agent]]),
-            )
-            for agent in sorted(found, key=lambda agent: (len(agent), agent))
-        }
+        found: dict[str, list[Any]] = {}
+        for table in self._traces(group):
+            grouped = table.filter(pc.field("name") == name).group_by("agent", use_threads=False)
+            lists = grouped.aggregate([("time", "list"), ("value", "list")])
+            for agent, *columns in zip(lists["agent"], lists["time_list"], lists["value_list"], strict=True):
+                block = [column.values.to_numpy(zero_copy_only=False) for column in columns]
+                found.setdefault(agent.as_py(), []).append(block)
+        if not (found or missing_ok or self.status == "running"):
+            if group not in (groups := self.summary.get("groups", [group])):
+                raise InputError(f"{self.folder}: has no group {group!r}; {suggest(group, groups)}")
+            names = ", ".join(map(repr, self.trace_names(group)[:MAX_NAMES_SHOWN])) or "nothing"
+            raise InputError(f"{self.folder}: {group} has no trace {name!r}; it recorded {names}")
+        whole = {agent: np.concatenate(blocks, axis=1) for agent, blocks in found.items()}
+        return ByAgent(
+            {agent: (whole[agent][0], whole[agent][1]) for agent in sorted(whole, key=lambda one: (len(one), one))}
+        )
 
-    def reports(self, group: str) -> dict[int | str, dict[str, Any]]:
+    def trace_names(self, group: str) -> list[str]:
+        """The names under which the agents of a group recorded anything."""
+        return sorted({name for table in self._traces(group) for name in pc.unique(table["name"]).to_pylist()})
+
+    def reports(self, group: str) -> ByAgent[dict[str, Any]]:
         """What each agent of a group returned from `report()`."""
         path = self.folder / layout.AGENT_REPORTS
-        return dict(unpack_arrays(path.read_bytes()).get(group, {})) if path.exists() else {}
+        return ByAgent(unpack_arrays(path.read_bytes()).get(group, {}) if path.exists() else {})
 
     def export(self, name: str, stream: TextIO) -> None:
         """Write a signal, `devices` or `traces` as CSV."""
         if name in ("devices", "traces"):
-            tables = self._traces() if name == "traces" else iter([self._devices()])
+            tables = self.trace_tables() if name == "traces" else iter([self._devices()])
             header = (trace_table([]) if name == "traces" else self._devices()).column_names
             batches = (batch for table in tables for batch in table.to_batches(50_000))
             rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
@@ -104,7 +132,11 @@ class Run:
         with _open(self.folder / layout.DEVICES) as file:
             return file.read()
 
-    def _traces(self) -> Iterator[Any]:
+    def _traces(self, group: str) -> Iterator[Any]:
+        return (table.filter(pc.field("group") == group) for table in self.trace_tables())
+
+    def trace_tables(self) -> Iterator[Any]:
+        """All traces, as pieces of one Arrow table."""
         if self._spool is not None:
             yield from (trace_table(traces) for traces, _ in self._spool.traces())
         elif (self.folder / layout.TRACES).exists():

@@ -27,6 +27,7 @@ WRITE_BYTES = 2**19  # a write for each row would cost more than its step of the
 _COLUMNS, _ROWS, _TRACES = "columns.json", "rows.float64", "traces.jsonl"
 
 Trace = tuple[float, str, str, str, float]  # time, group, agent, name, value
+_decode_traces = msgspec.json.Decoder(list[tuple[float, str, str, str, float | None]], strict=False).decode
 
 
 def signal_columns(case: Case) -> dict[str, list[str]]:
@@ -53,7 +54,9 @@ class SpoolWriter:
         self._rows.write(np.concatenate([(time,), *observation], dtype="<f8").data)
 
     def add_traces(self, traces: list[Trace]) -> None:
-        self._traces.write(msgspec.json.encode(traces) + b"\n")
+        if b"null]" in (line := msgspec.json.encode(traces)):  # JSON has no number for NaN or infinity
+            line = msgspec.json.encode([(*trace[:-1], repr(trace[-1])) for trace in traces])
+        self._traces.write(line + b"\n")
 
     def flush(self) -> None:
         self._rows.flush()
@@ -108,5 +111,5 @@ class SpoolReader:
             file.seek(offset)
             while lines := [line for line in file.readlines(BLOCK_BYTES // 8) if line.endswith(b"\n")]:
                 offset += sum(map(len, lines))
-                yield [trace for line in lines for trace in msgspec.json.decode(line)], offset
+                yield [trace for line in lines for trace in _decode_traces(line)], offset
                 file.seek(offset)

@@ -44,7 +44,9 @@ def judge_stability(run: Run, scenario: Scenario, tolerance: float = SETTLED_HZ)
     if since >= end:
         reason = "the demand still changes at the end; use a step, or raise duration"
         return Stability(None, reason, needs=2 * since)
-    seen = judge_swings(frequency, since, tolerance, _noise_swing(scenario))
+    seen = judge_swings(
+        frequency, since, tolerance, _noise_swing(scenario), [group.period for group in scenario.groups.values()]
+    )
     needed = since + LOOPS_WATCHED * (loop := _loop_time(run, scenario))
     if broken := open_loops(run.summary, scenario):
         return replace(seen, stable=None, reason=broken[0], frequency=None, needs=needed if needed > end else None)

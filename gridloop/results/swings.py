@@ -1,5 +1,6 @@
 """Whether the frequency dies away, keeps swinging or grows, in a span of time without events."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from itertools import pairwise
 from typing import Any
@@ -19,6 +20,7 @@ GROWTH = ((8, 5, 1.02), (16, 5, 1.15))
 LEAST_CYCLES, MANY_CYCLES = 3.0, 8.0  # to call it a swing, and to measure its size to a few percent
 # The last third's swing over the middle third's.
 CLEARLY_DYING, DYING, LASTING = 0.6, 0.95, 0.995
+QUICK_SHARE = 0.7
 UNEVEN = 0.5  # the least of the last four sixths over the greatest, in a limit cycle
 
 
@@ -36,8 +38,10 @@ class Stability:
         return {name: value for name, value in asdict(self).items() if name != "needs"}
 
 
-def judge_swings(frequency: Signal, since: float, tolerance: float = SETTLED_HZ, noise: float = 0.0) -> Stability:
-    """`noise` is the largest swing that noise alone might cause."""
+def judge_swings(
+    frequency: Signal, since: float, tolerance: float = SETTLED_HZ, noise: float = 0.0, periods: Collection[float] = ()
+) -> Stability:
+    """`noise` is the largest swing that noise alone might cause. Commands step at these `periods`."""
     time, rows = _liveliest(frequency, since)
     longer = 2 * float(time[-1]) if len(time) else 2 * since
     if len(rows) < MIN_ROWS:
@@ -47,10 +51,14 @@ def judge_swings(frequency: Signal, since: float, tolerance: float = SETTLED_HZ,
     ratio = last / middle if min(middle, last) > ROUNDING_HZ else None
     hertz, cycles = _oscillation(time[len(time) // 3 :], rows[len(time) // 3 :])
     rising = _rising(rows) if last > max(ROUNDING_HZ, noise) else None
-    if rising and cycles < LEAST_CYCLES:  # a small, quick swing may lie beneath a large, slow one
-        hertz, cycles = _oscillation(time[len(time) // 3 :], np.diff(rows[len(time) // 3 :], 2, axis=0))
-    swing = f"a swing of {last * 1e3:.3g} mHz"
-    named = f"{swing} at {hertz:.2g} Hz" if cycles >= LEAST_CYCLES else swing
+    swing, size = f"a swing of {last * 1e3:.3g} mHz", last
+    if (
+        rising
+        and cycles < LEAST_CYCLES
+        and (beneath := _quick_swing(time[len(time) // 3 :], rows[len(time) // 3 :], periods))
+    ):
+        hertz, cycles, size = beneath
+    named = f"a swing of {size * 1e3:.3g} mHz at {hertz:.2g} Hz" if cycles >= LEAST_CYCLES else swing
     receding = np.abs(rows[-1]).max() > np.abs(rows[2 * len(rows) // 3]).max()
 
     def found(stable: bool | None, reason: str) -> Stability:
@@ -108,6 +116,19 @@ def _rising(rows: Floats) -> bool | None:
         if all(after > rise * before > 0 for before, after in pairwise(swings[-count:])):
             found = found or swings[-1] >= max(swings[parts // 2 :])
     return found
+
+
+def _quick_swing(time: Floats, rows: Floats, periods: Collection[float]) -> tuple[float, float, float] | None:
+    """The frequency, cycles and size of a small swing beneath a slow one, if it is what varies from row to row."""
+    hertz, cycles = _oscillation(time, np.diff(rows, 2, axis=0))
+    gain = 2 * np.sin(np.pi * hertz * (time[1] - time[0]))  # of a difference, at that frequency
+    ending = rows[-max(len(rows) // 5, 5) :]
+    bends = _swing(np.diff(ending, 2, axis=0))
+    # The steps of a command leave a ripple, which only follows the slow swing.
+    ripple = any(abs(hertz * period - max(1, round(hertz * period))) < 0.05 for period in periods)
+    if ripple or cycles < LEAST_CYCLES or bends < QUICK_SHARE * gain * _swing(np.diff(ending, axis=0)):
+        return None
+    return hertz, cycles, float(bends / gain**2)
 
 
 def _levels_off(swings: list[float]) -> bool:

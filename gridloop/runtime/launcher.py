@@ -1,6 +1,7 @@
 """From a valid scenario to a finished run folder."""
 
 import secrets
+import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,13 +11,13 @@ from typing import TYPE_CHECKING, Literal, get_args
 from gridloop.broker.address import BrokerAddress, run_name
 from gridloop.common.errors import InputError, suggest
 from gridloop.results.checks import check_scenario
-from gridloop.results.folder import claim_folder, start_summary
+from gridloop.results.folder import claim_folder, read_summary, start_summary, update_summary
 from gridloop.runtime.console import Console, News, Watcher
 from gridloop.runtime.processes import Plan, assign, run_processes
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.roster import describe_agents, roster
 from gridloop.scenarios.schema import Scenario
-from gridloop.scenarios.store import FILE, save_scenario
+from gridloop.scenarios.store import FILE, save_scenario, stored_names
 
 if TYPE_CHECKING:
     from gridloop.results.run import Run
@@ -50,12 +51,19 @@ class Options:
 def launch(scenario: Scenario, options: Options, watchers: Sequence[Watcher] = ()) -> "Run":
     """Raises InputError before anything has started. From then on, the run's status says how it ended."""
     warnings = [finding.text for finding in check_scenario(scenario) if finding.warning]
-    plan = _plan(scenario, options)
-    name = scenario.origin.path.stem
+    folder = record(scenario, options, warnings, watchers)
+
+    from gridloop.results.finish import finish  # not before: its imports would delay the first tick
+
+    return finish(folder, load_scenario(folder / FILE), options.report)
+
+
+def record(original: Scenario, options: Options, warnings: list[str], watchers: Sequence[Watcher]) -> Path:
+    """Run a scenario into a folder that is yet to be closed."""
+    plan, name = _plan(original, options), original.origin.path.stem
     folder = claim_folder(options.out, name)
-    start_summary(folder, scenario=name, mode=options.mode, seed=scenario.seed, warnings=warnings)
-    # Every mode runs the saved copy, so the run folder is sure to hold all that the run needs.
-    scenario = load_scenario(save_scenario(scenario, folder))
+    start_summary(folder, scenario=name, mode=options.mode, seed=original.seed, warnings=warnings)
+    scenario = _saved_copy(original, folder)
 
     def tell(news: News) -> None:
         for watcher in watchers:
@@ -74,10 +82,30 @@ def launch(scenario: Scenario, options: Options, watchers: Sequence[Watcher] = (
     finally:
         for watcher in watchers:
             watcher.ended()
+    if message := read_summary(folder)["message"]:
+        update_summary(folder, message=_naming_originals(message, original, folder))
+    return folder
 
-    from gridloop.results.finish import finish  # not before: its imports would delay the first tick
 
-    return finish(folder, load_scenario(folder / FILE), options.report)
+def _saved_copy(scenario: Scenario, folder: Path) -> Scenario:
+    """Every mode runs the saved copy, so the run folder is sure to hold all that the run needs."""
+    try:
+        copy = load_scenario(save_scenario(scenario, folder))
+        if copy.origin.code:
+            roster(copy)  # a design may read files too
+        return copy
+    except InputError as error:
+        for entry in list(folder.iterdir()):  # nothing ran, so the folder is free for the next try
+            shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+        raise InputError(*(_naming_originals(problem, scenario, folder) for problem in error.problems)) from None
+
+
+def _naming_originals(message: str, scenario: Scenario, folder: Path) -> str:
+    """The user must mend the original files, and not the copies that ran."""
+    names = {scenario.origin.path: FILE} | stored_names(scenario)
+    for file, name in sorted(names.items(), key=lambda pair: -len(pair[1])):
+        message = message.replace(str(folder.resolve() / name), str(file)).replace(str(folder / name), str(file))
+    return message
 
 
 def _plan(scenario: Scenario, options: Options) -> Plan:

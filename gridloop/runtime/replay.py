@@ -26,7 +26,7 @@ from gridloop.scenarios.store import FILE, save_scenario
 # What only the agents and the links knew. A replay runs neither, and takes these over.
 _KEPT = (
     *("status", "message", "time", "notes", "islandings"),
-    *("activity", "link_counts", "commands", "outages", "outage_count", "unreported"),
+    *("activity", "remarks", "link_counts", "commands", "outages", "outage_count", "unreported"),
 )
 
 

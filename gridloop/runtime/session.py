@@ -192,6 +192,7 @@ class Session:
             hosts=len(side.hosts),
             timing=self._timing(),
             activity=side.activity(),
+            remarks=side.remarks() if status == "completed" else [],
             link_counts=side.link_counts(),
             transport={"lost": 0, **self.transport},
             commands={"clamped": 0, "safe": 0, **side.actuators.counts},

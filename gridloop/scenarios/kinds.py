@@ -5,13 +5,34 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationInfo
+from pydantic import ValidationInfo, model_validator
 
+from gridloop.agents.agent import Agent
+from gridloop.agents.code import load_class
 from gridloop.agents.custom import custom_group
-from gridloop.agents.group import Group
+from gridloop.agents.fmu import fmu_agent
+from gridloop.agents.group import Group, Placement
+from gridloop.agents.setting import Setting
+from gridloop.agents.tick import COORDINATOR, Address
 from gridloop.common.errors import suggest
+from gridloop.common.spec import context_of
 
 KINDS = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parents[1] / "laws")])]
+
+
+class Unloaded(Group):
+    """Stands in for a user's group where its code must not run. It may have had an agent anywhere."""
+
+    takes_device_events = True
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _common_keys(cls, data: Any, validate: Any) -> Any:
+        return validate({key: data[key] for key in ("kind", "enabled", "period") if key in data})
+
+    def place(self, setting: Setting) -> list[Placement]:
+        addresses: list[Address] = [*setting.case.index, COORDINATOR]
+        return [Placement(address, [], Agent) for address in addresses]
 
 
 def law_group(kind: str) -> type[Group]:
@@ -19,10 +40,15 @@ def law_group(kind: str) -> type[Group]:
     return group
 
 
-def group_class(kind: Any, info: ValidationInfo) -> type[Group]:
-    if kind in KINDS:
+def group_class(table: dict[str, Any], info: ValidationInfo) -> type[Group]:
+    if (kind := table.get("kind")) in KINDS:
         return law_group(kind)
-    if isinstance(kind, str) and ":" in kind:
-        return custom_group(kind, info)
-    problem = "needs a kind" if kind is None else f"there is no kind {kind!r}"
-    raise ValueError(f'{problem}; {suggest(kind, KINDS)} (your own agent is named as "file.py:Class")')
+    if not isinstance(kind, str) or not (":" in kind or kind.lower().endswith(".fmu")):
+        problem = "needs a kind" if kind is None else f"there is no kind {kind!r}"
+        raise ValueError(f'{problem}; {suggest(kind, KINDS)} (your own agent is named as "file.py:Class")')
+    if not context_of(info).runs_code:
+        return Unloaded
+    if kind.lower().endswith(".fmu"):
+        return custom_group(fmu_agent(kind, info), table, info)
+    found = load_class(kind, info, Agent, Group)
+    return found if issubclass(found, Group) else custom_group(found, table, info)

@@ -8,15 +8,17 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from gridloop.agents.code import forget_code
 from gridloop.agents.events import AgentEvent
 from gridloop.common.errors import InputError, suggest
+from gridloop.common.problems import describe
 from gridloop.common.spec import Context, Event
 from gridloop.common.text import read_text
+from gridloop.common.tracebacks import users_traceback
 from gridloop.grid.case import Case
 from gridloop.grid.spec import CaseSpec
 from gridloop.plant.spec import DEFAULT_STEP
 from gridloop.scenarios.overrides import override
-from gridloop.scenarios.problems import describe
 from gridloop.scenarios.schema import FORMAT, AnyEvent, Origin, Scenario
 
 BUILTIN = Path(__file__).with_name("builtin")
@@ -43,7 +45,7 @@ def find_scenario(source: str | Path) -> Path:
     raise InputError(f"{source}: is neither a file nor a built-in scenario; {suggest(source, choices)}")
 
 
-def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None, run_code: bool = True) -> Scenario:
     path = find_scenario(source)
     try:
         data = tomllib.loads(read_text(path, MAX_MEGABYTES))
@@ -53,7 +55,7 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
         override(data, key, value)
     if isinstance(data.get("format"), int) and data["format"] > FORMAT:
         raise InputError(f"{path}: has format {data['format']}, and this gridloop reads up to {FORMAT}; upgrade it")
-    return _validate(data, path)
+    return _validate(data, path, run_code)
 
 
 def parse_event(scenario: Scenario, data: Any) -> Event:
@@ -68,19 +70,25 @@ def parse_event(scenario: Scenario, data: Any) -> Event:
     return event
 
 
-def _validate(data: dict[str, Any], path: Path) -> Scenario:
+def _validate(data: dict[str, Any], path: Path, run_code: bool) -> Scenario:
     # The case and the step come first, so that everything else is checked against them in a single pass.
     plant, groups = (table if isinstance(table := data.get(key), dict) else {} for key in ("plant", "agents"))
     case, problems = _case(plant, path)
     step = plant.get("step", DEFAULT_STEP)
     context = _context(path, step if isinstance(step, int | float) and 1e-9 < step < math.inf else None, case, groups)
+    context.runs_code = run_code
+    forget_code()
     try:
         scenario = Scenario.model_validate(data, context=context)
     except ValidationError as error:
         raise InputError(*problems, *(f"{path}: {problem}" for problem in describe(error))) from None
+    except Exception as error:
+        if isinstance(error, InputError) or not context.code:
+            raise
+        raise InputError(f"{path}: your code failed as its keys were checked:\n{users_traceback(error)}") from None
     if case is None:
         raise InputError(*problems)
-    scenario._origin = Origin(path, list(dict.fromkeys(context.files)), case)
+    scenario._origin = Origin(path, list(dict.fromkeys(context.files)), case, context.code)
     if scenario.last_tick > MAX_TICKS:
         problems.append(f"duration: {scenario.last_tick:.3g} ticks are over the limit of {MAX_TICKS:,}")
     for number, event in enumerate(scenario.events):

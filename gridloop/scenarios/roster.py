@@ -1,17 +1,22 @@
 """Every agent of a scenario, in an order that all processes agree on."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from gridloop.agents.agent import Agent
 from gridloop.agents.events import AgentEvent
 from gridloop.agents.group import Group, Placement
-from gridloop.agents.setting import Latency, Setting
+from gridloop.agents.setting import Droops, Latency, Setting
 from gridloop.agents.tick import COORDINATOR, Address
 from gridloop.common.errors import InputError, suggest
 from gridloop.common.spec import Buses, Context, bus_list
-from gridloop.common.ticks import ticks
+from gridloop.common.ticks import is_multiple, ticks
+from gridloop.common.tracebacks import users_traceback
 from gridloop.grid.dynamics.transfer import Governor
 from gridloop.links.spec import LINK_CLASSES
 from gridloop.plant.supply import governors
@@ -26,7 +31,8 @@ class Seat:
     group: str
     placement: Placement
     period: int  # ticks
-    external: bool = False  # a device plays it
+    external: bool  # a device plays it
+    setting: Setting = field(repr=False, compare=False)
 
     @property
     def address(self) -> Address:
@@ -52,7 +58,7 @@ def setting_of(scenario: Scenario, name: str) -> Setting:
         case=case,
         step=plant.step,
         seed=scenario.seed,
-        droop=plant.droop(case),
+        droop=Droops(plant.droop(case)),
         damping=plant.bus_damping(case),
         latency=latency,
         groups=scenario.groups,
@@ -66,15 +72,53 @@ def roster(scenario: Scenario) -> list[Seat]:
     problems = []
     for name, group in scenario.groups.items():
         try:
-            for placement in group.place(setting_of(scenario, name)):
+            setting = setting_of(scenario, name)
+            with blaming_own_code(scenario, name):
+                placements = list(group.place(setting))
+            _check_placements(placements, setting)
+            for placement in placements:
                 period = ticks(placement.period or group.period, scenario.plant.step)
-                seats.append(Seat(len(seats), name, placement, period, group.is_external(placement.address)))
+                seats.append(Seat(len(seats), name, placement, period, group.is_external(placement.address), setting))
             _check_wiring(group, [seat for seat in seats if seat.group == name], scenario.plant.step)
         except InputError as error:
             problems += locate(scenario, name, error)
     if problems := problems or _events_without_agents(scenario, seats):
         raise InputError(*problems)
     return seats
+
+
+@contextmanager
+def blaming_own_code(scenario: Scenario, group: str) -> Iterator[None]:
+    """An exception in a user's design or checks is bad input. In a built-in law's, it is our fault."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        if isinstance(error, InputError) or scenario.groups[group].kind not in scenario.origin.code:
+            raise
+        raise InputError(f"kind: your code failed before the run:\n{users_traceback(error)}") from None
+
+
+def _check_placements(placements: list[Any], setting: Setting) -> None:
+    if not all(
+        isinstance(one, Placement) and isinstance(one.agent, type) and issubclass(one.agent, Agent)
+        for one in placements
+    ):
+        raise InputError(
+            "kind: place() must return a Placement(bus, neighbours, AgentClass, parameters) for each agent"
+        )
+    counts, problems = Counter(placement.address for placement in placements), []
+    for placement in placements:
+        address = placement.address
+        if address != COORDINATOR and not (type(address) is int and address in setting.case.index):
+            problems.append(f'puts an agent at {address!r}; give a bus of the case as an int, or "coordinator"')
+        if counts[address] > 1:
+            problems.append(f"puts several agents at {address!r}; a group can have one at each bus")
+        if strangers := [other for other in placement.receivers if other not in counts or other == address]:
+            problems.append(f"gives {address!r} the neighbour {strangers[0]!r}, which is no other agent of the group")
+        if placement.period is not None and not (placement.period > 0 and is_multiple(placement.period, setting.step)):
+            problems.append(f"gives {address!r} a period of {placement.period:g} s, which is no multiple of plant.step")
+    if problems:
+        raise InputError(*(f"kind: place() {problem}" for problem in dict.fromkeys(problems)))
 
 
 def _check_wiring(group: Group, seats: list[Seat], step: float) -> None:

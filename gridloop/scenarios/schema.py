@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, SerializeAsAny, ValidationInfo
 
 from gridloop.agents import events as agent_events
+from gridloop.agents.code import Code
 from gridloop.agents.group import Group
 from gridloop.common.errors import suggest
 from gridloop.common.spec import Event, Period, Positive, Spec
@@ -38,7 +39,7 @@ def _event(value: Any, info: ValidationInfo) -> Event:
 def _group(value: Any, info: ValidationInfo) -> Group:
     if not isinstance(value, dict):
         raise ValueError("must be a table; start each group with [agents.NAME]")
-    return group_class(value.get("kind"), info).model_validate(value, context=info.context)
+    return group_class(value, info).model_validate(value, context=info.context)
 
 
 def _group_name(name: str) -> str:
@@ -80,6 +81,7 @@ class Origin(NamedTuple):
     path: Path
     files: list[Path]  # every input that it names
     case: Case
+    code: dict[str, Code]  # of each kind that is the user's own
 
 
 class Scenario(Spec):

@@ -61,7 +61,7 @@ def _links(seats: list[Seat]) -> Iterator[Link]:
         if seat.bus is not None:
             yield Link("measurement", seat.group, seat.bus, seat.bus)
             yield Link("command", seat.group, seat.bus, seat.bus)
-        for other in seat.placement.neighbours:
+        for other in seat.placement.receivers:
             yield Link(
                 "coordinator" if COORDINATOR in (seat.address, other) else "peer", seat.group, seat.address, other
             )

@@ -8,18 +8,18 @@ from typing import Any
 import tomli_w
 
 from gridloop import __version__
-from gridloop.agents.custom import CustomGroup
 from gridloop.common.errors import InputError
 from gridloop.scenarios.loader import BUILTIN, find_scenario, load_scenario
 from gridloop.scenarios.schema import Scenario
 
 FILE = "scenario.toml"
 _VERSION = "version of gridloop"
+_MODULE = "the module "
 
 
 def save_scenario(scenario: Scenario, folder: Path) -> Path:
     """Write every key, defaults too, so that a later change of a default cannot change this run."""
-    names = _stored_names(scenario)
+    names = stored_names(scenario)
     for source, name in names.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, folder / name)
@@ -47,6 +47,11 @@ def first_release_fingerprint(scenario: Scenario) -> str:
         for name, group in scenario.agents.items()
     }
     parts = _parts(scenario.model_copy(update={"agents": groups}))
+    parts = {name: part for name, part in parts.items() if not name.startswith(_MODULE)}
+    for name, group in groups.items():
+        for key, file in getattr(group, "default_files", {}).items():
+            del parts["agents"][name][key]
+            parts["input files"] = [other for other in parts["input files"] if other != _content_hash(file)]
     parts["noise"] = {key: size for key, size in parts["noise"].items() if size or key not in ("rocof", "angle")}
     if parts["plant"]["bus_frequency"] == "rotors":
         parts["plant"]["bus_frequency"] = "divider"
@@ -59,11 +64,20 @@ def part_hashes(scenario: Scenario) -> dict[str, str]:
 
 
 def _parts(scenario: Scenario) -> dict[str, Any]:
-    contents = {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in scenario.origin.files}
+    contents = {path: _content_hash(path) for path in scenario.origin.files}
     parts = _resolved(scenario, contents)
     del parts["timeouts"], parts["realtime"]  # each process has its own timeouts, and only the plant keeps time
     parts |= {f"events.{number}": event for number, event in enumerate(parts.pop("events"))}
-    return parts | {"input files": sorted(set(contents.values()))}
+    parts["input files"] = sorted(set(contents.values()))
+    for code in scenario.origin.code.values():
+        for name, place in code.left_behind.items():
+            files = sorted(place.rglob("*.py")) if place.is_dir() else [place]
+            parts[f"{_MODULE}{name}"] = list(map(_content_hash, files))
+    return parts
+
+
+def _content_hash(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _hashes(parts: dict[str, Any]) -> dict[str, str]:
@@ -91,12 +105,13 @@ def copy_builtin(name: str, target: Path) -> list[Path]:
 
 
 def _resolved(scenario: Scenario, names: dict[Path, str]) -> dict[str, Any]:
-    return scenario.model_dump(mode="json", exclude_none=True, by_alias=True, context=names)
+    kinds = {kind: code.stored_kind(kind, names) for kind, code in scenario.origin.code.items()}
+    return scenario.model_dump(mode="json", exclude_none=True, by_alias=True, context={**names, **kinds})
 
 
-def _stored_names(scenario: Scenario) -> dict[Path, str]:
+def stored_names(scenario: Scenario) -> dict[Path, str]:
     """Files keep their places relative to each other, so that an agent still finds the modules beside it."""
-    homes = [group.agent_file.parent for group in scenario.agents.values() if isinstance(group, CustomGroup)]
+    homes = [code.root for code in scenario.origin.code.values() if code.file]
     roots: list[Path] = []
     names = {}
     for file in scenario.origin.files:

@@ -8,10 +8,12 @@ import numpy as np
 
 from gridloop.common.arrays import Floats
 from gridloop.common.errors import InputError
-from gridloop.results.curves import thin
+from gridloop.results.agent_figures import MAX_CHARTS
+from gridloop.results.curves import held, thin
 from gridloop.results.page import Chart, Section, Series, Table, write_page
 from gridloop.results.report import flatten
 from gridloop.results.run import Run
+from gridloop.scenarios.kinds import KINDS
 from gridloop.studies.job import run_metrics
 from gridloop.studies.rebuild import saved_scenario
 from gridloop.studies.sweep.values import label
@@ -43,9 +45,13 @@ def overlay(runs: Mapping[str, Run], signal: str, reduce: Callable[[Floats], Flo
     series = []
     for number, (name, run) in enumerate(runs.items()):
         if signal in run.signals and len(run[signal]) and run[signal].names:
-            time, values = thin(*run[signal].reduce(reduce))
-            series.append(Series(name, time, values * scale, "line" if number < COLOURS else "dashed", colour=number))
+            time, values = run[signal].reduce(reduce)
+            series.append(_curve(name, number, time, values * scale))
     return series
+
+
+def _curve(name: str, number: int, time: Floats, values: Floats) -> Series:
+    return Series(name, *thin(time, values), "line" if number < COLOURS else "dashed", colour=number)
 
 
 def write_comparison(folders: Sequence[Path], out: Path) -> None:
@@ -75,6 +81,7 @@ def write_comparison(folders: Sequence[Path], out: Path) -> None:
         Section("What differs", [differing if differing.rows else "The scenarios have the same keys."]),
         Section("Frequency", frequency),
         Section("Buses and lines", [chart for chart in powers if any(np.any(one.y) for one in chart.series)]),
+        *([Section("Traces", traces)] if (traces := _trace_charts(runs)) else []),
         Section("Figures", ["In Hz, s and pu.", figures]),
     ]
     lead = [f"{name}: {'; '.join(run.summary.get('verdict', [run.status]))}" for name, run in runs.items()]
@@ -82,6 +89,26 @@ def write_comparison(folders: Sequence[Path], out: Path) -> None:
         lead.insert(0, "The signals of these runs are identical.")
     out.parent.mkdir(parents=True, exist_ok=True)
     write_page(out, f"{len(runs)} runs compared", "", lead, sections)
+
+
+def _trace_charts(runs: Mapping[str, Run]) -> list[Chart]:
+    own = {
+        (group, name): None
+        for run in runs.values()
+        for group, figures in run.summary.get("groups", {}).items()
+        if figures.get("kind") not in KINDS
+        for name in run.trace_names(group)
+    }
+    charts = []
+    for group, name in list(own)[:MAX_CHARTS]:
+        series = []
+        for number, (title, run) in enumerate(runs.items()):
+            if traces := run.trace(group, name, missing_ok=True).values():
+                time = np.unique(np.concatenate([time for time, _ in traces]))
+                values = sum(held(trace, time) for trace in traces) / sum(time >= own[0] for own, _ in traces)
+                series.append(_curve(title, number, time, np.asarray(values)))
+        charts.append(Chart(f"{group}: {name}, mean over the agents", name, series))
+    return charts
 
 
 def _keys(scenario: dict[str, Any]) -> dict[str, str]:

@@ -4,18 +4,14 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from gridloop.agents.custom import CustomGroup
 from gridloop.common.errors import InputError
 from gridloop.common.text import read_text
 from gridloop.results.finish import finish
 from gridloop.results.folder import read_summary, update_summary
 from gridloop.results.run import Run
 from gridloop.results.spool import SpoolReader
-from gridloop.scenarios.loader import BUILTIN, MAX_MEGABYTES, load_scenario
-from gridloop.scenarios.schema import Scenario
+from gridloop.scenarios.loader import MAX_MEGABYTES, load_scenario
 from gridloop.scenarios.store import FILE
-
-STAND_IN = f"{BUILTIN / 'droop.py'}:Droop"
 
 
 def rebuild(folder: Path) -> Run:
@@ -23,7 +19,7 @@ def rebuild(folder: Path) -> Run:
     running = read_summary(folder)["status"] == "running"
     if running and (SpoolReader.in_use(folder) or not SpoolReader.exists(folder)):
         raise InputError(f"{folder}: is still running, or never started; wait for its end, which writes the report")
-    scenario = _without_users_code(folder)
+    scenario = load_scenario(folder / FILE, run_code=False)
     if running:
         reached = max((float(time[-1]) for time, _ in Run(folder)["frequency"].blocks()), default=0.0)
         update_summary(folder, status="interrupted", message=f"the run was killed at {reached:g} s", time=reached)
@@ -35,17 +31,3 @@ def saved_scenario(folder: Path) -> dict[str, Any]:
         return tomllib.loads(read_text(folder / FILE, MAX_MEGABYTES))
     except ValueError as error:
         raise InputError(f"{folder / FILE}: is damaged: {error}") from None
-
-
-def _without_users_code(folder: Path) -> Scenario:
-    """A folder may come from anyone, and no judge needs a user's agent, so another takes its place."""
-    groups = saved_scenario(folder).get("agents", {})
-    own = {name: group for name, group in groups.items() if ":" in str(group.get("kind"))}
-    stand_ins = {
-        f"agents.{name}": {key: group[key] for key in CustomGroup.model_fields if key in group} | {"kind": STAND_IN}
-        for name, group in own.items()
-    }
-    scenario = load_scenario(folder / FILE, stand_ins)
-    for name, group in own.items():
-        scenario.agents[name] = scenario.agents[name].model_copy(update={"kind": group["kind"]})
-    return scenario

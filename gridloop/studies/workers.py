@@ -85,16 +85,20 @@ def _receive(pipe: Connection) -> Outcome | None:
 
 
 def _serve(pipe: Connection, scratch: str) -> None:
+    study = multiprocessing.parent_process()
+    assert study
+
     def end_with_the_study() -> None:
-        study = multiprocessing.parent_process()
-        assert study
         study.join()
         shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
 
     tempfile.tempdir = scratch  # so that a worker that is killed leaves nothing behind
     threading.Thread(target=end_with_the_study, daemon=True).start()
-    with suppress(EOFError, ConnectionError):
+    try:
         while True:
             pipe.send(do(pipe.recv()))
+    except Exception as error:  # once the study has gone, so have the pipe and the job's files
+        if study.is_alive() and not isinstance(error, EOFError | ConnectionError):
+            raise
     end_with_the_study()

@@ -1,32 +1,9 @@
 """A user's own agent."""
 
-import textwrap
-
 import pytest
 
 from gridloop import InputError
 from gridloop.scenarios.loader import load_scenario
-
-
-@pytest.fixture
-def own(write):
-    def own(body, keys="", preamble=""):
-        body = textwrap.indent(textwrap.dedent(body), "    ")
-        write("own.py", f"from gridloop import Agent\n{preamble}\nclass Own(Agent):\n{body}\n")
-        return write(
-            "own.toml",
-            f"""
-            duration = 0.2
-            plant = {{ case = "ieee39", damping = 1.0 }}
-            [agents.own]
-            kind = "own.py:Own"
-            buses = [1, 2, 3]
-            period = 0.01
-            {keys}
-            """,
-        )
-
-    return own
 
 
 def test_droop_settles_where_the_closed_form_says(simulate):

@@ -36,7 +36,7 @@ class Client:
 
     def pause_after(self, time):
         self.act(paused=False)
-        wait_until(lambda: self.state("after=1e9")["time"] >= time, f"{time} s")
+        wait_until(lambda: not (state := self.state("after=1e9"))["paused"] and state["time"] >= time, f"{time} s")
         self.act(paused=True)
         return wait_until(lambda: (state := self.state("after=1e9"))["paused"] and state, "the pause")["time"]
 

@@ -61,7 +61,7 @@ def test_cannot_tell(simulate, write, name, keys, reason):
 
 
 def test_a_growing_swing_is_named(simulate):
-    (line,) = simulate("droop", {"links.measurement.delay": 0.06}).summary["verdict"]
+    line = simulate("droop", {"links.measurement.delay": 0.06}).summary["verdict"][0]
     assert "unstable: a swing of" in line and "at 3.8 Hz grows" in line
 
 

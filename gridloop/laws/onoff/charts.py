@@ -81,7 +81,7 @@ def known_demand(run: "Run", group: str, end: float) -> Chart:
     known = np.array(
         [
             np.append(0.0, values)[np.searchsorted(times, grid, "right")]
-            for times, values in run.trace(group, "total_demand").values()
+            for times, values in run.trace(group, "total_demand", missing_ok=True).values()
         ]
         or [np.zeros(POINTS)]
     )

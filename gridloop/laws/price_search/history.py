@@ -68,13 +68,13 @@ class Log:
 
     def __init__(self, run: "Run", group: str) -> None:
         def central(name: str) -> tuple[Floats, Floats]:
-            return run.trace(group, name).get("coordinator", _EMPTY)
+            return run.trace(group, name, missing_ok=True).get("coordinator", _EMPTY)
 
         self.low, self.high, self.price = central("low"), central("high"), central("price")
         self.begun, self.finished = central("demand"), central("rounds")
         self._silent, self._back = central("silent"), central("back")
-        self._loads = {int(bus): trace for bus, trace in run.trace(group, "load").items()}
-        switches = [_EMPTY, *run.trace(group, "switches").values()]
+        self._loads = {int(bus): trace for bus, trace in run.trace(group, "load", missing_ok=True).items()}
+        switches = [_EMPTY, *run.trace(group, "switches", missing_ok=True).values()]
         times, counts = (np.concatenate(column) for column in zip(*switches, strict=True))
         self.switches = int(counts.sum())
         self.last_switch = float(times[counts > 0].max()) if self.switches else None

@@ -168,20 +168,25 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
     def _unfinished(self, run: "Run", log: Log, metrics: dict[str, Any]) -> list[str]:
         """Where the plant has not come to what the search decided."""
         largest = float(self._devices[1].power.max(initial=0.0))
+        price, limits = self._generation(run).sum() / self.gain, self.setting.generation_limits
+        held = [bus for bus, share in self.shares.items() if not limits[bus][0] <= share * price <= limits[bus][1]]
         checks = {
             "the run ended during a search": log.searching,
             "the plant's load is not the devices'": abs(run["load"].last().sum() - metrics["load"]) > largest / 100,
+            f"the unit at bus {bus_list(held)} is held at its governor's limit": held and self.setting.model == "ac",
             "the units have not brought the frequency back": not _at_nominal(run),
         }
         return [text for text, fails in checks.items() if fails]
 
+    def _generation(self, run: "Run") -> Floats:
+        """Of each unit, at the end."""
+        return (run["generation"].last() + self.lost_generation())[
+            [self.scenario.case.index[bus] for bus in self.shares]
+        ]
+
     def _misshared(self, run: "Run") -> float:
         """What the units' real generation costs, beyond the least for its total."""
-        columns = [self.scenario.case.index[bus] for bus in self.shares]
-        generation, shares = (
-            (run["generation"].last() + self.lost_generation())[columns],
-            np.array([*self.shares.values()]),
-        )
+        generation, shares = self._generation(run), np.array([*self.shares.values()])
         return float(((generation - shares * generation.sum() / self.gain) ** 2 / shares).sum() / 2)
 
     def _cost_metrics(self, run: "Run", problem: Allocation, demand: float, state: Bools) -> dict[str, Any]:

@@ -95,7 +95,7 @@ class PrimalDualJudge(Judge[PrimalDualGroup]):
         return [bus for bus in prices if not limits[bus][0] <= self.shares[bus] * prices[bus] <= limits[bus][1]]
 
     def _prices(self, run: "Run") -> Chart:
-        traces = run.trace(self.setting.name, "price")
+        traces = run.trace(self.setting.name, "price", missing_ok=True)
         time = np.unique(np.concatenate([[0.0, self.scenario.duration], *(time for time, _ in traces.values())]))
         time = time[np.unique(np.linspace(0, len(time) - 1, PRICES_DRAWN).astype(int))]
         columns = [held(trace, time) for trace in traces.values()]

@@ -7,6 +7,8 @@ from gridloop.studies.papers.primary import optimality
 
 DEVICES, NO_DEVICES = Variant("hierarchical-devices"), Variant("hierarchical-no-devices")
 _LEAD = "the power command has a phase lead"
+# The theorem's units have no limits, and our governor at bus 61 runs into its own.
+FREE_UNITS = DEVICES.but({"agents.secondary.units": "21-27,36,42,47,48,50,51,54-57,60,79,80,82"})
 
 
 def _frequency(runs: Runs) -> Findings:
@@ -67,17 +69,17 @@ PAPER = Paper(
         ),
         Experiment(
             "optimum",
-            "The cost of the same run, against the exact optimum.",
-            {"devices": DEVICES},
+            "The cost against the exact optimum. The unit at bus 61 is left out, since it would reach its limit.",
+            {"devices": FREE_UNITS},
             _optimum,
-            changed=_LEAD,
+            changed=f"{_LEAD}; one unit fewer",
         ),
         Experiment(
             "network",
             f"The same again, with {BAD_LINKS} on every message and measurement. The gains are tuned for that delay.",
             {
-                "bad links": DEVICES.over_bad_links("peer", "coordinator", "measurement").but({"duration": 400}),
-                "perfect links": DEVICES,
+                "bad links": FREE_UNITS.over_bad_links("peer", "coordinator", "measurement").but({"duration": 400}),
+                "perfect links": FREE_UNITS,
             },
             _network,
             published=False,

@@ -142,8 +142,11 @@ def _metric_charts(keys: list[str], axes: list[list[Any]], moving: list[int], ro
         return {value for row in rows if _numeric([value := _metric(row, name)])}
 
     names = dict.fromkeys(name for row in rows for name in row.outcome.metrics if name.startswith("groups."))
-    changing = [name for name in names if len(numbers(name)) > 1][:MAX_GROUP_CHARTS]
-    wanted = FREQUENCY_CHARTS | {name: (name, name.rpartition(".")[2].replace("_", " "), 1) for name in changing}
+    changing = [name for name in names if len(numbers(name)) > 1]
+    # A reported number has four figures, which must not crowd out the next one's first.
+    changing.sort(key=lambda name: name.endswith((".total", ".min", ".max", ".final")))
+    labels = {name: name.split(".", 2)[2].replace("_", " ") for name in changing[:MAX_GROUP_CHARTS]}
+    wanted = FREQUENCY_CHARTS | {name: (name, unit, 1) for name, unit in labels.items()}
     across = axes[moving[0]] if moving else _distinct(row.seed for row in rows)
     x = across if _numeric(across) else [label(value) for value in across]
     families, note = _families(keys, moving[1:], rows)

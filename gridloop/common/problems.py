@@ -24,7 +24,7 @@ _WANTED = {
 def describe(error: ValidationError) -> list[str]:
     """One "dotted.key: problem" for each fault."""
     return [
-        ": ".join(filter(None, (".".join(str(part) for part in fault["loc"] if _is_key(part)), _problem(fault))))
+        ": ".join(filter(None, (".".join(str(part) for part in fault["loc"] if _is_key(part)), problem_of(fault))))
         for fault in error.errors()
     ]
 
@@ -34,7 +34,7 @@ def _is_key(part: int | str) -> bool:
     return not re.fullmatch(r"<.*>|\[key\]", str(part))
 
 
-def _problem(fault: ErrorDetails) -> str:
+def problem_of(fault: ErrorDetails) -> str:
     value: Any = fault["input"]
     details = fault.get("ctx", {})
     if isinstance(value, UnknownKey):

@@ -1,0 +1,28 @@
+"""Virtual inertia and droop from a battery, within its power and its state of charge."""
+
+from gridloop import Agent, Tick
+
+
+class Battery(Agent):
+    inertia: float = 5.0  # pu s/Hz
+    droop: float = 10.0  # pu/Hz
+    lag: float = 0.1  # s, of the filter on RoCoF
+    power: float = 0.5  # pu
+    capacity: float = 90.0  # pu s; on 100 MVA, 36 pu s are 1 MWh
+    charge: float = 0.5  # at the start, as a share of the capacity
+
+    def start(self) -> None:
+        self.rocof = self.throughput = 0.0
+
+    def step(self, tick: Tick) -> None:
+        self.rocof += self.period / (self.lag + self.period) * (tick.rocof - self.rocof)
+        wanted = self.inertia * self.rocof + self.droop * tick.frequency
+        stored, room = (share * self.capacity / self.period for share in (self.charge, 1 - self.charge))
+        load = max(-self.power, -stored, min(wanted, self.power, room))
+        self.charge += load * self.period / self.capacity
+        self.throughput += abs(load) * self.period
+        tick.set_load(load)
+        tick.record("charge", self.charge)
+
+    def report(self) -> dict[str, float]:
+        return {"charge": self.charge, "throughput": self.throughput}

@@ -1,0 +1,22 @@
+"""Faults in a user's code, shown without our own frames."""
+
+import asyncio
+import importlib
+import os
+import traceback
+from pathlib import Path
+
+_FOLDERS = Path(__file__).parents[1], *asyncio.__path__, *importlib.__path__
+_NOT_THEIRS = "<frozen", *(f"{folder}{os.sep}" for folder in _FOLDERS)
+
+
+def users_traceback(error: BaseException) -> str:
+    """A traceback that starts in the user's own code."""
+    report = traceback.TracebackException.from_exception(error)
+    theirs = [frame for frame in report.stack if not frame.filename.startswith(_NOT_THEIRS)]
+    if theirs or isinstance(error, SyntaxError):
+        report.stack = traceback.StackSummary.from_list(theirs)
+    text = "".join(report.format()).rstrip()
+    if isinstance(error, FileNotFoundError | ModuleNotFoundError):
+        return f"{text}\nA run uses a copy of your code. If this file lies beside it, list it in the group's `files`."
+    return text

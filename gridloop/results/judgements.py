@@ -1,0 +1,66 @@
+"""Getting each group's judgement. That of a user's law is kept, since a stored run's code is never run to report it."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+from gridloop.agents.custom import CustomGroup
+from gridloop.common.errors import InputError
+from gridloop.common.tracebacks import users_traceback
+from gridloop.results.folder import JUDGEMENTS, plain
+from gridloop.results.judge import Judgement
+from gridloop.results.page import Chart, Series, Table
+from gridloop.results.run import Run
+from gridloop.scenarios.kinds import Unloaded
+from gridloop.scenarios.schema import Scenario
+
+
+def judgements(run: Run, scenario: Scenario) -> dict[str, Judgement]:
+    """Of a completed run, for each group that has a judge."""
+    found: dict[str, Judgement] = {}
+    own = {}
+    for name, group in scenario.groups.items():
+        if isinstance(group, Unloaded):
+            found |= _kept(run, name)
+        elif group.kind in scenario.origin.code and not isinstance(group, CustomGroup):
+            try:
+                if judgement := _judge(run, scenario, name):
+                    own[name], found[name] = json.loads(json.dumps(plain(asdict(judgement)))), judgement
+            except Exception as error:
+                found[name] = Judgement(verdict=[f"not judged, since its judge failed:\n{users_traceback(error)}"])
+        elif judgement := _judge(run, scenario, name):
+            found[name] = judgement
+    if own:
+        (run.folder / JUDGEMENTS).write_text(json.dumps(own), encoding="utf-8")
+    return found
+
+
+def _judge(run: Run, scenario: Scenario, group: str) -> Judgement | None:
+    """A device gives no final report, and nor does a host that is out. Some judges cannot do without."""
+    if not (judge := scenario.groups[group].judge_class()):
+        return None
+    try:
+        judgement = judge(scenario, group).judge(run)
+    except (LookupError, ValueError):
+        if not (silent := run.summary.get("unreported", {}).get(group)):
+            raise
+        return Judgement(verdict=[f"not judged, since there is no final report from {silent}"])
+    if not isinstance(judgement, Judgement) or isinstance(judgement.verdict, str):
+        raise TypeError("judge() must return a Judgement, with a dict of metrics and a list of lines for the verdict")
+    return judgement
+
+
+def _kept(run: Run, group: str) -> dict[str, Judgement]:
+    if not (path := run.folder / JUDGEMENTS).exists():
+        return {}
+    try:
+        data = json.loads(path.read_bytes()).get(group)
+        return {group: Judgement(**data | {"parts": list(map(_part, data["parts"]))})} if data else {}
+    except (ValueError, TypeError, LookupError, AttributeError):
+        raise InputError(f"{path}: is damaged; delete it to report without the verdicts of your own laws") from None
+
+
+def _part(data: Any) -> str | Chart | Table:
+    if isinstance(data, str):
+        return data
+    return Table(**data) if "header" in data else Chart(**data | {"series": [Series(**one) for one in data["series"]]})
