@@ -136,7 +136,7 @@ class Run:
         return (table.filter(pc.field("group") == group) for table in self.trace_tables())
 
     def trace_tables(self) -> Iterator[Any]:
-        """All traces, as pieces of one Arrow table."""
+        """All traces, as pieces of one Arrow table. Not part of the public interface."""
         if self._spool is not None:
             yield from (trace_table(traces) for traces, _ in self._spool.traces())
         elif (self.folder / layout.TRACES).exists():

@@ -32,8 +32,9 @@ def criterion(tolerance: float = SETTLED_HZ) -> str:
 def judge_stability(run: Run, scenario: Scenario, tolerance: float = SETTLED_HZ) -> Stability:
     end = run.summary.get("time", 0.0)
     since = max((_over_at(event, end) for event in scenario.events if event.time < end), default=0.0)
+    periods = [group.period for group in scenario.groups.values()]
     if run.status == "diverged":
-        last = judge_swings(run["frequency"], since, tolerance) if len(run["frequency"]) else None
+        last = judge_swings(run["frequency"], since, tolerance, periods=periods) if len(run["frequency"]) else None
         swinging = f", swinging at {last.frequency:.2g} Hz" if last and last.frequency else ""
         return Stability(False, f"diverged at {end:g} s{swinging}", frequency=last.frequency if last else None)
     if run.status != "completed":
@@ -44,9 +45,7 @@ def judge_stability(run: Run, scenario: Scenario, tolerance: float = SETTLED_HZ)
     if since >= end:
         reason = "the demand still changes at the end; use a step, or raise duration"
         return Stability(None, reason, needs=2 * since)
-    seen = judge_swings(
-        frequency, since, tolerance, _noise_swing(scenario), [group.period for group in scenario.groups.values()]
-    )
+    seen = judge_swings(frequency, since, tolerance, _noise_swing(scenario), periods)
     needed = since + LOOPS_WATCHED * (loop := _loop_time(run, scenario))
     if broken := open_loops(run.summary, scenario):
         return replace(seen, stable=None, reason=broken[0], frequency=None, needs=needed if needed > end else None)

@@ -51,14 +51,14 @@ def judge_swings(
     ratio = last / middle if min(middle, last) > ROUNDING_HZ else None
     hertz, cycles = _oscillation(time[len(time) // 3 :], rows[len(time) // 3 :])
     rising = _rising(rows) if last > max(ROUNDING_HZ, noise) else None
-    swing, size = f"a swing of {last * 1e3:.3g} mHz", last
+    swing, size = _in_words(last), last
     if (
         rising
         and cycles < LEAST_CYCLES
         and (beneath := _quick_swing(time[len(time) // 3 :], rows[len(time) // 3 :], periods))
     ):
         hertz, cycles, size = beneath
-    named = f"a swing of {size * 1e3:.3g} mHz at {hertz:.2g} Hz" if cycles >= LEAST_CYCLES else swing
+    named = f"{_in_words(size)} at {hertz:.2g} Hz" if cycles >= LEAST_CYCLES else swing
     receding = np.abs(rows[-1]).max() > np.abs(rows[2 * len(rows) // 3]).max()
 
     def found(stable: bool | None, reason: str) -> Stability:
@@ -91,6 +91,10 @@ def judge_swings(
     if receding and _is_one_way(rows) and last >= LASTING * middle and steady:
         return found(False, "the frequency drifts away without slowing down")
     return found(None, f"{swing} is neither steady nor dying away by the end; raise duration")
+
+
+def _in_words(swing: float) -> str:
+    return f"a swing of {swing * 1e3:{'.3g' if swing < 0.1 else '.0f'}} mHz"
 
 
 def _liveliest(frequency: Signal, since: float) -> Block:
