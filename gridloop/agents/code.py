@@ -93,7 +93,8 @@ def load_class(kind: str, info: ValidationInfo, *bases: type) -> Any:
     if not fits(found):
         hint = suggest(name, [key for key, value in vars(module).items() if fits(value)])
         hint = f"write `class {name}(Agent)`" if isinstance(found, type) else hint
-        raise ValueError(f"{code.file or place} has no subclass of gridloop.Agent named {name!r}; {hint}")
+        law = ", and no whole law of that name" if len(bases) > 1 else ""
+        raise ValueError(f"{code.file or place} has no subclass of gridloop.Agent named {name!r}{law}; {hint}")
     return found
 
 

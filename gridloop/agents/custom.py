@@ -68,12 +68,19 @@ class CustomGroup(OwnAgent, Group):
     by_bus: dict[str, dict[int, Any]] | Path | None = None
     """For each parameter, the buses at which it differs, with their values. Or a CSV file with a column `bus`."""
     coordinator: SerializeAsAny[Annotated[Coordinator, PlainValidator(_coordinator)]] | None = None
+    """One more agent, which hears the whole group."""
 
     def wiring(self, key: str) -> Any:
         """`graph`, `by_bus` or `coordinator`, unless the agent has a parameter of that name."""
         return None if key in self.agent_parameters else getattr(self, key)
 
     def place(self, setting: Setting) -> list[Placement]:
+        placements = self._as_given(setting)
+        self._design(placements, setting)
+        self._check_complete(placements)
+        return placements
+
+    def _as_given(self, setting: Setting) -> list[Placement]:
         neighbours = neighbours_in(
             "grid" if (graph := self.wiring("graph")) is None else graph, self.buses, setting.case
         )
@@ -87,8 +94,6 @@ class CustomGroup(OwnAgent, Group):
         if centre:
             own = centre.given_parameters()
             placements.append(Placement(COORDINATOR, self.buses, centre.agent_class, own, centre.period))
-        self._design(placements, setting)
-        self._check_complete(placements)
         return placements
 
     def warnings(self, setting: Setting) -> list[str]:
@@ -102,13 +107,16 @@ class CustomGroup(OwnAgent, Group):
         for name, values in self._by_bus().items():
             if idle := sorted(values.keys() - members):
                 found.append(f"by_bus.{name}: has no effect at bus {bus_list(idle)}, which is not in `buses`")
+        for name in sorted(self._design(self._as_given(setting), setting)):
+            found.append(f"{name}: is replaced by design_group; remove it, or give the design's result another name")
         return found
 
     def _by_bus(self) -> dict[str, dict[int, Any]]:
         return given_keys(table) if (table := self.wiring("by_bus")) else {}
 
-    def _design(self, placements: list[Placement], setting: Setting) -> None:
-        """Let each class work out constants centrally, which become parameters."""
+    def _design(self, placements: list[Placement], setting: Setting) -> set[str]:
+        """Let each class work out constants centrally, which become parameters. Gives the keys that they replace."""
+        given, replaced = {placement.address: set(placement.parameters) for placement in placements}, set()
         by_address = {placement.address: placement for placement in placements}
         for designer in filter(_designs, dict.fromkeys(placement.agent for placement in placements)):
             agents = {
@@ -124,6 +132,9 @@ class CustomGroup(OwnAgent, Group):
                         f"kind: design_group gives constants for {address!r}, where the group has no agent"
                     )
                 by_address[address].parameters.update(own)  # type: ignore[attr-defined]
+                table = "coordinator." if address == COORDINATOR else ""
+                replaced |= {table + name for name in given[address] & own.keys()}
+        return replaced
 
     def _check_complete(self, placements: list[Placement]) -> None:
         lacking: dict[str, list[Address]] = {}

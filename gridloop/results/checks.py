@@ -27,9 +27,18 @@ def check_scenario(scenario: Scenario) -> list[Finding]:
                     Finding(f"agents.{name}.{text}", True) for text in group.warnings(setting_of(scenario, name))
                 ]
                 if judge := group.judge_class():
-                    findings += [Finding(f"{name}: {text}", warning) for text, warning in judge(scenario, name).check()]
+                    findings += _named(name, judge(scenario, name).check())
+                elif callable(getattr(group, "judge", None)):
+                    fix = "move it to a subclass of Judge, and return that from judge_class()"
+                    findings.append(Finding(f"agents.{name}.kind: its method judge is never called; {fix}", True))
         except InputError as error:
             problems += locate(scenario, name, error)
     if problems:
         raise InputError(*problems)
     return findings
+
+
+def _named(group: str, findings: list[Finding]) -> list[Finding]:
+    if not isinstance(findings, list) or not all(isinstance(finding, Finding) for finding in findings):
+        raise InputError("kind: its judge's check() must return a list of Finding(text)")
+    return [Finding(f"{group}: {text}", warning) for text, warning in findings]

@@ -79,7 +79,8 @@ def frequency_verdict(metrics: dict[str, Any], instability: str | None = None) -
         worst = f"peak {metrics['peak'] * 1e3:.1f} mHz; {worst}"
     ending = f"up to {metrics['final'] * 1e3:.1f} mHz off in the last 5 s"
     if instability:
-        return f"Frequency: {worst}; unstable: {instability}, {ending}"
+        so_far = f"under 1 mHz from {metrics['settling_time']:g} s so far" if metrics["final"] < SETTLED_HZ else ending
+        return f"Frequency: {worst}; unstable: {instability}, {so_far}"
     if metrics["final"] < SETTLED_HZ:
         return f"Frequency: {worst}; under 1 mHz from {metrics['settling_time']:g} s"
     if metrics["offset"] is not None:

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from gridloop import __version__
 from gridloop.common.errors import InputError, Interrupted, RunFailed
+from gridloop.results.activity import activity_verdict
 from gridloop.results.folder import plain
 from gridloop.results.metrics import SETTLED_HZ
 from gridloop.results.report import flatten
@@ -48,6 +49,15 @@ class Outcome:
     outline: list[float] = field(default_factory=list)  # the worst deviation in Hz, in equal spans of the time reached
     gridloop: str = FIRST_RELEASE  # the release that made it; only the first did not say
     needs: float | None = None  # a duration with which a run that cannot tell may do so
+    untested: str = ""  # the first line of its verdict, if a controller never acted or no disturbance came
+
+    @property
+    def reason(self) -> str:
+        """Why it failed, or why it counts as stable or not."""
+        reason = self.message or self.metrics["stability.reason"]
+        return (
+            f"{self.untested}; {reason}" if self.untested and self.metrics["stability.stable"] is not None else reason
+        )
 
     @property
     def timed_out(self) -> bool:
@@ -87,7 +97,8 @@ def do(job: Job) -> Outcome:
         stability = judge_stability(run, scenario, job.tolerance)
         metrics = {"time": run.summary["time"]} | flatten({"stability": stability.figures()}) | run_metrics(run)
         message, outline = portable(run.summary["message"]), _outline(run)
-        return Outcome(run.status, message, run.digest, plain(metrics), outline, __version__, stability.needs)
+        untested = next(iter(activity_verdict(run.summary, scenario)), "") if run.status == "completed" else ""
+        return Outcome(run.status, message, run.digest, plain(metrics), outline, __version__, stability.needs, untested)
 
 
 def run_metrics(run: Run) -> dict[str, Any]:

@@ -27,6 +27,7 @@ class Trial(NamedTuple):
     value: float
     stable: bool | None  # None when it cannot tell
     reason: str
+    untested: str = ""
 
     @property
     def word(self) -> str:
@@ -45,6 +46,10 @@ class Margin:
         return [(low, high) for low, high in pairwise(sure) if low.stable != high.stable]
 
     def describe(self) -> str:
+        idle = all(trial.untested and trial.stable is not None for trial in self.trials)
+        return f"{self.trials[0].untested}.\n{self._finding()}" if idle else self._finding()
+
+    def _finding(self) -> str:
         name, edges = " = ".join(self.keys), self.edges
         doubts = [trial for trial in self.trials if trial.stable is None]
         if not edges:
@@ -146,5 +151,6 @@ class Search:
             stable, reason = outcome.metrics["stability.stable"], outcome.metrics["stability.reason"]
             longer = max(outcome.needs or math.inf, 2 * scenario.duration)
             if stable is not None or longer > LONGEST * given or "duration" in self.keys:
-                return Trial(value, stable, reason + (f" (in {scenario.duration:g} s)" * (scenario.duration > given)))
+                lengthened = f" (in {scenario.duration:g} s)" if scenario.duration > given else ""
+                return Trial(value, stable, reason + lengthened, outcome.untested)
             scenario = self._load(value, seconds(ticks(longer, step), step))

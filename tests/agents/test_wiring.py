@@ -2,6 +2,9 @@
 
 import pytest
 
+from gridloop.results.checks import check_scenario
+from gridloop.scenarios.loader import load_scenario
+
 LISTENER = """
 def step(self, tick):
     tick.send(self.bus)
@@ -174,6 +177,18 @@ def test_design_data_and_central_design(own, simulate):
     run = simulate(own(body, "total = 6.0", buses="[3, 30, 31]"), {"links.peer.delay": 0.1})
     assert reported(run, "share") == pytest.approx({3: 0, 30: 6 * 42 / 72.3, 31: 6 * 30.3 / 72.3}, rel=1e-3)
     assert reported(run, "seen")[3] == [False, 1.0, pytest.approx(3.22), 0.1]
+
+
+def test_a_key_that_the_design_replaces_is_named(own):
+    body = """
+    share: float = 0.0
+    @classmethod
+    def design_group(cls, agents, setting): return {bus: {"share": 1.0} for bus in agents}
+    def step(self, tick): pass
+    """
+    for keys, warned in (("", False), ("share = 2.0", True), ("by_bus.share = { 3 = 2.0 }", True)):
+        findings = check_scenario(load_scenario(own(body, keys, buses="[3, 30]")))
+        assert any("share: is replaced by design_group" in text for text, _ in findings) == warned
 
 
 @pytest.mark.parametrize(

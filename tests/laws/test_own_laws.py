@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import gridloop
+from gridloop.results.checks import check_scenario
 from gridloop.scenarios.kinds import KINDS
 from gridloop.scenarios.loader import load_scenario
 from gridloop.studies.rebuild import rebuild
@@ -80,10 +81,16 @@ def test_a_stored_run_keeps_its_laws_verdict_without_running_its_code(fair, simu
         ("Placement(bus,", "(bus,", {}, "must return a Placement"),
         ("total = sum(", "total = mus(", {}, 'fair_droop.py", line'),
         ("[Finding(", "[Findign(", {}, "your code failed before the run"),
+        ("[Finding(", "[str(", {}, "must return a list of Finding"),
     ],
 )
 def test_a_laws_faults_before_the_run_are_bad_input(fair, refusal, old, new, settings, expected):
     assert expected in refusal(fair(old, new), settings)
+
+
+def test_a_judge_in_the_wrong_place_is_named(fair):
+    findings = check_scenario(load_scenario(fair("def judge_class(", "def judge(")))
+    assert any(warning and "its method judge is never called" in text for text, warning in findings)
 
 
 def test_a_judge_that_fails_does_not_lose_the_run(fair, simulate):

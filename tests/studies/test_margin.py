@@ -94,3 +94,8 @@ def test_doubt_before_the_edge_is_said():
 def test_refuses_what_it_cannot_judge(small, key, between, keys, error, problem):
     with pytest.raises(error, match=problem):
         Search(small, [key], keys).find(*between)
+
+
+def test_a_controller_that_never_acts_is_named_first():
+    found = Search("droop", [DELAY], {"agents.droop.gain": 0.0, "duration": 15}).find(0, 0.02)
+    assert found.describe().startswith("Untested: droop never acted")

@@ -17,7 +17,7 @@ from gridloop import InputError
 from gridloop.studies.job import Outcome, do
 from gridloop.studies.sweep.conduct import gather, prepare
 from gridloop.studies.sweep.folder import Sweep
-from gridloop.studies.sweep.report import write_sweep_report
+from gridloop.studies.sweep.report import tally, write_sweep_report
 from gridloop.studies.sweep.values import parse_varied
 from gridloop.studies.watchdog import Stuck
 
@@ -198,3 +198,10 @@ def test_a_row_that_timed_out_is_tried_again(small):
     sweep.add(first, Outcome("failed", str(Stuck())))
     sweep.add(second, Outcome("failed", "agent own/1 failed"))
     assert list(prepare(small, GAINS, None, {"timeouts.tick": 60}, Path("out"))[1]) == [first, *rest]
+
+
+def test_a_row_whose_controller_never_acted_is_named():
+    sweep, jobs = prepare("droop", {"agents.droop.gain": [0, 5]}, None, {}, Path("out"))
+    gather(sweep, ((key, do(job)) for key, job in jobs.items()), lambda: None)
+    assert tally(sweep)[1].startswith("Untested: droop never acted")
+    assert tally(sweep)[1].endswith("(in 1 of the runs; the first is agents.droop.gain = 0)")

@@ -56,9 +56,10 @@ def stability(run: Run) -> Stability:
 
 
 def ending(run: Run) -> str:
+    judged = stability(run)
     if at_nominal(run):
-        return f"under 1 mHz {when(settling_time(run))}"
-    if not (judged := stability(run)).stable:
+        return f"under 1 mHz {when(settling_time(run))}" + (f", but {judged.reason}" if judged.stable is False else "")
+    if not judged.stable:
         return judged.reason
     return f"ends {mhz(run.summary['frequency']['final'])} off"
 

@@ -33,6 +33,9 @@ def tally(sweep: Sweep) -> list[str]:
     rows = sweep.rows
     counts = ", ".join(f"{count:,} {word}" for word, count in Counter(map(_word, rows)).most_common())
     lines = [f"{len(rows):,} of {sweep.size:,} runs" + (f": {counts}" if rows else "")]
+    if untested := [row for row in rows if row.outcome.untested and _word(row) != "cannot tell"]:
+        name = _name(sweep.plan.keys, untested[0].values)
+        lines.append(f"{untested[0].outcome.untested} (in {len(untested):,} of the runs; the first is {name})")
     if failed := [row for row in rows if row.outcome.status == "failed"]:
         lines.append(f"The first to fail ({_name(sweep.plan.keys, failed[0].values)}): {failed[0].outcome.message}")
     if unsure := [row for row in rows if _word(row) == "cannot tell"]:
@@ -58,10 +61,7 @@ def write_sweep_report(sweep: Sweep) -> None:
         sections.append(Section("Figures", [note, *_metric_charts(plan.keys, axes, moving, completed)]))
     if drawn := [row for row in rows if row.outcome.outline]:
         sections.append(Section("Frequency", [_outlines(plan.keys, moving, drawn)]))
-    listed = [
-        [*map(label, row.values), str(row.seed), _word(row), row.outcome.message or _metric(row, "stability.reason")]
-        for row in rows
-    ]
+    listed = [[*map(label, row.values), str(row.seed), _word(row), row.outcome.reason] for row in rows]
     table = Table([*plan.keys, "seed", "result", "why"], listed)
     sections.append(Section("Runs", [f"Every figure of every run is in {RESULTS}.", table]))
     status = "completed" if len(rows) == sweep.size else "unfinished"
