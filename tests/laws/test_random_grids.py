@@ -22,3 +22,9 @@ def test_a_seed_gives_the_same_grid_again(tmp_path):
     first, again, other = (draw_grid(seed, tmp_path / name) for seed, name in ((5, "a"), (5, "b"), (6, "c")))
     assert first.write("alc").read_text() == again.write("alc").read_text() != other.write("alc").read_text()
     assert (first.folder / "grid.raw").read_text() == (again.folder / "grid.raw").read_text()
+
+
+def test_a_guarantee_that_sampling_breaks_is_withdrawn(simulate, tmp_path):
+    summary = simulate(draw_grid(1241, tmp_path / "grid").write("onoff"), {"duration": 30.0}).summary
+    assert (summary["groups"]["shed"]["limit_cycle"], summary["groups"]["shed"]["guaranteed"]) == (True, False)
+    assert "the guarantee did not hold: the proofs leave out the sampling every 0.05 s" in summary["verdict"][-1]

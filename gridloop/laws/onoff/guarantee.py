@@ -1,6 +1,7 @@
 """Which guarantee applies to an `onoff` group, and what stands in its way."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -101,6 +102,12 @@ class Design:
             return f"{_PRIMARY['adapted']}; {cause}, its cost is not guaranteed"
         gap = guaranteed_gap(self.relays, self.total_droop)
         return f"the run converges, without chattering, to a cost within {gap:.3g} of the optimum"
+
+    def rules_out(self, metrics: dict[str, Any]) -> bool:
+        """Whether the claim excludes what a run showed."""
+        may_cycle = self.group.rule == "hysteresis" and not self.supplies.integrate
+        may_chatter = self.group.rule == "switching"
+        return bool((metrics["limit_cycle"] and not may_cycle) or (metrics["chattering"] and not may_chatter))
 
     def findings(self) -> list[Finding]:
         fleet = f"{counted(len(self.bus), 'device')} at {counted(len(self.positions), 'bus')}"

@@ -46,8 +46,13 @@ class OnOffJudge(Judge[OnOffGroup]):
         design, end, reports = self.design, self.scenario.duration, run.reports(self.setting.name)
         switches = [Switches(side, design.positions, reports, self.group.period) for side in design.relays]
         result = Judgement(devices=(devices := self._devices(run, switches)))
-        result.metrics = _switching_metrics(devices) | {"guaranteed": not design.obstacles}
+        result.metrics = _switching_metrics(devices)
         result.verdict = self._verdict(devices, result.metrics, switches)
+        if not (obstacles := design.obstacles) and design.rules_out(result.metrics):
+            physics = ", losses and changes of voltage" if self.setting.model == "ac" else ""
+            obstacles = [f"the proofs leave out the sampling every {self.group.period:g} s{physics}"]
+            result.verdict.append(f"the guarantee did not hold: {obstacles[0]}; try a shorter period")
+        result.metrics["guaranteed"] = not obstacles
         result.parts += [
             charts.timeline(switches, design.bus, end),
             charts.active_power(switches, self.group.period, end),
@@ -59,7 +64,6 @@ class OnOffJudge(Judge[OnOffGroup]):
             result.parts.append(charts.known_demand(run, self.setting.name, end))
         if self._costs:
             result.metrics |= self._costs.metrics(demand, np.concatenate([side.active for side in switches]))
-            obstacles = design.obstacles
             if not np.isclose(run["load"].last().sum(), result.metrics["change"]):
                 obstacles = [*obstacles, "the plant's load is not the devices'"]
             if (obstacles or not design.bounds_cost) and result.metrics["within_guarantee"]:
