@@ -13,7 +13,6 @@ from benchmarks.measure import Figure, main, run_gridloop
 from gridloop.agents.payloads import pack
 from gridloop.laws.price_search.aggregator import Aggregator
 from gridloop.laws.price_search.coordinator import Coordinator
-from gridloop.laws.price_search.messages import Call, Reply
 from gridloop.results.judge import judges
 from gridloop.scenarios.loader import load_scenario
 
@@ -41,23 +40,22 @@ def _search(size: int) -> tuple[dict[str, Any], float, float]:
     send = gridloop.Tick.send
 
     def counted(tick: gridloop.Tick, payload: Any, to: Any = None) -> None:
-        if isinstance(payload, Call | Reply):
-            sent[tick.time] += len(pack(payload))
+        sent[tick.time] += len(pack(payload))
         send(tick, payload, to)
 
     def timed(agent: type, name: str) -> Any:
         method = getattr(agent, name)
 
         def call(self: gridloop.Agent, *tick: gridloop.Tick) -> None:
-            started = time.thread_time()
-            method(self, *tick)
-            spent[tick[0].time if tick else 0.0] += time.thread_time() - started
+            with patch.object(gridloop.Tick, "send", counted):  # only here, as other groups send too
+                started = time.thread_time()
+                method(self, *tick)
+                spent[tick[0].time if tick else 0.0] += time.thread_time() - started
 
         return patch.object(agent, name, call)
 
     with (
         tempfile.TemporaryDirectory() as folder,
-        patch.object(gridloop.Tick, "send", counted),
         timed(Aggregator, "start"),
         timed(Aggregator, "step"),
         timed(Coordinator, "step"),
