@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import median
 
 from benchmarks.measure import Figure, main, run_gridloop
 from benchmarks.ring import on_helics, on_mosaik
 
 GOSSIP = Path(__file__).with_name("scenarios") / "gossip.toml"
 AGENTS, HOSTS = 140, 2
+PEERS = "HELICS by signal", "HELICS batched by hand", "mosaik batched by hand"
 
 
 def _ours(steps: int, agents: int = AGENTS, hosts: int = HOSTS) -> float:
@@ -26,13 +26,13 @@ def measure(quick: bool) -> Iterator[Figure]:
             on_helics.steps_per_second(AGENTS, HOSTS, steps // 2, batched=True),
             on_mosaik.steps_per_second(AGENTS, HOSTS, steps // 2),
         )
-        for _ in range(1 if quick else 3)
+        for _ in range(1 if quick else 5)
     ]
-    ours, *peers = map(median, zip(*rounds, strict=True))
-    yield Figure(f"gridloop, {AGENTS} agents in {HOSTS} hosts", ours, "steps/s")
-    for name, rate in zip(("HELICS by signal", "HELICS batched by hand", "mosaik batched by hand"), peers, strict=True):
-        yield Figure(name, rate, "steps/s")
-        yield Figure(f"gridloop / {name}", ours / rate, "times")
+    ours, *peers = zip(*rounds, strict=True)
+    yield Figure.of_turns(f"gridloop, {AGENTS} agents in {HOSTS} hosts", ours, "steps/s")
+    for name, rates in zip(PEERS, peers, strict=True):
+        yield Figure.of_turns(name, rates, "steps/s")
+        yield Figure.of_turns(f"gridloop / {name}", [a / b for a, b in zip(ours, rates, strict=True)], "times")
     for agents in (10, 40):
         yield Figure(f"gridloop, {agents} agents in {HOSTS} hosts", _ours(steps, agents=agents), "steps/s")
     for hosts in (1, 4, 8):

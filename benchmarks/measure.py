@@ -5,9 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from statistics import median
 from typing import Any, NamedTuple
 
 import psutil
@@ -17,6 +18,11 @@ class Figure(NamedTuple):
     name: str
     value: float
     unit: str
+
+    @classmethod
+    def of_turns(cls, name: str, values: Sequence[float], unit: str) -> "Figure":
+        """The median, followed by the range."""
+        return cls(name, median(values), f"{unit} ({min(values):,.2f} to {max(values):,.2f})")
 
 
 class Measured(NamedTuple):

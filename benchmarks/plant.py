@@ -1,6 +1,5 @@
 """The speed of the AC plant: beside ANDES and TOPS, on a large public case, and as the buses grow."""
 
-import statistics
 import tempfile
 import time
 from collections.abc import Iterator
@@ -24,23 +23,25 @@ STEP = 0.01
 
 
 def measure(quick: bool) -> Iterator[Figure]:
-    duration, repeats = (2.0, 1) if quick else (20.0, 5)
+    duration, turns = (2.0, range(1)) if quick else (20.0, range(5))
 
     def seconds(*settings: str) -> float:
-        """Of whole runs that record every signal at every tick, without their start-up."""
+        """Of a whole run that records every signal at every tick, without its start-up."""
         options = [word for setting in (f"duration={duration}", *settings) for word in ("--set", setting)]
-        runs = (run_gridloop("npcc-ac", *options) for _ in range(repeats))
-        return statistics.median(run.summary["timing"]["wall"] for run in runs)
+        return float(run_gridloop("npcc-ac", *options).summary["timing"]["wall"])
 
-    ours, scenario = seconds(), load_scenario("npcc-ac", {"duration": duration})
-    theirs = run_andes(scenario, shipped("npcc/npcc.raw"), shipped("npcc/npcc_full.dyr"), STEP).seconds
-    yield Figure("npcc-ac, against real time", duration / ours, "x")
-    yield Figure("npcc-ac, against ANDES at the same step and its default tolerance", theirs / ours, "x")
-    ours = seconds("plant.case=ieee39", "events.0.buses=[3]", "events.0.power=1.0")
-    yield Figure("IEEE 39, against TOPS at the same step, recording nothing", _tops(duration) / ours, "x")
-    yield from _large_case(duration)
+    npcc = load_scenario("npcc-ac", {"duration": duration})
+    files = shipped("npcc/npcc.raw"), shipped("npcc/npcc_full.dyr")
+    pairs = [(seconds(), run_andes(npcc, *files, STEP).seconds) for _ in turns]
+    yield Figure.of_turns("npcc-ac, against real time", [duration / ours for ours, _ in pairs], "x")
+    ratios = [theirs / ours for ours, theirs in pairs]
+    yield Figure.of_turns("npcc-ac, against ANDES at the same step and its default tolerance", ratios, "x")
+    small = "plant.case=ieee39", "events.0.buses=[3]", "events.0.power=1.0"
+    ratios = [_tops(duration) / seconds(*small) for _ in turns]
+    yield Figure.of_turns("IEEE 39, against TOPS at the same step, recording nothing", ratios, "x")
+    yield from _large_case(duration, turns)
     for copies in (1, 4) if quick else (1, 4, 16, 64):
-        case = _tiled(scenario.case, copies)
+        case = _tiled(npcc.case, copies)
         yield Figure(f"a tick on {len(case.buses):,} buses, for each bus", _tick(case, duration / 4) * 1e9, "ns")
 
 
@@ -54,17 +55,17 @@ def _tops(duration: float) -> float:
     return time.perf_counter() - started
 
 
-def _large_case(duration: float) -> Iterator[Figure]:
+def _large_case(duration: float, turns: range) -> Iterator[Figure]:
     """The 2,224-bus model of Great Britain's grid, which ships with ANDES."""
     plant = {"case": str(shipped("GBnetwork/GBnetwork.m")), "dynamics": "typical", "frequency": 50.0, "model": "ac"}
     step = {"kind": "load_step", "time": 1.0, "buses": "1-10", "power": 0.5}
     with tempfile.TemporaryDirectory() as temporary:
         path = Path(temporary) / "large.toml"
         path.write_text(tomli_w.dumps({"duration": duration, "plant": plant, "events": [step]}))
-        run = run_gridloop(path)
-    yield Figure("2,224 buses, against real time", duration / run.summary["timing"]["wall"], "x")
-    yield Figure("2,224 buses, peak memory of the largest process", max(run.megabytes.values()), "MB")
-    yield Figure("2,224 buses, peak memory of all processes", run.total_megabytes, "MB")
+        runs = [run_gridloop(path) for _ in turns]
+    speeds = [duration / run.summary["timing"]["wall"] for run in runs]
+    yield Figure.of_turns("2,224 buses, against real time", speeds, "x")
+    yield Figure.of_turns("2,224 buses, peak memory of all processes", [run.total_megabytes for run in runs], "MB")
 
 
 def _tiled(case: Case, copies: int) -> Case:
