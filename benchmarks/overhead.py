@@ -6,7 +6,6 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import median
 
 from benchmarks.measure import Figure, main, run_gridloop
 
@@ -39,7 +38,7 @@ def measure(quick: bool) -> Iterator[Figure]:
     for model in ("linear", "ac"):
         _seconds_to_first_tick(model)  # compiles
         waits = [_seconds_to_first_tick(model) for _ in range(1 if quick else 5)]
-        yield Figure(f"alc-step on {model}, command to first tick in lockstep", median(waits), "s")
+        yield Figure.of_turns(f"alc-step on {model}, command to first tick in lockstep", waits, "s")
         for mode in ("inprocess", "lockstep"):
             settings = "--set", f"plant.model={model}", "--set", f"duration={10 if quick else 200}"
             summary = run_gridloop("alc-step", "--mode", mode, *settings).summary
