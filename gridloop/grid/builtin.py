@@ -5,8 +5,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from gridloop.grid.case import Bus, Case, Line, Machine, Record, line_names
+from gridloop.grid.case import Case, Machine, Record
 from gridloop.grid.dynamics import MODELS
+from gridloop.grid.equipment import Bus, Line, line_names
 
 FOLDER = Path(__file__).with_name("cases")
 NAMES = ("ieee39", "npcc140")

@@ -1,47 +1,13 @@
 """A grid as plain data. Powers and impedances are per unit on 100 MVA unless stated otherwise."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from gridloop.grid.dynamics import MODELS
 from gridloop.grid.dynamics.model import DynamicModel
-
-BASE_MVA = 100.0
-
-
-@dataclass(frozen=True)
-class Bus:
-    number: int
-    area: int
-    kv: float
-    kind: str  # "pq", "pv" or "slack"
-    voltage: float  # a first guess for the power flow
-    angle: float  # degrees; likewise
-    load: complex
-    shunt: complex
-
-
-@dataclass(frozen=True)
-class Line:
-    """A line or a transformer, whose ideal tap is at `start`."""
-
-    name: str
-    start: int
-    end: int
-    r: float
-    x: float
-    b: float
-    tap: float
-    shift: float  # degrees
-    rating: float  # 0 when unknown
-    shunts: tuple[complex, complex] = (0j, 0j)  # at its two buses, besides the charging
-
-    @property
-    def susceptance(self) -> float:
-        return 1 / self.x
+from gridloop.grid.equipment import BASE_MVA, Bus, Line, Regulation
 
 
 @dataclass(frozen=True)
@@ -69,7 +35,7 @@ class Machine:
     governor: Record | None = None
     stabiliser: Record | None = None
     reactive: float = 0.0  # as stored; the power flow settles it, unless its bus is "pq"
-    reactive_range: tuple[float, float] = (-math.inf, math.inf)  # within which it holds its voltage there
+    regulation: Regulation = field(default_factory=Regulation)
 
     @property
     def records(self) -> list[Record]:
@@ -148,13 +114,3 @@ class Case:
     def per_hertz(self, machine: Machine) -> float:
         """Turns a gain on the machine's base, per unit of speed, into pu/Hz."""
         return machine.base / BASE_MVA / self.frequency
-
-
-def line_names(ends: Iterable[tuple[int, int]]) -> list[str]:
-    """`16-17`, and for lines in parallel with it `16-17_2` and so on."""
-    seen: Counter[tuple[int, int]] = Counter()
-    names = []
-    for start, end in ends:
-        seen[start, end] += 1
-        names.append(f"{start}-{end}" if seen[start, end] == 1 else f"{start}-{end}_{seen[start, end]}")
-    return names

@@ -35,7 +35,8 @@ def power_flow(case: Case) -> PowerFlow:
     wanted = -np.array([bus.load for bus in case.buses], dtype=complex)
     np.add.at(wanted, network.machine_buses, stored)
     newton = _Newton(network, wanted, solve)
-    least, most = (network.at_buses(side) for side in np.array([one.reactive_range for one in case.machines]).T)
+    ranges = np.array([machine.regulation.reactive_range for machine in case.machines])
+    least, most = (network.at_buses(side) for side in ranges.T)
     scheduled = network.at_buses(stored.imag)
     with threadpool_limits(1):  # threads would change the rounding
         solved = newton.run(*newton.stored_start()) or newton.run(*newton.estimated_start())

@@ -3,19 +3,17 @@
 import cmath
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from gridloop.common.errors import InputError
 from gridloop.common.graphs import components
 from gridloop.common.spec import bus_list
-from gridloop.grid.case import BASE_MVA, Bus, Case, Line, Machine, line_names
-from gridloop.grid.readers.dyr import read_dyr
+from gridloop.grid.case import Case, Machine
+from gridloop.grid.equipment import Bus, Line, line_names
 from gridloop.grid.readers.gaps import Gaps
-from gridloop.grid.readers.static import Static, Unit, read_static
-from gridloop.grid.readers.typical import ASSUMPTIONS, REACTIVE, typical_rating, typical_records
+from gridloop.grid.readers.machines import modelled_machines, typical_machines
+from gridloop.grid.readers.static import Static, read_static
 
 DEFAULT_FREQUENCY = 60.0
-DEFAULT_REACTANCE = 0.3  # of a classical machine, on its own base
 JUMPER = 1e-4  # pu; the reactance of a line that has none
 
 
@@ -24,7 +22,7 @@ def read_case(path: Path, dyr: Path | None, frequency: float | None, skip: bool)
     gaps = Gaps()
     static = read_static(path, gaps)
     _check_figures(static)
-    machines = _machines(static, dyr, gaps) if dyr else _typical_machines(static)
+    machines = modelled_machines(static, dyr, gaps) if dyr else typical_machines(static)
     skipped = gaps.settle(skip)
     if not machines:
         raise InputError(f"{static.file}: has no machine in service{f' with a model in {dyr.name}' if dyr else ''}")
@@ -48,43 +46,6 @@ def _check_figures(static: Static) -> None:
     ]
     if problems:
         raise InputError(*(f"{static.file}: {problem}; correct it" for problem in problems))
-
-
-def _machine(unit: Unit, base: float, impedance: complex, records: dict[str, Any]) -> Machine:
-    power = unit.power
-    return Machine(unit.name, unit.bus, base, power.real, unit.voltage, impedance, reactive=power.imag, **records)
-
-
-def _typical_machines(static: Static) -> list[Machine]:
-    static.notes += ASSUMPTIONS
-    shortfall = sum(bus.load.real for bus in static.buses.values()) - sum(unit.power.real for unit in static.units)
-    machines = []
-    for unit in static.units:
-        # A slack machine's stored power may be far from what the power flow will give it.
-        sized = replace(unit, power=unit.power + max(shortfall, 0)) if static.buses[unit.bus].kind == "slack" else unit
-        base = typical_rating(sized)
-        least, most = (share * base / BASE_MVA for share in REACTIVE)
-        machines.append(replace(_machine(unit, base, 0j, typical_records(sized)), reactive_range=(least, most)))
-    return machines
-
-
-def _machines(static: Static, dyr: Path, gaps: Gaps) -> list[Machine]:
-    records, machines, assumed = read_dyr(dyr, static, gaps), [], []
-    for unit in static.units:
-        own = records.get(unit.name, {})
-        if "generator" not in own:
-            problem = f"{dyr.name} has no supported generator model for it"
-            gaps.add(static.file, f"{unit.place} (machine {unit.name})", problem, "it becomes a negative load")
-            static.add_load(unit.bus, -unit.power)
-            continue
-        impedance = unit.impedance
-        if own["generator"].model == "GENCLS" and not impedance.imag:
-            impedance += DEFAULT_REACTANCE * 1j
-            assumed.append(unit.name)
-        machines.append(_machine(unit, unit.base or static.system_base, impedance, own))
-    if assumed:
-        static.notes.append(f"A source reactance of {DEFAULT_REACTANCE} pu is assumed for machine {', '.join(assumed)}")
-    return machines
 
 
 def _buses(static: Static, machines: list[Machine]) -> tuple[Bus, ...]:

@@ -13,7 +13,7 @@ import powerio
 from gridloop.common.errors import InputError
 from gridloop.common.spec import bus_list
 from gridloop.common.text import read_text
-from gridloop.grid.case import BASE_MVA, Bus, Line
+from gridloop.grid.equipment import BASE_MVA, Bus, Line
 from gridloop.grid.readers.fields import MAX_MEGABYTES
 from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.raw import Source, prepare_raw

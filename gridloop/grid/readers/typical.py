@@ -1,7 +1,8 @@
 """Dynamics for a case that has none: every machine is the same steam unit, scaled to its rating."""
 
-from gridloop.grid.case import BASE_MVA, Record
+from gridloop.grid.case import Record
 from gridloop.grid.dynamics import MODELS
+from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.readers.static import Unit
 
 TYPICAL = {

@@ -8,7 +8,7 @@ import numpy as np
 from gridloop.common.arrays import Floats
 from gridloop.common.errors import Diverged
 from gridloop.common.ticks import ticks
-from gridloop.grid.case import BASE_MVA
+from gridloop.grid.equipment import BASE_MVA
 from gridloop.plant.ac import kernel
 from gridloop.plant.ac.compiler import compiled
 from gridloop.plant.ac.layout import BUS, LINE, MACHINE, Records, factorise, lay_out

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from gridloop.common.errors import InputError
-from gridloop.grid.case import BASE_MVA, Case, Machine
+from gridloop.grid.case import Case, Machine
 from gridloop.grid.dynamics.generators import Generator
 from gridloop.grid.dynamics.model import DynamicModel, Signals, Values
+from gridloop.grid.equipment import BASE_MVA
 from gridloop.plant.powerflow import power_flow
 
 FLAT = 1e-6  # pu/s

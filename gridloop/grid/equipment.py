@@ -1,0 +1,63 @@
+"""What the power flow knows of a grid. Powers and impedances are per unit on 100 MVA."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+BASE_MVA = 100.0
+
+
+@dataclass(frozen=True)
+class Bus:
+    number: int
+    area: int
+    kv: float
+    kind: str  # "pq", "pv" or "slack"
+    voltage: float  # a first guess for the power flow
+    angle: float  # degrees; likewise
+    load: complex
+    shunt: complex
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line or a transformer, whose ideal tap is at `start`."""
+
+    name: str
+    start: int
+    end: int
+    r: float
+    x: float
+    b: float
+    tap: float
+    shift: float  # degrees
+    rating: float  # 0 when unknown
+    shunts: tuple[complex, complex] = (0j, 0j)  # at its two buses, besides the charging
+    circuit: str = "1"  # its id in the file, by which a dynamic model may name it
+
+    @property
+    def susceptance(self) -> float:
+        return 1 / self.x
+
+
+@dataclass(frozen=True)
+class Regulation:
+    """How a machine takes part in the power flow."""
+
+    reactive_range: tuple[float, float] = (-math.inf, math.inf)  # within which it holds its voltage
+
+    def scaled(self, share: float) -> "Regulation":
+        """For a part of the machine. The parts together give the power flow of the whole."""
+        least, most = self.reactive_range
+        return replace(self, reactive_range=(share * least, share * most))
+
+
+def line_names(ends: Iterable[tuple[int, int]]) -> list[str]:
+    """`16-17`, and for lines in parallel with it `16-17_2` and so on."""
+    seen: Counter[tuple[int, int]] = Counter()
+    names = []
+    for start, end in ends:
+        seen[start, end] += 1
+        names.append(f"{start}-{end}" if seen[start, end] == 1 else f"{start}-{end}_{seen[start, end]}")
+    return names
