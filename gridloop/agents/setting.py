@@ -12,7 +12,7 @@ from gridloop.common.graphs import components
 from gridloop.common.streams import generator
 from gridloop.common.ticks import ticks
 from gridloop.grid.case import Case
-from gridloop.grid.dynamics.transfer import Governor
+from gridloop.grid.dynamics.transfer import LinearGovernor
 
 
 class Latency(NamedTuple):
@@ -42,7 +42,7 @@ class Setting:
     latency: Mapping[str, Latency]  # by link class
     groups: Mapping[str, Any]  # all that are enabled
     model: str  # of the physics; only "ac" holds governors to their limits
-    governors: Mapping[str, Sequence[Governor]]  # linear models in pu/Hz, by the name of the machine
+    governors: Mapping[str, Sequence[LinearGovernor]]  # linear models in pu/Hz, by the name of the machine
 
     def __deepcopy__(self, memo: Any) -> "Setting":
         return self  # an agent that copies itself should not copy the grid

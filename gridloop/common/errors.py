@@ -1,6 +1,6 @@
 """The errors that end a command with a message in place of a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -46,3 +46,9 @@ def suggest(word: object, choices: Iterable[object]) -> str:
         return f"did you mean {names[nearest[0]]!r}?"
     shown = list(names.values())[:MAX_CHOICES_SHOWN]
     return f"choose from {', '.join(shown)}{', ...' if len(names) > len(shown) else ''}" if names else "there are none"
+
+
+def some_of(names: Sequence[object]) -> str:
+    """A list that stays short."""
+    hidden = len(names) - MAX_CHOICES_SHOWN
+    return ", ".join(map(str, names[:MAX_CHOICES_SHOWN])) + (f" and {hidden} more" if hidden > 0 else "")

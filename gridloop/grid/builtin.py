@@ -3,11 +3,11 @@
 import csv
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-from gridloop.grid.case import Case, Machine, Record
+from gridloop.grid.case import Case
 from gridloop.grid.dynamics import MODELS
 from gridloop.grid.equipment import Bus, Line, line_names
+from gridloop.grid.machine import Machine, Record
 
 FOLDER = Path(__file__).with_name("cases")
 NAMES = ("ieee39", "npcc140")
@@ -54,12 +54,12 @@ def _lines(case: str) -> tuple[Line, ...]:
 
 
 def _machines(case: str) -> tuple[Machine, ...]:
-    records: dict[str, dict[str, Any]] = {}
+    records: dict[str, list[Record]] = {}
     for model, model_class in MODELS.items():
         for row in _rows(case, model):
             machine = row.pop("machine")
             values = {key: float(cell) for key, cell in row.items()}
-            records.setdefault(machine, {})[model_class.role] = Record(model, values, case)
+            records.setdefault(machine, []).append(Record(model_class, values, case))
     return tuple(
         Machine(
             name=row["machine"],
@@ -69,7 +69,7 @@ def _machines(case: str) -> tuple[Machine, ...]:
             reactive=float(row["reactive"]),
             voltage=float(row["voltage"]),
             impedance=complex(*_floats(row, "r", "x")),
-            **records[row["machine"]],
+            records=tuple(records[row["machine"]]),
         )
         for row in _rows(case, "machines")
     )

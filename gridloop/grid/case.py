@@ -1,55 +1,11 @@
 """A grid as plain data. Powers and impedances are per unit on 100 MVA unless stated otherwise."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
-from gridloop.grid.dynamics import MODELS
-from gridloop.grid.dynamics.model import DynamicModel
-from gridloop.grid.equipment import BASE_MVA, Bus, Line, Regulation
-
-
-@dataclass(frozen=True)
-class Record:
-    """The figures of one dynamic model, named as in PSS/E, on its machine's own base."""
-
-    model: str
-    values: Mapping[str, float]
-    place: str = ""  # its file and line
-
-    def build(self) -> DynamicModel:
-        return MODELS[self.model](**self.values)
-
-
-@dataclass(frozen=True)
-class Machine:
-    name: str
-    bus: int
-    base: float  # MVA
-    power: float
-    voltage: float  # set-point
-    impedance: complex  # on its own base
-    generator: Record
-    exciter: Record | None = None
-    governor: Record | None = None
-    stabiliser: Record | None = None
-    reactive: float = 0.0  # as stored; the power flow settles it, unless its bus is "pq"
-    regulation: Regulation = field(default_factory=Regulation)
-
-    @property
-    def records(self) -> list[Record]:
-        """The generator's first."""
-        return [record for record in (self.generator, self.exciter, self.governor, self.stabiliser) if record]
-
-    @property
-    def headroom(self) -> tuple[float, float]:
-        """The lowest and the highest change in power that its governor allows."""
-        if not self.governor:
-            return -math.inf, math.inf
-        limits = MODELS[self.governor.model].limits["valve position"]
-        least, most = (self.governor.values[name] * (self.base / BASE_MVA) - self.power for name in limits)
-        return min(0.0, least), max(0.0, most)
+from gridloop.grid.equipment import BASE_MVA, Bus, Line
+from gridloop.grid.machine import Machine
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,12 +60,12 @@ class Case:
         """By bus, the lowest and the highest change that its governors allow. Infinite where there is no governor."""
         limits = dict.fromkeys(self.index, (-math.inf, math.inf))
         for bus, machines in self.machines_at.items():
-            if ranges := [machine.headroom for machine in machines if machine.governor]:
+            if ranges := [machine.headroom for machine in machines if machine.governed]:
                 limits[bus] = sum(lower for lower, _ in ranges), sum(upper for _, upper in ranges)
         return limits
 
     def inertia_of(self, machine: Machine) -> float:
-        return 2 * machine.generator.values["H"] * self.per_hertz(machine)
+        return 2 * machine.rotor[0] * self.per_hertz(machine)
 
     def per_hertz(self, machine: Machine) -> float:
         """Turns a gain on the machine's base, per unit of speed, into pu/Hz."""

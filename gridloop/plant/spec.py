@@ -81,7 +81,7 @@ class PlantSpec(CaseSpec):
         """The damping of load and machines at each bus, in pu/Hz."""
         damping = dict(zip(case.index, self.load_damping(case).real.tolist(), strict=True))
         for machine in case.machines:
-            damping[machine.bus] += machine.generator.values["D"] * case.per_hertz(machine)
+            damping[machine.bus] += machine.rotor[1] * case.per_hertz(machine)
         return damping
 
     def bus_supply(self, case: Case) -> dict[int, BusSupply]:

@@ -8,9 +8,9 @@ from pydantic import Field, PlainValidator, SerializeAsAny, ValidationInfo, fiel
 
 from gridloop.common.errors import suggest
 from gridloop.common.spec import Buses, NonNegative, Spec, bus_list, context_of
-from gridloop.grid.case import Case, Machine
-from gridloop.grid.dynamics.governors import Turbine
-from gridloop.grid.dynamics.transfer import Governor, controller, factors
+from gridloop.grid.case import Case
+from gridloop.grid.dynamics.transfer import LinearGovernor, controller, factors
+from gridloop.grid.machine import Machine
 
 
 class Supply(Spec):
@@ -31,7 +31,7 @@ class Supply(Spec):
                 raise ValueError(f"bus {bus_list(bare)} has no machine; choose from {bus_list(sorted(known))}")
         return buses
 
-    def governor(self) -> Governor:
+    def governor(self) -> LinearGovernor:
         raise NotImplementedError
 
 
@@ -44,7 +44,7 @@ class DroopSupply(Supply):
     lag: NonNegative
     """In s."""
 
-    def governor(self) -> Governor:
+    def governor(self) -> LinearGovernor:
         return controller(self.gain, 0, factors(), factors(self.lag), self.damping)
 
 
@@ -59,7 +59,7 @@ class PiSupply(Supply):
     lag: NonNegative
     """In s."""
 
-    def governor(self) -> Governor:
+    def governor(self) -> LinearGovernor:
         return controller(self.gain, self.integral, factors(), factors(self.lag), self.damping)
 
 
@@ -72,7 +72,7 @@ class IntegratorSupply(Supply):
     lags: Annotated[list[NonNegative], Field(min_length=2, max_length=2)]
     """The two time constants, in s."""
 
-    def governor(self) -> Governor:
+    def governor(self) -> LinearGovernor:
         return controller(0, self.integral, factors(), factors(*self.lags), self.damping)
 
 
@@ -93,7 +93,7 @@ class TurbineSupply(Supply):
     t5: NonNegative
     """The reheater's time constant, in s."""
 
-    def governor(self) -> Governor:
+    def governor(self) -> LinearGovernor:
         return controller(self.gain, 0, factors(self.t3, self.t4), factors(self.ts, self.tc, self.t5), self.damping)
 
 
@@ -118,17 +118,11 @@ def _supply(value: Any, info: ValidationInfo) -> Supply:
 AnySupply = SerializeAsAny[Annotated[Supply, PlainValidator(_supply)]]
 
 
-def _own(machine: Machine) -> Governor:
-    turbine = machine.governor and machine.governor.build()
-    assert isinstance(turbine, Turbine)
-    return turbine.linear()
-
-
-def governors(case: Case, supply: Sequence[Supply] = ()) -> list[tuple[Machine, Governor]]:
+def governors(case: Case, supply: Sequence[Supply] = ()) -> list[tuple[Machine, LinearGovernor]]:
     """Machines at one bus share its reference, and a supply model, by their ratings."""
     found = []
     for bus, machines in case.machines_at.items():
-        governed = [machine for machine in machines if machine.governor]
+        governed = [machine for machine in machines if machine.governed]
         if entries := [entry for entry in supply if (governed if entry.buses is None else bus in entry.buses)]:
             total = sum(machine.base for machine in machines)
             found += [
@@ -138,14 +132,14 @@ def governors(case: Case, supply: Sequence[Supply] = ()) -> list[tuple[Machine, 
             ]
         else:
             total = sum(machine.base for machine in governed)
-            found += [(one, _own(one).scaled(one.base / total, case.per_hertz(one))) for one in governed]
+            found += [(one, one.linear.scaled(one.base / total, case.per_hertz(one))) for one in governed]
     return found
 
 
 class BusSupply(NamedTuple):
     """The linear supply at one bus."""
 
-    governors: list[Governor]
+    governors: list[LinearGovernor]
     damping: float  # all of it, in pu/Hz: the governors', the machines' and the load's
 
     def response(self, s: Any) -> Any:

@@ -17,7 +17,7 @@ from gridloop.common.errors import InputError, suggest
 from gridloop.common.spec import Buses, Context, bus_list
 from gridloop.common.ticks import is_multiple, ticks
 from gridloop.common.tracebacks import users_traceback
-from gridloop.grid.dynamics.transfer import Governor
+from gridloop.grid.dynamics.transfer import LinearGovernor
 from gridloop.links.spec import LINK_CLASSES
 from gridloop.plant.supply import governors
 from gridloop.scenarios.schema import Scenario
@@ -50,7 +50,7 @@ class Seat:
 def setting_of(scenario: Scenario, name: str) -> Setting:
     plant, case = scenario.plant, scenario.case
     latency = {str(link_class): Latency(*scenario.links.declared(link_class)) for link_class in LINK_CLASSES}
-    by_machine: dict[str, list[Governor]] = {}
+    by_machine: dict[str, list[LinearGovernor]] = {}
     for machine, governor in governors(case, plant.supply):
         by_machine.setdefault(machine.name, []).append(governor)
     return Setting(

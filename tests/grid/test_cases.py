@@ -27,7 +27,7 @@ THREE_WINDINGS = """110,120,130,'1',1,2,1,0.002,-0.03,2,'T4',1,1,1
 def figures(case):
     machines = [
         (
-            replace(m, generator=None, exciter=None, governor=None, stabiliser=None),
+            replace(m, records=()),
             [(r.model, r.values) for r in m.records],
         )
         for m in case.machines

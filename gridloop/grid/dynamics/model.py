@@ -1,121 +1,135 @@
 """What a dynamic model is made of.
 
-A model is a dataclass whose fields are its parameters, in the order of its DYR record. `start` runs as plain Python.
-`rates` (and a generator's `emf`) also runs compiled, where `self` and the signals are numpy records with the same
-fields. So these use only fields, `math` and the blocks below.
+A model is a class that declares its parameters in the order of its DYR record, and its states. `start` runs as plain
+Python. `equations`, and the other steps of an evaluation, also run compiled, where `self` and the signals are numpy
+records with the same fields. So these use only fields, `math` and plain functions, and call no method.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Literal
+from functools import cache
+from typing import ClassVar
 
-Role = Literal["generator", "exciter", "governor", "stabiliser"]
-Values = tuple[float, ...]
+from gridloop.grid.dynamics.declarations import Declaration
+from gridloop.grid.dynamics.signals import Meter, Signals, State
 
-SHORTEST_LAG = 1e-4  # s
+# In the order of evaluation: each may use what those before it have set.
+ROLES = (
+    *("governor", "stabiliser", "exciter"),
+    *("plant control", "torque control", "electrical control", "pitch control", "aerodynamics", "drive train"),
+    "generator",
+)
+# The roles that act only through another.
+NEEDS = {
+    "stabiliser": "exciter",
+    "plant control": "electrical control",
+    "torque control": "electrical control",
+}
+STEPS = ("outputs", "injection", "sense", "equations")
 
-
-def parameter(meaning: str, *, positive: bool = False) -> Any:
-    return field(metadata={"meaning": meaning, "positive": positive})
-
-
-def time_constant(meaning: str, *, positive: bool = False) -> Any:
-    """Of a lag, in s. Unless it must be positive, zero bypasses the block."""
-    return field(metadata={"meaning": meaning, "positive": positive, "lag": True})
-
-
-def derived() -> Any:
-    """A figure that `start` works out."""
-    return field(init=False, default=0.0)
-
-
-@dataclass
-class Signals:
-    """What the models of one machine share, per unit on its own base."""
-
-    speed: float = 0.0  # deviation
-    voltage: float = 0.0  # at the terminals
-    i_d: float = 0.0
-    i_q: float = 0.0
-    e_d: float = 0.0  # behind the machine's impedance
-    e_q: float = 0.0
-    field: float = 0.0  # from the exciter
-    torque: float = 0.0  # from the governor
-    stabiliser: float = 0.0
-    reference: float = 0.0  # the commanded change in power
+AT_LIMIT = 1e-9  # rounding must not put a unit that is scheduled at its limit outside it
+NO_LIMIT = 1e6
+NARROW_DEADBAND = 0.001  # pu
 
 
-@dataclass
 class DynamicModel:
-    role: ClassVar[Role]
-    states: ClassVar[tuple[str, ...]]
-    limits: ClassVar[dict[str, tuple[str, str]]] = {}  # a state's non-windup limits, as the names of two parameters
+    role: ClassVar[str]
+
+    def __init__(self, **values: float) -> None:
+        for name, declared in self.declarations().items():
+            empty = {"derived": float, "state": State, "meter": Meter}.get(declared.kind)
+            setattr(self, name, empty() if empty else float(values[name]))
+        self.assumptions: list[str] = []  # for the user to know
+        self.breaches: list[str] = []  # of limits, by the start
+
+    @classmethod
+    @cache
+    def declarations(cls) -> dict[str, Declaration]:
+        classes = reversed(cls.__mro__)
+        return {name: one for base in classes for name, one in vars(base).items() if isinstance(one, Declaration)}
 
     @classmethod
     def parameters(cls) -> list[str]:
-        return [one.name for one in fields(cls) if one.init]
+        return [name for name, declared in cls.declarations().items() if declared.is_parameter]
 
-    def lags(self) -> list[float]:
-        return [getattr(self, one.name) for one in fields(self) if one.metadata.get("lag")]
+    @classmethod
+    def named(cls, kind: str) -> list[str]:
+        return [name for name, declared in cls.declarations().items() if declared.kind == kind]
+
+    @classmethod
+    def completed(cls, fields: list[str]) -> list[str]:
+        """The fields of a DYR record, with those that some programs leave out."""
+        return fields
 
     def problems(self) -> list[str]:
-        """Why these figures cannot be simulated, if so."""
+        """Why these figures are impossible, if so."""
         found = []
-        for one in fields(self):
-            value, about = getattr(self, one.name), one.metadata
-            if about.get("positive") and value <= 0:
-                found.append(f"{one.name} ({about['meaning']}) is {value:g} and must be positive")
-            elif about.get("lag") and value and value < SHORTEST_LAG:
-                least = f"{'' if about['positive'] else '0 or '}at least {SHORTEST_LAG:g} s"
-                found.append(f"{one.name} ({about['meaning']}) is {value:g} and must be {least}")
-        return found + [
-            f"{lower} is above {upper}; swap them"
-            for lower, upper in self.limits.values()
-            if getattr(self, lower) > getattr(self, upper)
-        ]
+        for name in self.parameters():
+            value, declared = getattr(self, name), self.declarations()[name]
+            if wanted := declared.problem(value):
+                found.append(f"{name} ({declared.meaning}) is {value:g} and must be {wanted}")
+            found += [
+                f"{name} is above {upper}; swap them" for upper in declared.partners if value > getattr(self, upper)
+            ]
+        return found
 
-    def start(self, signals: Signals) -> Values:
-        """The states at rest. A generator goes first, and sets the field that its exciter must give."""
-        raise NotImplementedError
+    def unsupported(self) -> str | None:
+        """A use of the model that is right, and that is not simulated."""
+        return None
 
-    def rates(self, x: Sequence[float], signals: Signals) -> Values:
-        """Set this model's output among the signals, and give the rates of its states."""
-        raise NotImplementedError
+    def fastest_rate(self) -> float:
+        """In 1/s. The plant finds the loops that act at rest; add here a fast one that only a limiter closes."""
+        return max((1 / time for name in self.named("lag") if (time := getattr(self, name))), default=0.0)
+
+    def admit(self, what: str, value: float, lower: str | None, upper: str | None) -> None:
+        """For `start`: move the parameters of these names, if need be, so that the value lies between them."""
+        for name, side, sign in ((lower, "below", -1), (upper, "above", 1)):
+            if name and (excess := sign * (value - (limit := getattr(self, name)))) > 0:
+                setattr(self, name, value)
+                if excess > AT_LIMIT:
+                    self.breaches.append(f"its {what} at {value:.5g}, {side} {name} = {limit:g}")
+
+    def remove_limits(self) -> None:
+        """For a linear model. A narrow deadband goes too; in a wide one the model stays, and does not respond."""
+        for name, declared in self.declarations().items():
+            if declared.kind in ("upper", "lower"):
+                setattr(self, name, NO_LIMIT if declared.kind == "upper" else -NO_LIMIT)
+            elif declared.kind == "deadband" and abs(getattr(self, name)) <= NARROW_DEADBAND:
+                setattr(self, name, 0.0)
+
+    def power_range(self, base: float) -> tuple[float, float]:
+        """The least and the greatest lasting power that it allows, per unit on its machine's base of this many MVA."""
+        return -math.inf, math.inf
+
+    def start(self, signals: Signals) -> None:
+        """Work out the set-points and states with which it gives what the signals hold. A lag, a lead-lag or a washout
+        that gets no value here starts at rest on its input. Raises ValueError if there is no such start."""
+
+    def outputs(self, signals: Signals) -> None:
+        """Before the network is solved: set what follows from the states alone."""
+
+    def injection(self, signals: Signals) -> None:
+        """An inverter, while the network is solved: set the current that it gives at this voltage."""
+
+    def sense(self, signals: Signals) -> None:
+        """After that: set what follows from the terminals, and is needed by models that come earlier."""
+
+    def equations(self, signals: Signals) -> None:
+        """Set its output among the signals, and through the blocks the rates of its states."""
 
 
-def clip(value: float, lower: float, upper: float) -> float:
-    return lower if value < lower else upper if value > upper else value
+class Governor(DynamicModel):
+    """It sets `torque`, and in the end follows `reference` one for one."""
+
+    role = "governor"
 
 
-def lag(state: float, signal: float, time: float) -> tuple[float, float]:
-    """1 / (1 + s time): its output, and the rate of its state."""
-    return (state, (signal - state) / time) if time else (signal, 0.0)
+class Exciter(DynamicModel):
+    """It sets `field`."""
+
+    role = "exciter"
 
 
-def lead_lag(state: float, signal: float, lead: float, time: float) -> tuple[float, float]:
-    """(1 + s lead) / (1 + s time): its output, and the rate of its state."""
-    output, rate = lag(state, signal, time)
-    return output + lead * rate, rate
+class Stabiliser(DynamicModel):
+    """It sets `stabiliser`."""
 
-
-def saturation(x: float, knee: float, gain: float) -> float:
-    """Se(x) x."""
-    return gain * (x - knee) * (x - knee) if x > knee else 0.0
-
-
-BLOCKS = (clip, lag, lead_lag, saturation)
-
-
-def fit_saturation(x1: float, se1: float, x2: float, se2: float) -> tuple[float, float]:
-    """The knee and gain of the parabola through two points. A zero among them means no saturation."""
-    if not x1 * se1 * x2 * se2:
-        return 0.0, 0.0
-    ratio = math.sqrt(x1 * se1 / (x2 * se2))
-    knee = (x1 - ratio * x2) / (1 - ratio)
-    return knee, x2 * se2 / (x2 - knee) ** 2
-
-
-def saturation_problems(x1: float, se1: float, x2: float, se2: float) -> list[str]:
-    rises = min(x1, se1, x2, se2) > 0 and (x2 * se2 - x1 * se1) * (x2 - x1) > 0
-    return [] if rises or not x1 * se1 * x2 * se2 else ["its two saturation points must rise with voltage, or be 0"]
+    role = "stabiliser"

@@ -18,7 +18,7 @@ def factors(*times: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Governor:
+class LinearGovernor:
     """power = (from_reference(s) * reference - from_frequency(s) * f) / denominator(s) - damping * f"""
 
     from_reference: Floats
@@ -27,7 +27,7 @@ class Governor:
     droop: float  # the proportional part of its lasting response
     damping: float
 
-    def scaled(self, reference: float, size: float) -> "Governor":
+    def scaled(self, reference: float, size: float) -> "LinearGovernor":
         return replace(
             self,
             from_reference=reference * self.from_reference,
@@ -37,8 +37,10 @@ class Governor:
         )
 
 
-def controller(gain: float, integral: float, leads: Floats, lags: Floats, damping: float) -> Governor:
+def controller(gain: float, integral: float, leads: Floats, lags: Floats, damping: float) -> LinearGovernor:
     """Proportional and integral action, added to the reference, through leads / lags."""
     if not integral:
-        return Governor(leads, gain * leads, lags, gain, damping)
-    return Governor(np.append(leads, 0), product(np.array([gain, integral]), leads), np.append(lags, 0), gain, damping)
+        return LinearGovernor(leads, gain * leads, lags, gain, damping)
+    return LinearGovernor(
+        np.append(leads, 0), product(np.array([gain, integral]), leads), np.append(lags, 0), gain, damping
+    )

@@ -7,8 +7,10 @@ from pathlib import Path
 from gridloop.common.errors import InputError
 from gridloop.common.graphs import components
 from gridloop.common.spec import bus_list
-from gridloop.grid.case import Case, Machine
+from gridloop.grid.case import Case
+from gridloop.grid.dynamics import MODELS
 from gridloop.grid.equipment import Bus, Line, line_names
+from gridloop.grid.machine import Machine
 from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.machines import modelled_machines, typical_machines
 from gridloop.grid.readers.static import Static, read_static
@@ -22,7 +24,7 @@ def read_case(path: Path, dyr: Path | None, frequency: float | None, skip: bool)
     gaps = Gaps()
     static = read_static(path, gaps)
     _check_figures(static)
-    machines = modelled_machines(static, dyr, gaps) if dyr else typical_machines(static)
+    machines = modelled_machines(static, dyr, gaps, MODELS) if dyr else typical_machines(static)
     skipped = gaps.settle(skip)
     if not machines:
         raise InputError(f"{static.file}: has no machine in service{f' with a model in {dyr.name}' if dyr else ''}")

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from gridloop.grid.case import Machine
+from gridloop.common.errors import some_of
 from gridloop.grid.equipment import BASE_MVA, Regulation
-from gridloop.grid.readers.dyr import read_dyr
+from gridloop.grid.machine import Machine, Record, idle_controls
+from gridloop.grid.readers.dyr import Models, read_dyr
 from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.static import Static, Unit
 from gridloop.grid.readers.typical import ASSUMPTIONS, REACTIVE, typical_rating, typical_records
@@ -14,9 +14,9 @@ from gridloop.grid.readers.typical import ASSUMPTIONS, REACTIVE, typical_rating,
 DEFAULT_REACTANCE = 0.3  # of a classical machine, on its own base
 
 
-def _machine(unit: Unit, base: float, impedance: complex, records: dict[str, Any]) -> Machine:
+def _machine(unit: Unit, base: float, impedance: complex, records: dict[str, Record]) -> Machine:
     power = unit.power
-    return Machine(unit.name, unit.bus, base, power.real, unit.voltage, impedance, reactive=power.imag, **records)
+    return Machine(unit.name, unit.bus, base, power.real, unit.voltage, impedance, tuple(records.values()), power.imag)
 
 
 def typical_machines(static: Static) -> list[Machine]:
@@ -32,20 +32,32 @@ def typical_machines(static: Static) -> list[Machine]:
     return machines
 
 
-def modelled_machines(static: Static, dyr: Path, gaps: Gaps) -> list[Machine]:
-    records, machines, assumed = read_dyr(dyr, static, gaps), [], []
+def modelled_machines(static: Static, dyr: Path, gaps: Gaps, models: Models) -> list[Machine]:
+    records, machines, assumed, netted = read_dyr(dyr, static, gaps, models), [], [], []
     for unit in static.units:
         own = records.get(unit.name, {})
         if "generator" not in own:
-            problem = f"{dyr.name} has no supported generator model for it"
-            gaps.add(static.file, f"{unit.place} (machine {unit.name})", problem, "it becomes a negative load")
+            if unit.name in records:
+                problem = f"{dyr.name} has no supported generator model for it"
+                gaps.add(static.file, f"{unit.place} (machine {unit.name})", problem, "it becomes a negative load")
+            else:
+                netted.append(unit)
             static.add_load(unit.bus, -unit.power)
             continue
+        for role, why in idle_controls(own).items():
+            file, _, line = own.pop(role).place.rpartition(": ")
+            gaps.add(file, f"{line} (machine {unit.name})", why, f"the {role} is left out")
         impedance = unit.impedance
         if own["generator"].model == "GENCLS" and not impedance.imag:
             impedance += DEFAULT_REACTANCE * 1j
             assumed.append(unit.name)
         machines.append(_machine(unit, unit.base or static.system_base, impedance, own))
     if assumed:
-        static.notes.append(f"A source reactance of {DEFAULT_REACTANCE} pu is assumed for machine {', '.join(assumed)}")
+        static.notes.append(f"A source reactance of {DEFAULT_REACTANCE} pu is assumed for machine {some_of(assumed)}")
+    if netted:
+        power = sum(unit.power.real for unit in netted)
+        static.notes.append(
+            f"{dyr.name} has no record for machine {some_of([unit.name for unit in netted])}: "
+            f"taken as negative load, {power:.4g} pu in all"
+        )
     return machines

@@ -1,8 +1,8 @@
 """Dynamics for a case that has none: every machine is the same steam unit, scaled to its rating."""
 
-from gridloop.grid.case import Record
 from gridloop.grid.dynamics import MODELS
 from gridloop.grid.equipment import BASE_MVA
+from gridloop.grid.machine import Record
 from gridloop.grid.readers.static import Unit
 
 TYPICAL = {
@@ -17,7 +17,9 @@ SMALLEST = 0.1  # pu
 PLACEHOLDER = 90.0  # pu; a limit such as 9999 MW means that there is none
 
 _RECORDS = {
-    MODELS[model].role: Record(model, dict(zip(MODELS[model].parameters(), values, strict=True)), "typical dynamics")
+    MODELS[model].role: Record(
+        MODELS[model], dict(zip(MODELS[model].parameters(), values, strict=True)), "typical dynamics"
+    )
     for model, values in TYPICAL.items()
 }
 ASSUMPTIONS = [

@@ -1,64 +1,172 @@
-"""How the kernel is compiled, and kept on disk."""
+"""How the kernel and the models are compiled, and kept on disk.
+
+Each model is compiled by itself, when a case first has it. The kernel calls it by its address, and so stays the same
+for every case and for users' models.
+"""
 
 import hashlib
 import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core import event
-from numba.extending import register_jitable
+from numba.core.errors import NumbaError
+from numba.extending import intrinsic, register_jitable
 
+from gridloop.common.errors import InputError
 from gridloop.grid import dynamics
-from gridloop.grid.dynamics.model import BLOCKS
+from gridloop.grid.dynamics.model import STEPS, DynamicModel
+from gridloop.plant.ac.layout import MACHINE, table_type
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without numba's runtime there is no allocation, and so no counting of references to arrays.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-for _block in BLOCKS:
-    register_jitable(**_OPTIONS)(_block)
-
-
-@cache
-def _inner(function: Callable[..., Any]) -> Any:
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_HERE, _MODELS = Path(__file__).parent, Path(dynamics.__file__).parent
 
 
 def inner(function: F) -> F:
     """A function that only compiled code calls."""
-    return cast(F, _inner(function))
+    return cast(F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+@cache
+def inlined(function: FunctionType) -> None:
+    """Let compiled code call a plain function, and those that it calls.
+
+    It is always inlined. numba names a function's code by numbering the types of its records afresh in each process,
+    so cached code that called it by name could get another model's.
+    """
+    register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    for name in function.__code__.co_names:
+        if isinstance(called := function.__globals__.get(name), FunctionType) and called is not function:
+            inlined(called)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call_model(_: Any, address: Any, step: Any, table: Any, count: Any, machines: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole, pointer = arguments[0].type, ir.IntType(8).as_pointer()
+        kinds = [whole, pointer, whole, pointer]
+        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), kinds).as_pointer())
+        passed = zip(arguments[1:], kinds, strict=True)
+        builder.call(function, [builder.inttoptr(one, kind) if kind is pointer else one for one, kind in passed])
+        return context.get_dummy_value()
+
+    return numba.void(*[numba.uintp] * 5), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _row(_: Any, table: Any, position: Any) -> Any:
+    """Indexing a pointer would give a copy."""
+    return table.dtype(table, position), lambda context, builder, _, given: builder.gep(given[0], [given[1]])
 
 
 def compiled(function: F, arguments: tuple[Any, ...]) -> F:
     """For arguments of exactly these types, which are not checked again: that would cost as much as a step."""
-    dispatcher, message = _outer(function)
-    with event.install_listener("numba:compile", _Announcer(message)):
-        return cast(F, dispatcher.compile(tuple(map(numba.typeof, arguments))))
+    with event.install_listener("numba:compile", _ANNOUNCER):
+        return cast(F, _outer(function).compile(tuple(map(numba.typeof, arguments))))
 
 
 @cache
-def _outer(function: Callable[..., Any]) -> tuple[Any, str]:
-    # numba's cache notices a change only in the function's own file. Its name must tell of the others.
-    sources = sorted([*Path(__file__).parent.glob("*.py"), *Path(dynamics.__file__).parent.glob("*.py")])
-    function.__qualname__ += "_" + hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+def _outer(function: Callable[..., Any]) -> Any:
+    function.__qualname__ += _fingerprint(*_HERE.glob("*.py"), _MODELS / "blocks.py")
+    return _cached(lambda cache: numba.njit(cache=cache, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def steps_of(model: type[DynamicModel]) -> list[str]:
+    """The steps of an evaluation in which it does something."""
+    return [step for step in STEPS if getattr(model, step) is not getattr(DynamicModel, step)]
+
+
+def address_of(model: Any) -> int:
+    """Of a C function that takes one step for every running machine in a table of this model."""
+    return int(_compiled_model(model).address)
+
+
+@cache  # which also keeps the code alive
+def _compiled_model(model: Any) -> Any:
+    steps = {step: getattr(model, step) if step in steps_of(model) else _nothing for step in STEPS}
+    for function in steps.values():
+        inlined(function)
+    loop = FunctionType(_loop.__code__, globals() | {f"_{step}": function for step, function in steps.items()})
+    table, machines = (numba.types.CPointer(numba.from_dtype(kind)) for kind in (table_type(model), MACHINE))
+    signature = numba.void(numba.intp, table, numba.intp, machines)
+    with event.install_listener("numba:compile", _ANNOUNCER):
+        if model in dynamics.MODELS.values():
+            loop.__qualname__ = model.__name__ + _fingerprint(*_HERE.glob("*.py"), *_MODELS.rglob("*.py"))
+            return _cached(lambda cache: numba.cfunc(signature, cache=cache, **_OPTIONS)(loop))
+        try:
+            return numba.cfunc(signature, **_OPTIONS)(loop)
+        except (NumbaError, RuntimeError) as error:
+            raise InputError(_cannot_compile(model, error)) from None
+
+
+def _nothing(model: Any, signals: Any) -> None:
+    pass
+
+
+_outputs = _injection = _sense = _equations = _nothing  # each model's copy of `_loop` has its own
+
+
+def _loop(step: int, table: Any, count: int, machines: Any) -> None:
+    for position in range(count):
+        model = _row(table, position)
+        machine = _row(machines, model._machine)
+        if not machine.size:
+            continue
+        if step == 0:
+            _outputs(model, machine)
+        elif step == 1:
+            _injection(model, machine)
+        elif step == 2:
+            _sense(model, machine)
+        else:
+            _equations(model, machine)
+
+
+def _cannot_compile(model: type[DynamicModel], error: Exception) -> str:
+    """numba's message has hundreds of lines. Its innermost cause comes first after the last of these headings."""
+    lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+    last = max((at for at, line in enumerate(lines) if "Failed in nopython mode" in line), default=-1)
+    place = next((line for line in lines[last + 1 :] if line.startswith('File "')), model.__name__ + ":")
+    cause = lines[last + 1].partition(" of type Record")[0]
+    return (
+        f"{place} the model {model.__name__} cannot be compiled: {cause}. Its equations may use "
+        "its declared fields, the signals, `math` and plain functions of numbers, and no method"
+    )
+
+
+@cache
+def _fingerprint(*sources: Path) -> str:
+    """numba's cache notices a change only in the function's own file. Its name must tell of the others."""
+    return "_" + hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).hexdigest()[:12]
+
+
+def _cached(compile: Callable[[bool], Any]) -> Any:
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function), "this happens once, and takes some seconds"
+        return compile(True)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return numba.njit(**_OPTIONS)(function), "set NUMBA_CACHE_DIR to a writable folder to do this only once"
+        _ANNOUNCER.advice = "set NUMBA_CACHE_DIR to a writable folder to do this only once"
+        return compile(False)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    def __init__(self, message: str) -> None:
-        self._message = message
+    advice = "this takes some seconds, and built-in models need it only once"
+    _done = False
 
     def on_start(self, _: object) -> None:
-        if self._message:
-            print(f"Compiling the AC plant; {self._message}.", file=sys.stderr, flush=True)
-        self._message = ""
+        if not self._done:
+            print(f"Compiling the AC plant; {self.advice}.", file=sys.stderr, flush=True)
+        self._done = True
 
     def on_end(self, _: object) -> None:
         pass
+
+
+_ANNOUNCER = _Announcer()

@@ -1,112 +1,99 @@
 """The arrays that the compiled step works on."""
 
 from dataclasses import astuple, fields
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
-from gridloop.common.arrays import Floats
-from gridloop.grid.dynamics import MODELS
-from gridloop.grid.dynamics.model import Signals
+from gridloop.grid.dynamics.model import ROLES, DynamicModel
+from gridloop.grid.dynamics.signals import Meter, Signals, State
 from gridloop.plant.ac.start import Unit
-from gridloop.plant.network import Entries, Phasors
 
 Records = NDArray[Any]
 INDEX = np.uint32  # unsigned, so that compiled code need not allow for counting from the end
 
 
-def _record(**types: type) -> np.dtype[Any]:
+def record(**types: Any) -> np.dtype[Any]:
     return np.dtype(list(types.items()), align=True)
 
 
-MACHINE = _record(
-    **{signal.name: float for signal in fields(Signals)},
+def _floats(kind: type) -> dict[str, type]:
+    return {one.name: float for one in fields(kind)}
+
+
+MACHINE = record(
     bus=INDEX,
+    follows=np.bool_,
+    converts=np.bool_,  # whether its model sets its current
     size=float,  # its base over the system's; 0 once tripped
     admittance=complex,  # on its own base
     stiffness=float,  # its weight in the frequency divider
     weight=float,  # its share of all inertia
-    acceleration=float,  # 1 / 2H
-    damping=float,
     share=float,  # from its bus's generation command to its reference
     turn=complex,  # from its own axes to the network's
+    **_floats(Signals),
 )
 
 # Besides the admittance in the matrix, a bus draws power + current |V| + damping f - impedance |V|^2.
-BUS = _record(
+BUS = record(
     power=complex,
     current=complex,
     damping=complex,
     impedance=complex,
+    converted=complex,  # the current of its inverters, less what the matrix and the sources account for
     base_power=complex,  # the part of `power` that the case's own load gives
     direct=float,  # the share of its generation command that is injected: none where governors take it
     injected=float,
 )
-LINE = _record(start=INDEX, end=INDEX, at_start=float, at_end=float, across=complex)
+LINE = record(start=INDEX, end=INDEX, at_start=float, at_end=float, across=complex)
+
+# The current of a line that it watches is own V[near] + across V[far], on the machine's base.
+METER = record(
+    slot=INDEX, machine=INDEX, bus=INDEX, on_line=np.bool_, near=INDEX, far=INDEX, own=complex, across=complex
+)
+CALL = record(function=np.uintp, step=np.uintp, table=np.uintp, count=np.uintp)
+
+VALUE, RATE, LOWER, UPPER = range(STATE_SIZE := len(fields(State)))
 
 
-class Factors(NamedTuple):
-    """A sparse LU factorisation, as lists of the eliminations that solve with it."""
-
-    order: Records  # where each row goes, where each unknown comes from, and the inverse pivots
-    lower: Records
-    upper: Records
-    work: Phasors | Floats
+def table_type(model: type[DynamicModel]) -> np.dtype[Any]:
+    nested = {"state": record(**_floats(State)), "meter": record(**_floats(Meter))}
+    return record(
+        _machine=np.uint64, **{name: nested.get(one.kind, float) for name, one in model.declarations().items()}
+    )
 
 
-def factorise(matrix: Entries, size: int) -> Factors:
-    kind = complex if np.iscomplexobj(matrix.values) else float
-    whole = csc_array((matrix.values, matrix[:2]), shape=(size, size))
-    lu = splu(whole, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
-    order = np.zeros(size, _record(row=INDEX, column=INDEX, pivot=kind))
-    order["row"], order["column"], order["pivot"] = lu.perm_r, lu.perm_c, 1 / lu.U.diagonal()
-    lower, upper = _eliminations(lu.L.tocoo(), kind, 1), _eliminations(lu.U.tocoo(), kind, -1)
-    upper["factor"] *= order["pivot"][upper["source"]]  # so that the pivots can wait until the end
-    return Factors(order, lower, upper, np.zeros(size, kind))
+class Memory:
+    """One array of numbers: a state for each machine's angle and for the centre of inertia's, then a table for each
+    model. A slot is the position in it at which a state or a meter begins."""
 
-
-def _eliminations(triangle: Any, kind: type, direction: int) -> Records:
-    steps = np.zeros(triangle.nnz, _record(target=INDEX, source=INDEX, factor=kind))
-    steps["target"], steps["source"], steps["factor"] = triangle.row, triangle.col, triangle.data
-    steps = steps[np.argsort(direction * triangle.col, kind="stable")]
-    steps = steps[steps["target"] != steps["source"]]
-    # Independent steps go side by side, so that the processor can overlap them.
-    ready, waves = [0] * triangle.shape[0], []
-    for target, source, _ in steps.tolist():
-        ready[target] = max(ready[target], ready[source]) + 1
-        waves.append(ready[target])
-    return np.take(steps, np.argsort(waves, kind="stable"))
-
-
-class States(NamedTuple):
-    """Every machine's angle, then every machine's speed, then the models' states."""
-
-    values: Floats
-    lower: Floats
-    upper: Floats
-    tables: list[Records]  # for each of MODELS: its parameters, its machine, and where its states begin
-
-
-def lay_out(units: list[Unit]) -> States:
-    values = [unit.angle for unit in units] + [0.0] * len(units)
-    bounds = [(-np.inf, np.inf)] * len(values)
-    tables = []
-    for model_class in MODELS.values():
-        rows = []
+    def __init__(self, units: list[Unit]) -> None:
+        rows: dict[type[DynamicModel], list[tuple[int, DynamicModel]]] = {}
         for number, unit in enumerate(units):
-            for model, states in unit.models:
-                if type(model) is model_class:
-                    rows.append((number, len(values), *astuple(model)))
-                    values += states
-                    limits = {
-                        state: tuple(getattr(model, n) for n in names) for state, names in model_class.limits.items()
-                    }
-                    bounds += [limits.get(state, (-np.inf, np.inf)) for state in model_class.states]
-        tables.append(
-            np.array(rows, _record(machine=INDEX, first=INDEX, **{one.name: float for one in fields(model_class)}))
-        )
-    lower, upper = np.array(bounds).T.copy()
-    return States(np.array(values), lower, upper, tables)
+            for model in unit.assembly.models:
+                rows.setdefault(type(model), []).append((number, model))
+        angles = [astuple(State(angle)) for angle in (*(unit.angle for unit in units), 0.0)]
+        end = STATE_SIZE * len(angles)
+        self.numbers = np.zeros(end + sum(table_type(kind).itemsize // 8 * len(some) for kind, some in rows.items()))
+        self.numbers[:end] = np.ravel(angles)
+        self.tables: dict[type[DynamicModel], Records] = {}  # in the order of evaluation
+        self.slots: dict[tuple[int, str, str], int] = {}  # by the machine's position, the role and the name
+        states = [(STATE_SIZE * number, number) for number in range(len(angles))]
+        for kind in sorted(rows, key=lambda kind: ROLES.index(kind.role)):
+            layout, names = table_type(kind), list(kind.declarations())
+            width, begin = layout.itemsize // 8, end
+            end += width * len(rows[kind])
+            table = self.tables[kind] = self.numbers[begin:end].view(layout)
+            table[:] = [(number, *(_plain(getattr(model, name)) for name in names)) for number, model in rows[kind]]
+            for name in (*kind.named("state"), *kind.named("meter")):
+                first = begin + layout.fields[name][1] // 8  # type: ignore[index]
+                slots = {number: first + width * row for row, (number, _) in enumerate(rows[kind])}
+                self.slots |= {(number, kind.role, name): slot for number, slot in slots.items()}
+                if name in kind.named("state"):
+                    states += [(slot, number) for number, slot in slots.items()]
+        self.states, self.owners = np.array(sorted(states), dtype=INDEX).T.copy()  # each one's slot and machine
+
+
+def _plain(value: float | State | Meter) -> Any:
+    return tuple(getattr(value, name) for name in value.__slots__) if isinstance(value, State | Meter) else value

@@ -1,18 +1,28 @@
 """Every machine and control at rest on the power flow. This is plain Python, so a check needs no compiler."""
 
 import cmath
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import cast
 
-from gridloop.common.errors import InputError
-from gridloop.grid.case import Case, Machine
+from gridloop.common.errors import InputError, some_of
+from gridloop.common.tracebacks import users_traceback
+from gridloop.grid.case import Case
+from gridloop.grid.dynamics import MODELS
+from gridloop.grid.dynamics.assembly import Assembly
 from gridloop.grid.dynamics.generators import Generator
-from gridloop.grid.dynamics.model import DynamicModel, Signals, Values
+from gridloop.grid.dynamics.model import STEPS, DynamicModel
+from gridloop.grid.dynamics.signals import Signals, State
 from gridloop.grid.equipment import BASE_MVA
+from gridloop.grid.machine import Machine, Record
+from gridloop.plant.ac.meters import Site, site_of
+from gridloop.plant.network import Phasors, network_of
 from gridloop.plant.powerflow import power_flow
 
 FLAT = 1e-6  # pu/s
-AT_LIMIT = 1e-9  # pu; rounding must not put a unit that is scheduled at its limit outside it
 
 
 @dataclass
@@ -22,8 +32,19 @@ class Unit:
     machine: Machine
     impedance: complex  # on its own base
     angle: float  # of its d axis
-    signals: Signals
-    models: list[tuple[DynamicModel, Values]]  # with their states
+    current: complex  # on the system's base
+    assembly: Assembly
+    sites: dict[tuple[str, str], Site]  # of its meters, by role and name
+
+    def about(self, model: DynamicModel) -> str:
+        return _about(self.machine, cast(Record, self.machine.record(model.role)))
+
+    def fastest(self) -> tuple[float, DynamicModel, str]:
+        """The state that moves most: its rate, its model and its meaning."""
+        rates = (
+            (_speed(state), model, model.declarations()[name].meaning) for model, name, state in self.assembly.states()
+        )
+        return max(rates, key=lambda one: one[0], default=(0.0, self.assembly.models[0], ""))
 
 
 @dataclass
@@ -32,16 +53,9 @@ class Start:
     notes: list[str]
 
     def describe(self) -> list[str]:
-        rate, where = max(
-            (abs(rate), f"{state} of {type(model).__name__} at machine {unit.machine.name}")
-            for unit in self.units
-            for model, states in unit.models
-            for state, rate in zip(model.states, model.rates(states, replace(unit.signals)), strict=True)
-        )
-        count = sum(2 + sum(len(states) for _, states in unit.models) for unit in self.units)
-        verdict = (
-            f"flat; of {count} states none moves faster than" if rate < FLAT else f"not flat; the {where} moves at"
-        )
+        rate = max(unit.fastest()[0] for unit in self.units)
+        count = sum(1 + len(list(unit.assembly.states())) for unit in self.units)
+        verdict = f"flat; of {count} states none moves faster than" if rate < FLAT else "not flat; a state moves at"
         return [*self.notes, f"Start: {verdict} {rate:.0e} pu/s"]
 
 
@@ -50,41 +64,80 @@ def start(case: Case) -> Start:
     """Raises InputError for every start outside a limit, unless the case's limits give way."""
     solved = power_flow(case)
     units = [
-        _unit(machine, complex(solved.voltage[case.index[machine.bus]]), complex(power) * BASE_MVA / machine.base)
+        _unit(case, machine, solved.voltage, complex(power) * BASE_MVA / machine.base)
         for machine, power in zip(case.machines, solved.power, strict=True)
     ]
-    breaches = [breach for unit in units for breach in _widen_limits(unit)]
+    models = [(unit, model) for unit in units for model in unit.assembly.models]
+    breaches = [f"{unit.about(model)} starts with {breach}" for unit, model in models for breach in model.breaches]
     if breaches and not case.soft_limits:
         fix = 'correct the limit or the dispatch, or set plant.unsupported = "skip" to move the limit there'
         raise InputError(*(f"{breach}; {fix}" for breach in breaches))
-    return Start(units, [f"{breach}; the limit is moved there" for breach in breaches])
+    moving = [
+        f"{unit.about(model)} does not start at rest: its {meaning} moves at {rate:.2g} pu/s"
+        for unit in units
+        for rate, model, meaning in [unit.fastest()]
+        if rate >= FLAT
+    ]
+    if moving and not case.soft_limits:
+        fix = 'check the figures and limits of this machine\'s models, or set plant.unsupported = "skip" to run it so'
+        raise InputError(*(f"{one}; {fix}" for one in moving))
+    assumed: dict[str, list[str]] = {}
+    for unit, model in models:
+        for assumption in model.assumptions:
+            assumed.setdefault(f"{type(model).__name__}: {assumption}", []).append(unit.machine.name)
+    notes = [f"{assumption} (machine {some_of(names)})" for assumption, names in assumed.items()]
+    return Start(units, [*notes, *(f"{breach}; the limit is moved there" for breach in breaches), *moving])
 
 
-def _unit(machine: Machine, voltage: complex, power: complex) -> Unit:
-    models = [record.build() for record in machine.records]
-    generator = models[0]
-    assert isinstance(generator, Generator)
-    impedance, current = generator.impedance(machine.impedance), (power / voltage).conjugate()
-    emf = voltage + impedance * current
-    angle = cmath.phase(generator.q_axis(emf, current) / 1j)
-    emf, current = (phasor * cmath.rect(1, -angle) for phasor in (emf, current))
-    torque = (emf * current.conjugate()).real
-    signals = Signals(0.0, abs(voltage), current.real, current.imag, emf.real, emf.imag, torque=torque)
-    return Unit(machine, impedance, angle, signals, [(model, model.start(signals)) for model in models])
+def _unit(case: Case, machine: Machine, voltages: Phasors, power: complex) -> Unit:
+    voltage = complex(voltages[case.index[machine.bus]])
+    models, current = [record.build() for record in machine.records], (power / voltage).conjugate()
+    generator = next(model for model in models if isinstance(model, Generator))
+    impedance = 0j if generator.follows else generator.impedance(machine.impedance)
+    emf = 0j if generator.follows else voltage + impedance * current
+    with _blaming(machine, machine.generator):
+        angle = cmath.phase(voltage if generator.follows else generator.q_axis(emf, current) / 1j)
+    e, i, v = (phasor * cmath.rect(1, -angle) for phasor in (emf, current, voltage))
+    torque = power.real if generator.follows else (e * i.conjugate()).real
+    signals = Signals(machine.base, 0.0, abs(voltage), power.real, power.imag, v.real, v.imag, i.real, i.imag)
+    signals.e_d, signals.e_q, signals.torque, signals.electrical_torque = e.real, e.imag, torque, torque
+    unit = Unit(machine, impedance, angle, current * machine.base / BASE_MVA, Assembly(models, signals), {})
+    for model in unit.assembly.in_order_of_start():
+        with _blaming(machine, record := cast(Record, machine.record(model.role))):
+            for name in model.named("meter"):
+                site = unit.sites[model.role, name] = site_of(case, machine, record, name)
+                setattr(model, name, site.read(network_of(case), machine, voltages, current))
+            model.start(signals)
+    for step in STEPS:
+        for model in unit.assembly.models:
+            with _blaming(machine, cast(Record, machine.record(model.role))):
+                getattr(model, step)(signals)
+    for model, name, state in unit.assembly.states():
+        if not isinstance(state, State):
+            raise InputError(f"{unit.about(model)} has replaced its state {name}; set {name}.value")
+        if not math.isfinite(state.value + state.rate):
+            raise InputError(
+                f"{unit.about(model)}: its state {name} has no value; check its figures, or set it in `start`"
+            )
+    return unit
 
 
-def _widen_limits(unit: Unit) -> list[str]:
-    breaches = []
-    for record, (model, states) in zip(unit.machine.records, unit.models, strict=True):
-        for state, (lower, upper) in model.limits.items():
-            value = states[model.states.index(state)]
-            for name, side, sign in ((lower, "below", -1), (upper, "above", 1)):
-                limit = getattr(model, name)
-                if (excess := sign * (value - limit)) > 0:
-                    setattr(model, name, value)
-                if excess > AT_LIMIT:
-                    breaches.append(
-                        f"{record.place}: {record.model} of machine {unit.machine.name} starts with its {state} at "
-                        f"{value:.5g}, {side} {name} = {limit:g}"
-                    )
-    return breaches
+def _speed(state: State) -> float:
+    blocked = state.value >= state.upper if state.rate > 0 else state.value <= state.lower
+    return 0.0 if blocked else abs(state.rate)
+
+
+def _about(machine: Machine, record: Record) -> str:
+    return f"{record.place}: {record.model} of machine {machine.name}"
+
+
+@contextmanager
+def _blaming(machine: Machine, record: Record) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if MODELS.get(record.model) is not record.kind and type(error) is not ValueError:
+            raise InputError(f"{_about(machine, record)} failed to start:\n{users_traceback(error)}") from None
+        if not isinstance(error, ArithmeticError | ValueError):
+            raise
+        raise InputError(f"{_about(machine, record)} cannot start: {error}; check its figures") from None

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from gridloop.common.arrays import Floats
-from gridloop.grid.dynamics.transfer import Governor
+from gridloop.grid.dynamics.transfer import LinearGovernor
 from gridloop.plant.network import Network
 from gridloop.plant.powerflow import power_flow
 from gridloop.plant.spec import PlantSpec
@@ -74,13 +74,13 @@ def _rotors(network: Network, spec: PlantSpec) -> tuple[Floats, Floats]:
     """Inertia and damping by bus."""
     case = network.case
     inertia, damping = (
-        network.at_buses(network.running * [one.generator.values[name] * case.per_hertz(one) for one in case.machines])
-        for name in "HD"
+        network.at_buses(network.running * [one.rotor[part] * case.per_hertz(one) for one in case.machines])
+        for part in range(2)
     )
     return 2 * inertia, damping + spec.load_damping(case).real
 
 
-def _state_space(unit: Governor, running: bool) -> tuple[Floats, Floats, Floats]:
+def _state_space(unit: LinearGovernor, running: bool) -> tuple[Floats, Floats, Floats]:
     """Observable canonical form: how (output, rates) depend on the states, the reference and the frequency."""
     size, poles = len(unit.denominator), unit.denominator / unit.denominator[0]
     mixing = np.eye(size)

@@ -1,0 +1,115 @@
+"""A machine or an inverter, with its controls, as plain data."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import cast
+
+from gridloop.common.errors import InputError
+from gridloop.grid.dynamics.generators import Generator
+from gridloop.grid.dynamics.linear import linear_governor, linear_inverter
+from gridloop.grid.dynamics.model import NEEDS, DynamicModel
+from gridloop.grid.dynamics.transfer import LinearGovernor
+from gridloop.grid.equipment import BASE_MVA, Regulation
+
+
+@dataclass(frozen=True)
+class Record:
+    """The figures of one dynamic model, named as in PSS/E, on its machine's own base."""
+
+    kind: type[DynamicModel]
+    values: Mapping[str, float]
+    place: str = ""  # its file and line
+    ids: Mapping[str, str] = field(default_factory=dict)  # the parameters that may be text
+
+    @property
+    def model(self) -> str:
+        return self.kind.__name__
+
+    def build(self) -> DynamicModel:
+        return self.kind(**self.values)
+
+
+@dataclass(frozen=True)
+class Machine:
+    name: str
+    bus: int
+    base: float  # MVA
+    power: float
+    voltage: float  # set-point
+    impedance: complex  # on its own base
+    records: tuple[Record, ...]  # one for each role that it has
+    reactive: float = 0.0  # as stored; the power flow settles it, unless its bus is "pq"
+    regulation: Regulation = field(default_factory=Regulation)
+
+    def record(self, role: str) -> Record | None:
+        return next((record for record in self.records if record.kind.role == role), None)
+
+    @property
+    def generator(self) -> Record:
+        return cast(Record, self.record("generator"))
+
+    @property
+    def governor(self) -> Record | None:
+        return self.record("governor")
+
+    @property
+    def exciter(self) -> Record | None:
+        return self.record("exciter")
+
+    @property
+    def stabiliser(self) -> Record | None:
+        return self.record("stabiliser")
+
+    @cached_property
+    def follows(self) -> bool:
+        """Whether it is an inverter that needs others to form the grid."""
+        return cast(type[Generator], self.generator.kind).follows
+
+    @cached_property
+    def rotor(self) -> tuple[float, float]:
+        """H and D on its own base, or what acts as they do."""
+        return cast(Generator, self.generator.build()).rotor()
+
+    @cached_property
+    def governed(self) -> Record | None:
+        """The model that takes commands for its power."""
+        by_itself = cast(type[Generator], self.generator.kind).governs_itself
+        return self.generator if by_itself else self.governor or self.record("electrical control")
+
+    @cached_property
+    def headroom(self) -> tuple[float, float]:
+        """The lowest and the highest change in power that its controls allow."""
+        if not self.governed:
+            return -math.inf, math.inf
+        limits = self.governed.build().power_range(self.base)
+        least, most = (limit * (self.base / BASE_MVA) - self.power for limit in limits)
+        return min(0.0, least), max(0.0, most)
+
+    @cached_property
+    def linear(self) -> LinearGovernor:
+        """What governs it, without limits, on its own base."""
+        assert self.governed
+        power = self.power * BASE_MVA / self.base
+        try:
+            if self.follows:
+                return linear_inverter([record.build() for record in self.records], power, self.base)
+            return linear_governor(self.governed.build(), power, self.base, self.rotor)
+        except Exception as error:  # the model may be a user's
+            about = f"{self.governed.place}: {self.governed.model} of machine {self.name}"
+            raise InputError(f"{about} has no linear model at its power: {error}; check its figures") from None
+
+
+def idle_controls(records: Mapping[str, Record]) -> dict[str, str]:
+    """Of one machine's records, by role: those that would have no effect, with the reason."""
+    generator = cast(type[Generator], records["generator"].kind)
+    idle = {
+        role: f"{generator.__name__} takes no {role}"
+        for role in records
+        if role not in ("generator", *generator.controls)
+    }
+    for role, needed in NEEDS.items():
+        if role in records and role not in idle and (needed not in records or needed in idle):
+            idle[role] = f"a {role} needs the machine's {needed}"
+    return idle
