@@ -46,11 +46,20 @@ class Regulation:
     """How a machine takes part in the power flow."""
 
     reactive_range: tuple[float, float] = (-math.inf, math.inf)  # within which it holds its voltage
+    held_bus: int | None = None  # whose voltage it holds, if not its own
+    plant: int | None = None  # the bus that stands for its own and those joined to it without impedance
+    contribution: float = 100.0  # its whole plant's weight among the plants that hold one bus
+    greatest_power: float = math.inf
 
     def scaled(self, share: float) -> "Regulation":
         """For a part of the machine. The parts together give the power flow of the whole."""
-        least, most = self.reactive_range
-        return replace(self, reactive_range=(share * least, share * most))
+        least, most, greatest = (share * x if share else 0.0 for x in (*self.reactive_range, self.greatest_power))
+        return replace(self, reactive_range=(least, most), greatest_power=greatest)
+
+    def within(self, least: float, most: float) -> "Regulation":
+        """With its reactive range cut down to another."""
+        lower, upper = (min(max(limit, least), most) for limit in self.reactive_range)
+        return replace(self, reactive_range=(lower, upper))
 
 
 def line_names(ends: Iterable[tuple[int, int]]) -> list[str]:

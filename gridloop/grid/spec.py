@@ -32,6 +32,8 @@ class CaseSpec(Spec):
     """For a case from a file: a PSS/E .dyr file, or "typical"."""
     frequency: Annotated[float, Field(ge=10, le=1000)] | None = None
     """For a case from a file: the nominal frequency in Hz. By default a .raw file's own, and 60 for a .m file."""
+    reactive_limits: bool = True
+    """With false, the power flow ignores a file's reactive limits, and every machine holds its own bus's voltage."""
     unsupported: Literal["refuse", "skip"] = "refuse"
     """With "skip", the run goes on without what cannot be simulated, and lists what it left out or simplified."""
 
@@ -49,4 +51,4 @@ class CaseSpec(Spec):
         from gridloop.grid.readers.assemble import read_case  # powerio is slow to load
 
         dyr = self.dynamics if isinstance(self.dynamics, Path) else None
-        return read_case(self.case, dyr, self.frequency, self.unsupported == "skip")
+        return read_case(self.case, dyr, self.frequency, self.unsupported == "skip", self.reactive_limits)

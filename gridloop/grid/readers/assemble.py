@@ -9,19 +9,21 @@ from gridloop.common.graphs import components
 from gridloop.common.spec import bus_list
 from gridloop.grid.case import Case, Machine
 from gridloop.grid.equipment import Bus, Line, line_names
-from gridloop.grid.readers.gaps import Gaps
+from gridloop.grid.readers.gaps import Gaps, some
 from gridloop.grid.readers.machines import modelled_machines, typical_machines
-from gridloop.grid.readers.static import Static, read_static
+from gridloop.grid.readers.raw import read_raw
+from gridloop.grid.readers.regulation import assign_regulation
+from gridloop.grid.readers.static import JUMPER, MAX_BUSES, Static, lacks_reactance
 
 DEFAULT_FREQUENCY = 60.0
-JUMPER = 1e-4  # pu; the reactance of a line that has none
 
 
-def read_case(path: Path, dyr: Path | None, frequency: float | None, skip: bool) -> Case:
+def read_case(path: Path, dyr: Path | None, frequency: float | None, skip: bool, reactive_limits: bool = True) -> Case:
     """Without `dyr`, the dynamics are typical ones."""
     gaps = Gaps()
-    static = read_static(path, gaps)
+    static = _read_static(path, gaps)
     _check_figures(static)
+    assign_regulation(static, reactive_limits)
     machines = modelled_machines(static, dyr, gaps) if dyr else typical_machines(static)
     skipped = gaps.settle(skip)
     if not machines:
@@ -34,7 +36,17 @@ def read_case(path: Path, dyr: Path | None, frequency: float | None, skip: bool)
     return Case(static.file, nominal, buses, lines, tuple(machines), (*skipped, *static.notes), skip or not dyr)
 
 
+def _read_static(path: Path, gaps: Gaps) -> Static:
+    if path.suffix.lower() == ".raw":
+        return read_raw(path, gaps)
+    from gridloop.grid.readers.matpower_powerio import read_matpower  # powerio is slow to load
+
+    return read_matpower(path, gaps)
+
+
 def _check_figures(static: Static) -> None:
+    if not 0 < len(static.buses) <= MAX_BUSES:
+        raise InputError(f"{static.file}: has {len(static.buses):,} buses; a case takes from 1 to {MAX_BUSES:,}")
     figures = [
         *((f"bus {bus.number}", (bus.voltage, bus.angle, bus.load, bus.shunt)) for bus in static.buses.values()),
         *((f"line {line.start}-{line.end}", (line.r, line.x, line.b, line.tap, line.shift)) for line in static.lines),
@@ -75,9 +87,9 @@ def _buses(static: Static, machines: list[Machine]) -> tuple[Bus, ...]:
 def _lines(static: Static, buses: set[int]) -> tuple[Line, ...]:
     kept = [line for line in static.lines if line.start in buses]
     names = line_names((line.start, line.end) for line in kept)
-    jumpers = dict.fromkeys(name for name, line in zip(names, kept, strict=True) if abs(line.x) < JUMPER / 100)
+    jumpers = dict.fromkeys(name for name, line in zip(names, kept, strict=True) if lacks_reactance(line))
     if jumpers:
-        static.notes.append(f"These lines have no reactance, and get {JUMPER:g} pu: {', '.join(jumpers)}")
+        static.notes.append(f"These lines have no reactance, and get {JUMPER:g} pu: {some(jumpers)}")
     return tuple(
         replace(line, name=name, x=JUMPER if name in jumpers else line.x)
         for name, line in zip(names, kept, strict=True)

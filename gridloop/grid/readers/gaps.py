@@ -1,10 +1,21 @@
 """What a case's files hold that gridloop cannot simulate as it stands."""
 
+from collections.abc import Iterable
+
 from gridloop.common.errors import InputError
+
+MAX_NAMED = 8
+
+
+def some(names: Iterable[object]) -> str:
+    """The first few, so that a note stays short on a large case."""
+    first = [str(name) for name in names]
+    more = len(first) - MAX_NAMED
+    return ", ".join(first[:MAX_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 class Gaps:
-    """Gaps of one kind share a message, so that even hundreds are all listed."""
+    """Gaps of one kind share a message, with their count."""
 
     def __init__(self) -> None:
         self._places: dict[tuple[str, str, str], list[str]] = {}
@@ -15,10 +26,18 @@ class Gaps:
 
     def settle(self, skip: bool) -> list[str]:
         """The notes of a run that goes on. Raises InputError unless it may."""
-        found = [
-            (f"{file}: {', '.join(places)}: {problem}", remedy)
+        if self._places and not skip:
+            raise InputError(
+                *(
+                    f'{file}: {", ".join(places)}: {problem}{_count(places)}; with plant.unsupported = "skip" {remedy}'
+                    for (file, problem, remedy), places in self._places.items()
+                )
+            )
+        return [
+            f"{file}: {some(places)}: {problem}{_count(places)}; {remedy}"
             for (file, problem, remedy), places in self._places.items()
         ]
-        if found and not skip:
-            raise InputError(*(f'{gap}; with plant.unsupported = "skip" {remedy}' for gap, remedy in found))
-        return [f"{gap}; {remedy}" for gap, remedy in found]
+
+
+def _count(places: list[str]) -> str:
+    return f" ({len(places):,} records)" if len(places) > 1 else ""

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gridloop.grid.case import Machine
-from gridloop.grid.equipment import BASE_MVA, Regulation
+from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.readers.dyr import read_dyr
 from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.static import Static, Unit
@@ -16,7 +16,8 @@ DEFAULT_REACTANCE = 0.3  # of a classical machine, on its own base
 
 def _machine(unit: Unit, base: float, impedance: complex, records: dict[str, Any]) -> Machine:
     power = unit.power
-    return Machine(unit.name, unit.bus, base, power.real, unit.voltage, impedance, reactive=power.imag, **records)
+    machine = Machine(unit.name, unit.bus, base, power.real, unit.voltage, impedance, reactive=power.imag, **records)
+    return replace(machine, regulation=unit.regulation)
 
 
 def typical_machines(static: Static) -> list[Machine]:
@@ -28,7 +29,8 @@ def typical_machines(static: Static) -> list[Machine]:
         sized = replace(unit, power=unit.power + max(shortfall, 0)) if static.buses[unit.bus].kind == "slack" else unit
         base = typical_rating(sized)
         least, most = (share * base / BASE_MVA for share in REACTIVE)
-        machines.append(replace(_machine(unit, base, 0j, typical_records(sized)), regulation=Regulation((least, most))))
+        limited = replace(unit, regulation=unit.regulation.within(least, most))
+        machines.append(_machine(limited, base, 0j, typical_records(sized)))
     return machines
 
 

@@ -1,0 +1,61 @@
+"""Generators, still without dynamics."""
+
+import math
+
+from gridloop.grid.equipment import BASE_MVA, Regulation
+from gridloop.grid.readers.raw.reading import Reading
+from gridloop.grid.readers.raw.records import Record
+from gridloop.grid.readers.raw.rows import Fields
+from gridloop.grid.readers.static import Unit
+
+
+def add_generator(reading: Reading, record: Record) -> None:
+    (row,), static = record, reading.static
+    bus = reading.bus(row, "I")
+    name = f"{bus}_{row.label('ID')}"
+    if (earlier := reading.machine_lines.setdefault(name, row.line)) != row.line:
+        raise row.mistake(f"machine {name} is already on line {earlier}; give it another id")
+    if not reading.serves("machines", row.in_service, bus):
+        static.idle.add(name)
+        return
+    if static.buses[bus].kind == "pq":
+        static.idle.add(name)
+        reading.note("As in PSS/E, a machine at a bus of type 1 is left out; give the bus type 2 to keep it: {}", name)
+        return
+    if row.pair("RT", "XT") or row["GTAP"] not in (0, 1):
+        problem = "a step-up transformer inside a generator's record is not supported"
+        reading.gaps.append((row.place, problem, "it is left out"))
+    if row.get("MBASE", 1) <= 0:
+        reading.note("MBASE is not positive, and is taken as the system's base, for machine {}", name)
+    if row["RMPCT"] <= 0:
+        reading.note("RMPCT is not positive, and is taken as 100, for machine {}", name)
+    held = reading.bus(row, "IREG") if row["IREG"] else bus
+    least, most = _reactive_range(row)
+    unit = Unit(
+        name,
+        row.place,
+        bus,
+        base=row["MBASE"] if row["MBASE"] > 0 and row["MBASE"] != static.system_base else 0.0,
+        power=row.pair("PG", "QG") / BASE_MVA,
+        greatest_power=row["PT"] / BASE_MVA,
+        reactive_range=(least / BASE_MVA, most / BASE_MVA),
+        voltage=row.positive("VS"),
+        impedance=row.pair("ZR", "ZX"),
+        regulation=Regulation(
+            held_bus=None if held == bus else held, contribution=row["RMPCT"] if row["RMPCT"] > 0 else 100.0
+        ),
+    )
+    static.units.append(unit)
+
+
+def _reactive_range(row: Fields) -> tuple[float, float]:
+    """In Mvar. WMOD 2 takes it from a power factor, 3 keeps that power factor, and 4 keeps the stored power."""
+    mode = row.code("WMOD", range(5))
+    if mode < 2:
+        return row["QB"], row["QT"]
+    if mode == 4:
+        return row["QG"], row["QG"]
+    if not 0 < abs(factor := row["WPF"]) <= 1:
+        raise row.mistake(f"the power factor WPF is {factor:g}, and must lie between -1 and 1, but not at 0")
+    reactive = row["PG"] * math.sqrt(1 - factor**2) / factor
+    return (reactive, reactive) if mode == 3 else (-abs(reactive), abs(reactive))

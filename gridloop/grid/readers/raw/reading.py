@@ -1,0 +1,63 @@
+"""What the readers of a RAW file's sections share."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from gridloop.common.spec import bus_list
+from gridloop.grid.equipment import BASE_MVA
+from gridloop.grid.readers.gaps import some
+from gridloop.grid.readers.raw.records import Record, Records
+from gridloop.grid.readers.raw.rows import Fields, Mistake
+from gridloop.grid.readers.static import Static
+
+
+class Reading:
+    """A file on its way to a `Static`, as one version."""
+
+    def __init__(self, static: Static, records: Records) -> None:
+        self.static, self.records = static, records
+        self.mistakes = list(records.mistakes)
+        self.gaps: list[tuple[str, str, str]] = []  # place, problem and remedy
+        self.bus_lines: dict[int, int] = {}  # of every bus, in service or not
+        self.machine_lines: dict[str, int] = {}
+        self.tables: dict[float, list[tuple[float, complex]]] = {}  # of impedance corrections
+        self.stars: list[int] = []  # the buses added for three-winding transformers
+        self.impedance_scale = BASE_MVA / static.system_base
+        self._idle = Counter[str]()
+        self._noted: dict[str, dict[object, None]] = {}
+
+    def each(self, section: str, read: Callable[["Reading", Record], None]) -> None:
+        for record in self.records.sections[section]:
+            try:
+                read(self, record)
+            except Mistake as mistake:
+                self.mistakes.append(mistake)
+
+    def bus(self, row: Fields, name: str) -> int:
+        number = abs(row.required(name))  # the sign only marks the metered end
+        if number not in self.bus_lines:
+            raise row.mistake(f"there is no bus {number:.10g}; add it to the BUS data")
+        return int(number)
+
+    def serves(self, kind: str, in_service: bool, *buses: int) -> bool:
+        """Counts what does not."""
+        serving = in_service and all(bus in self.static.buses for bus in buses)
+        self._idle[kind] += not serving
+        return serving
+
+    def add_shunt(self, number: int, admittance: complex) -> None:
+        bus = self.static.buses[number]
+        self.static.buses[number] = replace(bus, shunt=bus.shunt + admittance)
+
+    def note(self, text: str, subject: object) -> None:
+        """Subjects with one text share a note, in which they take the place of {}."""
+        self._noted.setdefault(text, {})[subject] = None
+
+    def notes(self) -> Iterable[str]:
+        for text, subjects in self._noted.items():
+            yield text.format(some(subjects))
+        if self.stars:
+            yield f"The star points of three-winding transformers are bus {bus_list(self.stars)}"
+        if counts := [f"{kind} {count}" for kind, count in self._idle.items() if count]:
+            yield f"Out of service, and left out: {', '.join(counts)}"

@@ -1,0 +1,97 @@
+"""Dividing a RAW file into sections and records. Sections are told apart by their order, as PSS/E does."""
+
+import re
+from collections import defaultdict, deque
+
+from gridloop.grid.readers.fields import number
+from gridloop.grid.readers.raw.layouts import layout, sections
+from gridloop.grid.readers.raw.rows import Fields, Mistake, Row
+
+Record = list[Fields]
+
+_END_LABEL = re.compile(r"/\s*END OF (.+?) DATA", re.IGNORECASE)
+_NEEDED = {"SWITCHED SHUNT", "IMPEDANCE CORRECTION"}  # a file without Q may end once these are past
+
+
+class Records:
+    """The records of every section, read as one version."""
+
+    def __init__(self, rows: list[Row], version: int, strict: bool = False) -> None:
+        """A `strict` reading asks whether the file has this version's shape, and stops at the first sign that not."""
+        self.version, self._strict = version, strict
+        self.sections: dict[str, list[Record]] = defaultdict(list)
+        self.mistakes: list[Mistake] = []
+        self.substation_rows: list[Row] = []
+        self._rows, self._last_line = deque(rows), rows[-1].line if rows else 1
+        try:
+            self._read()
+        except Mistake as mistake:
+            self.mistakes.append(mistake)
+
+    def _read(self) -> None:
+        rows, names = self._rows, sections(self.version)
+        while rows and not number(rows[0].fields[0]) and (rows[0].fields[0] == "0" or _is_setting(rows[0])):
+            rows.popleft()  # the system-wide data of newer versions, and its end
+        for position, name in enumerate(names):
+            if name == "SUBSTATION":
+                self.substation_rows = [row for row in rows if not _is_quit(row)]
+                return
+            if not rows and _NEEDED.isdisjoint(names[position:]):
+                return
+            while not _is_end(row := self._next(name), name):
+                if _is_quit(row):
+                    return
+                self._add(name, row)
+            self._check_label(name, row)
+        if extra := next((row for row in rows if row.fields[0] != "0"), None):
+            if not _is_quit(extra):
+                raise Mistake(extra.line, f"version {self.version} has no more sections; check the version on line 1")
+
+    def _next(self, section: str) -> Row:
+        if not self._rows:
+            raise Mistake(self._last_line, f"the file ends inside its {section} data; it is cut short")
+        return self._rows.popleft()
+
+    def _add(self, section: str, first: Row) -> None:
+        rows = [(section, first), *((kind, self._next(section)) for kind in self._further_rows(section, first))]
+        if section == "IMPEDANCE CORRECTION" and self.version >= 34:
+            while self._rows and len(self._rows[0].fields) % 3 == 0:  # a new table has its number in front
+                rows.append((section, self._rows.popleft()))
+        try:
+            self.sections[section].append([Fields(row, kind, self.version, self._strict) for kind, row in rows])
+        except Mistake as mistake:
+            if self._strict:
+                raise
+            self.mistakes.append(mistake)
+
+    def _further_rows(self, section: str, first: Row) -> list[str]:
+        if section == "TRANSFORMER":
+            return ["impedances", *["winding"] * (3 if any(map(number, first.fields[2:3])) else 2)]
+        if section == "MULTI-TERMINAL DC":
+            count = sum(abs(int(number(field) or 0)) for field in first.fields[1:4])
+            return ["DC part"] * min(count, len(self._rows) + 1)
+        return {"TWO-TERMINAL DC": ["converter"] * 2, "VSC DC LINE": ["VSC converter"] * 2}.get(section, [])
+
+    def _check_label(self, section: str, end: Row) -> None:
+        """A missing or extra end shifts every later section. Where comments show it, no record may be misread."""
+        label = found[1].upper() if (found := _END_LABEL.search(end.text)) else section
+        if label != section and label in sections(self.version) and self.sections[section]:
+            if layout(label, self.version).names or layout(section, self.version).names:
+                raise Mistake(
+                    end.line,
+                    f"by its comment this line ends the {label} data, but in version {self.version} the {section} data "
+                    "stands here; check the version, and that every section before it ends with one line of 0",
+                )
+
+
+def _is_setting(row: Row) -> bool:
+    return row.fields[0][:1].isalpha() and not _is_quit(row)
+
+
+def _is_quit(row: Row) -> bool:
+    return row.fields[0] in ("Q", "q")
+
+
+def _is_end(row: Row, section: str) -> bool:
+    """Only a GNE record has rows that may start with 0."""
+    return row.fields[0] == "0" and (section != "GNE" or len(row.fields) == 1)

@@ -1,0 +1,98 @@
+"""The rows of a RAW file, with their fields by name."""
+
+from dataclasses import dataclass
+
+from gridloop.common.errors import InputError
+from gridloop.grid.readers.fields import number, split, word
+from gridloop.grid.readers.raw.layouts import COMPLETE, LABELS, QUOTED, layout
+
+LARGEST = 1e20  # beyond any real figure, and far enough from overflow
+
+
+class Mistake(Exception):
+    """In one line of the file. The message says how to mend it."""
+
+    def __init__(self, line: int, message: str) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+def refusal(file: str, mistakes: list[Mistake]) -> InputError:
+    return InputError(*(f"{file}: line {one.line}: {one}" for one in sorted(mistakes, key=lambda one: one.line)))
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line's fields as they stand."""
+
+    line: int
+    fields: list[str]
+    text: str
+
+    @classmethod
+    def of(cls, line: int, text: str) -> "Row":
+        blank_first = [""] if text.lstrip().startswith(",") else []
+        return cls(line, blank_first + split(text)[0], text)
+
+
+class Fields:
+    """A row read by its layout. A blank or missing field gives its default."""
+
+    def __init__(self, row: Row, kind: str, version: int, strict: bool = False) -> None:
+        self.line, self.place, self.row, self._kind = row.line, f"line {row.line}", row, kind
+        self._names, self._defaults = layout(kind, version)
+        self._numbers: dict[str, float] = {}
+        self._texts: dict[str, str] = {}
+        for position, (name, field) in enumerate(zip(self._names, row.fields, strict=False), 1):
+            if name in LABELS or name in QUOTED:
+                self._texts[name] = field
+            elif (value := number(field)) is not None and abs(value) < LARGEST:
+                self._numbers[name] = value
+            elif field:
+                raise self.mistake(f"field {position} of this {kind} record, {name}, is {field}, and must be a number")
+        if number(title := self._texts.get("TITLE", "")) is not None and title[0] not in "'\"":
+            raise self.mistake(f"in version {version} this {kind} record has a quoted name where {title} stands")
+        if strict:
+            self._check_shape()
+
+    def __getitem__(self, name: str) -> float:
+        return self._numbers.get(name, self._defaults.get(name, 0.0))
+
+    def get(self, name: str, default: float) -> float:
+        return self._numbers.get(name, default)
+
+    def pair(self, real: str, imaginary: str) -> complex:
+        return complex(self[real], self[imaginary])
+
+    def label(self, name: str) -> str:
+        return word(self._texts.get(name, "")) or "1"
+
+    def required(self, name: str) -> float:
+        if name not in self._numbers:
+            raise self.mistake(f"this {self._kind} record needs its field {self._names.index(name) + 1}, {name}")
+        return self._numbers[name]
+
+    def positive(self, name: str, default: float | None = None) -> float:
+        if not (value := self[name] if default is None else self.get(name, default)) > 1 / LARGEST:
+            raise self.mistake(f"{name} of this {self._kind} record is {value:g}, and must be positive")
+        return value
+
+    def code(self, name: str, choices: range) -> int:
+        if (value := self[name]) != int(value) or int(value) not in choices:
+            allowed = f"a whole number from {choices[0]} to {choices[-1]}"
+            raise self.mistake(f"{name} of this {self._kind} record is {value:g}, and must be {allowed}")
+        return int(value)
+
+    @property
+    def in_service(self) -> bool:
+        return "STAT" not in self._names or self.code("STAT", range(2)) == 1
+
+    def _check_shape(self) -> None:
+        """For a file without a version: does the row look like this one's?"""
+        if self._kind in COMPLETE and any(self.row.fields[len(self._names) :]):
+            raise self.mistake(f"this {self._kind} record has more than {len(self._names)} fields")
+        if self._texts.get("RMIDNT", "")[:1] not in "'\"":
+            raise self.mistake(f"RMIDNT of this {self._kind} record must be in quotes")
+
+    def mistake(self, message: str) -> Mistake:
+        return Mistake(self.line, message)

@@ -1,0 +1,102 @@
+"""Settling which voltage each machine holds, so that no two pull against each other."""
+
+from dataclasses import replace
+
+from gridloop.common.errors import InputError
+from gridloop.common.graphs import components
+from gridloop.grid.equipment import BASE_MVA, Line, Regulation
+from gridloop.grid.readers.gaps import some
+from gridloop.grid.readers.static import JUMPER, Static, Unit, lacks_reactance
+
+
+def assign_regulation(static: Static, reactive_limits: bool) -> None:
+    """Give every unit its `regulation`. A plant follows its leading unit, and so do all that hold one bus."""
+    node = _joined(static, [line for line in static.lines if _is_jumper(line, static.system_base)])
+    units = _check_remote_buses(static, node) if reactive_limits else _hold_own_voltage(static)
+
+    def rank(unit: Unit) -> tuple[bool, bool]:
+        kind, (least, most) = static.buses[unit.bus].kind, unit.reactive_range
+        return kind != "slack", kind == "pq" or (reactive_limits and least == most)
+
+    plants, controls, settled, overruled = dict[int, Unit](), dict[int, Unit](), dict[str, Unit](), []
+    for unit in sorted(units, key=rank):
+        plant = plants.setdefault(node[unit.bus], unit)
+        control = controls.setdefault(node[_held(plant)], plant)
+        wish, given = (node[_held(unit)], unit.voltage), (node[_held(control)], control.voltage)
+        if wish != given and not rank(unit)[1]:
+            overruled.append(f"{unit.name} (follows {control.name})")
+        regulation = Regulation(
+            held_bus=None if _held(control) == unit.bus else _held(control),
+            plant=None if plant.bus == unit.bus else plant.bus,
+            contribution=plant.regulation.contribution,
+            greatest_power=unit.greatest_power,
+        )
+        if reactive_limits:
+            regulation = replace(regulation, reactive_range=_checked_range(static.file, unit))
+        settled[unit.name] = replace(unit, voltage=control.voltage, regulation=regulation)
+    static.units = [settled[unit.name] for unit in units]
+    if overruled:
+        static.notes.append(
+            f"Machines that act on one voltage cannot have different targets, so these give up theirs: {some(overruled)}"
+        )
+
+
+def _held(unit: Unit) -> int:
+    return unit.regulation.held_bus or unit.bus
+
+
+def _is_jumper(line: Line, system_base: float) -> bool:
+    """PSS/E's threshold is on the file's base."""
+    threshold = JUMPER * BASE_MVA / system_base
+    short = abs(line.r) <= threshold and (abs(line.x) <= threshold or lacks_reactance(line))
+    return short and line.tap == 1
+
+
+def _joined(static: Static, lines: list[Line]) -> dict[int, int]:
+    """For each bus, the lowest of those that `lines` join it to."""
+    neighbours: dict[int, list[int]] = {bus: [] for bus in static.buses}
+    for line in lines:
+        neighbours[line.start].append(line.end)
+        neighbours[line.end].append(line.start)
+    return {bus: part[0] for part in components(neighbours) for bus in part}
+
+
+def _checked_range(file: str, unit: Unit) -> tuple[float, float]:
+    least, most = unit.reactive_range
+    if not least <= most:
+        raise InputError(
+            f"{file}: {unit.place}: the least reactive power of machine {unit.name}, {least * BASE_MVA:g} Mvar, is above "
+            f"its most, {most * BASE_MVA:g}; correct them, or set plant.reactive_limits = false"
+        )
+    return least, most
+
+
+def _check_remote_buses(static: Static, node: dict[int, int]) -> list[Unit]:
+    """As in PSS/E, a slack bus neither holds another bus nor is held by one."""
+    island = _joined(static, static.lines)
+    slacks = {node[bus.number] for bus in static.buses.values() if bus.kind == "slack"}
+    units, homebound = [], []
+    for unit in static.units:
+        held = _held(unit)
+        cut_off = island.get(held) != island[unit.bus]
+        if cut_off or (node[held] != node[unit.bus] and slacks & {node[held], node[unit.bus]}):
+            homebound.append(unit.name)
+            unit = replace(unit, regulation=replace(unit.regulation, held_bus=None))
+        units.append(unit)
+    if homebound:
+        static.notes.append(
+            "A remote bus is cut off, or it or the machine's own is a slack bus, so these machines hold their own bus "
+            f"at their set-point: {some(homebound)}"
+        )
+    return units
+
+
+def _hold_own_voltage(static: Static) -> list[Unit]:
+    own = {
+        unit.name: replace(unit, voltage=static.buses[unit.bus].voltage or unit.voltage, regulation=Regulation())
+        for unit in static.units
+        if _held(unit) != unit.bus
+    }
+    if own:
+        static.notes.append(f"In place of a remote bus, these machines hold their own stored voltage: {some(own)}")
+    return [own.get(unit.name, unit) for unit in static.units]
