@@ -22,9 +22,11 @@ def add_generator(reading: Reading, record: Record) -> None:
         static.idle.add(name)
         reading.note("As in PSS/E, a machine at a bus of type 1 is left out; give the bus type 2 to keep it: {}", name)
         return
-    if row.pair("RT", "XT") or row["GTAP"] not in (0, 1):
+    if row.pair("RT", "XT"):
         problem = "a step-up transformer inside a generator's record is not supported"
         reading.gaps.append((row.place, problem, "it is left out"))
+    elif row["GTAP"] not in (0, 1):
+        reading.note("As in PSS/E, GTAP has no effect without a step-up impedance, at machine {}", name)
     if row.get("MBASE", 1) <= 0:
         reading.note("MBASE is not positive, and is taken as the system's base, for machine {}", name)
     if row["RMPCT"] <= 0:
