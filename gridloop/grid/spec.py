@@ -48,7 +48,7 @@ class CaseSpec(Spec):
     def load_case(self) -> Case:
         if isinstance(self.case, str):
             return builtin_case(self.case)
-        from gridloop.grid.readers.assemble import read_case  # powerio is slow to load
+        from gridloop.grid.readers.assemble import read_case  # a built-in case needs no reader
 
         dyr = self.dynamics if isinstance(self.dynamics, Path) else None
         return read_case(self.case, dyr, self.frequency, self.unsupported == "skip", self.reactive_limits)

@@ -67,20 +67,25 @@ def _buses(static: Static, machines: list[Machine]) -> tuple[Bus, ...]:
         neighbours[line.start].append(line.end)
         neighbours[line.end].append(line.start)
     sizes = {machine.bus: machine.base for machine in sorted(machines, key=lambda machine: machine.base)}
-    kinds, slacks = dict[int, str](), []
+    kinds, slacks, chosen = dict[int, str](), [], []
     for island in components(neighbours):
         if not (fed := [bus for bus in island if bus in sizes]):
-            load = sum(static.buses[bus].load.real for bus in island)
-            static.notes.append(f"No machine feeds bus {bus_list(island)}: left out, with {load:g} pu of load")
             continue
         declared = [bus for bus in fed if static.buses[bus].kind == "slack"]
         slacks.append(slack := max(declared or fed, key=sizes.__getitem__))
         if declared != [slack]:
-            static.notes.append(f"An island has {len(declared)} slack buses with machines, so bus {slack} is its slack")
+            chosen.append(slack)
         kinds |= {bus: "pv" if bus in sizes and static.buses[bus].kind != "pq" else "pq" for bus in island}
         kinds[slack] = "slack"
+    if unfed := sorted(set(static.buses) - set(kinds)):
+        load = sum(static.buses[bus].load.real for bus in unfed)
+        static.notes.append(
+            f"No machine feeds bus {some(bus_list(unfed).split(','))}: left out, with {load:g} pu of load"
+        )
+    if chosen:
+        static.notes.append(f"An island needs one slack bus with a machine, so this is its slack: bus {some(chosen)}")
     if len(slacks) > 1:
-        static.notes.append(f"The case is {len(slacks)} islands, around bus {', '.join(map(str, slacks))}")
+        static.notes.append(f"The case is {len(slacks)} islands, around bus {some(slacks)}")
     return tuple(replace(bus, kind=kinds[number]) for number, bus in static.buses.items() if number in kinds)
 
 

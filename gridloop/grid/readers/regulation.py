@@ -1,5 +1,6 @@
 """Settling which voltage each machine holds, so that no two pull against each other."""
 
+import math
 from dataclasses import replace
 
 from gridloop.common.errors import InputError
@@ -37,7 +38,7 @@ def assign_regulation(static: Static, reactive_limits: bool) -> None:
     static.units = [settled[unit.name] for unit in units]
     if overruled:
         static.notes.append(
-            f"Machines that act on one voltage cannot have different targets, so these give up theirs: {some(overruled)}"
+            f"Machines that act on one voltage share one target, so these give up their own: {some(overruled)}"
         )
 
 
@@ -63,10 +64,10 @@ def _joined(static: Static, lines: list[Line]) -> dict[int, int]:
 
 def _checked_range(file: str, unit: Unit) -> tuple[float, float]:
     least, most = unit.reactive_range
-    if not least <= most:
+    if not least <= most or least == math.inf or most == -math.inf:
         raise InputError(
-            f"{file}: {unit.place}: the least reactive power of machine {unit.name}, {least * BASE_MVA:g} Mvar, is above "
-            f"its most, {most * BASE_MVA:g}; correct them, or set plant.reactive_limits = false"
+            f"{file}: {unit.place}: the least reactive power of machine {unit.name}, {least * BASE_MVA:g} Mvar, is "
+            f"above its most, {most * BASE_MVA:g}; correct them, or set plant.reactive_limits = false"
         )
     return least, most
 
@@ -85,8 +86,8 @@ def _check_remote_buses(static: Static, node: dict[int, int]) -> list[Unit]:
         units.append(unit)
     if homebound:
         static.notes.append(
-            "A remote bus is cut off, or it or the machine's own is a slack bus, so these machines hold their own bus "
-            f"at their set-point: {some(homebound)}"
+            "A remote bus is missing or cut off, or it or the machine's own is a slack bus, so these machines hold "
+            f"their own bus at their set-point: {some(homebound)}"
         )
     return units
 

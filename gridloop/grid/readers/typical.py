@@ -29,7 +29,7 @@ ASSUMPTIONS = [
     "  A machine that can give no active power has no governor",
     "  A rating is the file's, where that differs from the system base and covers the output; otherwise it covers the "
     f"machine's limits and output at power factor {POWER_FACTOR}",
-    f"  In the power flow a machine holds its voltage only from {REACTIVE[0]} to {REACTIVE[1]} of its rating in Mvar",
+    f"  In the power flow a machine's reactive range is cut to {REACTIVE[0]} to {REACTIVE[1]} of its rating",
 ]
 
 

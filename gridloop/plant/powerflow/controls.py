@@ -63,7 +63,7 @@ class Controls:
         return reactive, parts * plant_parts[self.machines.group]
 
     def holding_sides(self) -> Ints:
-        return self.fixed.astype(np.int64)
+        return np.where(self.fixed, 1, 0)
 
     def stored_sides(self, magnitudes: Floats) -> Ints:
         """Where a stored solution has a control at a limit, and its voltage off the set-point to match."""

@@ -29,7 +29,8 @@ class Point(NamedTuple):
 
     @property
     def voltage(self) -> Phasors:
-        return self.magnitudes * np.exp(1j * self.angles)
+        voltage: Phasors = self.magnitudes * np.exp(1j * self.angles)
+        return voltage
 
 
 class Newton:

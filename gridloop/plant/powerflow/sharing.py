@@ -31,9 +31,9 @@ class Sharing:
         """
         free = np.ones(len(values), dtype=bool)
         parts = self._parts(self.weight)
-        while (excess := (values - (allowed := values.clip(self.least, self.most))) * free).any():
+        while (excess := np.where(free, values - (allowed := values.clip(self.least, self.most)), 0.0)).any():
             # Only members on the side of the net excess are sure to end at their limit; the rest may come back.
-            pinned = (excess != 0) & (np.sign(excess) * self.total(excess)[self.group] >= 0)
+            pinned = (excess != 0) & ~(np.sign(excess) * self.total(excess)[self.group] < 0)
             free &= ~pinned
             has_room = self.total(self.weight * free)[self.group] > 0
             parts = self._parts(self.weight * (free | ~has_room))

@@ -1,5 +1,6 @@
 """The power-flow data of a PSS/E RAW file."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +17,9 @@ from gridloop.grid.readers.raw.layouts import NEWEST, OLDEST_STATED, SHAPES
 from gridloop.grid.readers.raw.reading import Reading
 from gridloop.grid.readers.raw.records import Record, Records
 from gridloop.grid.readers.raw.rows import Fields, Mistake, Row, refusal
+from gridloop.grid.readers.raw.substations import check_substations
 from gridloop.grid.readers.raw.transformers import add_transformer
+from gridloop.grid.readers.raw.vsc import add_facts_device, add_held_reactive_power, add_vsc_line
 from gridloop.grid.readers.static import Static
 
 
@@ -62,6 +65,8 @@ def _read(file: str, header: Fields, records: Records) -> Reading:
     if not reading.mistakes:  # else every later record might repeat them
         for section, read in _READERS.items():
             reading.each(section, read)
+        add_held_reactive_power(reading)
+        check_substations(reading)
     return reading
 
 
@@ -88,7 +93,7 @@ def _unsupported(what: str, status: str | None, reading: Reading, record: Record
         reading.gaps.append((record[0].place, f"{what} are not supported", "they are left out"))
 
 
-_READERS = {
+_READERS: dict[str, Callable[[Reading, Record], None]] = {
     "LOAD": add_load,
     "FIXED SHUNT": add_fixed_shunt,
     "SWITCHED SHUNT": add_switched_shunt,
@@ -97,8 +102,8 @@ _READERS = {
     "TRANSFORMER": add_transformer,
     "GENERATOR": add_generator,
     "TWO-TERMINAL DC": add_dc_line,
-    "VSC DC LINE": partial(_unsupported, "VSC lines", "MDC"),
-    "FACTS DEVICE": partial(_unsupported, "FACTS devices", "MODE"),
+    "VSC DC LINE": add_vsc_line,
+    "FACTS DEVICE": add_facts_device,
     "VOLTAGE DROOP CONTROL": partial(_unsupported, "voltage droop controls", "STAT"),
     "MULTI-TERMINAL DC": partial(_unsupported, "multi-terminal DC lines", "MDC"),
     "INDUCTION MACHINE": partial(_unsupported, "induction machines", "STAT"),

@@ -9,36 +9,53 @@ from gridloop.grid.readers.raw.reading import Reading
 from gridloop.grid.readers.raw.records import Record
 from gridloop.grid.readers.raw.rows import LARGEST, Fields
 
-RATIOS = (0.5, 1.5)  # a table that reaches beyond these is one of angles
+RATIOS = (0.0, 2.0)  # a table that reaches either of these is one of angles
+
+Points = list[tuple[float, complex]]
 
 
 def add_table(reading: Reading, record: Record) -> None:
-    first, figures = record[0], []
-    for row in record:
-        for field in row.row.fields:
-            if (value := number(field or "0")) is None or abs(value) > LARGEST:
-                raise row.mistake(f"{field} in this IMPEDANCE CORRECTION record must be a number")
-            figures.append(value)
-    width = 3 if reading.records.version >= 34 else 2  # newer factors are complex
-    listed = [(figures[at], complex(*figures[at + 1 : at + width])) for at in range(1, len(figures), width)]
-    points = list(takewhile(lambda point: point[1], listed))  # a factor of 0 ends the table
-    if figures[0] in reading.tables:
-        raise first.mistake(f"there is already an impedance correction table {figures[0]:g}; keep one")
-    reading.tables[figures[0]] = points
+    first = record[0]
+    table, *figures = (_figure(row, field) for row in record for field in row.row.fields)
+    if table in reading.tables:
+        raise first.mistake(f"there is already an impedance correction table {table:g}; keep one")
+    pairs, triples = _points(figures, 2), _points(figures, 3)
+    is_complex = reading.records.version >= 34
+    if is_complex and len(pairs) > 1 and _rise(pairs) and not any(figures[2 * len(pairs) :]):
+        raise first.mistake(
+            "this table reads as pairs, but from version 34 each point has three figures; give each factor its "
+            "imaginary part, and end the table with 0, 0, 0"
+        )
+    reading.tables[table] = triples if is_complex else pairs
 
 
 def correction(reading: Reading, row: Fields, ratio: float, angle: float) -> complex:
     """The factor on the impedance of a winding, whose `row` may name a table."""
     if not (table := row["TAB"]):
         return 1
-    if table not in reading.tables:
+    if (points := reading.tables.get(table)) is None:
         problem = f"there is no impedance correction table {table:g}"
         reading.gaps.append((row.place, problem, "the impedance stays uncorrected"))
         return 1
-    settings = [setting for setting, _ in reading.tables[table]]
-    if not settings or any(later <= earlier for earlier, later in pairwise(settings)):
+    if not points or not _rise(points):
         raise row.mistake(f"impedance correction table {table:g} needs points whose ratios or angles rise")
-    setting = ratio if RATIOS[0] <= settings[0] and settings[-1] <= RATIOS[1] else angle
+    settings, factors = zip(*points, strict=True)
+    setting = ratio if RATIOS[0] < settings[0] and settings[-1] < RATIOS[1] else angle
     if not settings[0] <= setting <= settings[-1]:
         reading.note("A transformer is beyond its correction table, and takes the nearest factor: {}", row.place)
-    return complex(np.interp(setting, settings, [factor for _, factor in reading.tables[table]]))
+    return complex(np.interp(setting, settings, factors))
+
+
+def _figure(row: Fields, field: str) -> float:
+    if (value := number(field or "0")) is None or abs(value) > LARGEST:
+        raise row.mistake(f"{field} in this IMPEDANCE CORRECTION record must be a number")
+    return value
+
+
+def _points(figures: list[float], width: int) -> Points:
+    listed = ((figures[at], complex(*figures[at + 1 : at + width])) for at in range(0, len(figures), width))
+    return list(takewhile(lambda point: point[1], listed))  # a factor of 0 ends the table
+
+
+def _rise(points: Points) -> bool:
+    return all(earlier[0] < later[0] for earlier, later in pairwise(points))

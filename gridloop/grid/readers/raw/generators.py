@@ -1,7 +1,5 @@
 """Generators, still without dynamics."""
 
-import math
-
 from gridloop.grid.equipment import BASE_MVA, Regulation
 from gridloop.grid.readers.raw.reading import Reading
 from gridloop.grid.readers.raw.records import Record
@@ -31,7 +29,7 @@ def add_generator(reading: Reading, record: Record) -> None:
         reading.note("MBASE is not positive, and is taken as the system's base, for machine {}", name)
     if row["RMPCT"] <= 0:
         reading.note("RMPCT is not positive, and is taken as 100, for machine {}", name)
-    held = reading.bus(row, "IREG") if row["IREG"] else bus
+    held = int(abs(row["IREG"])) or bus
     least, most = _reactive_range(row)
     unit = Unit(
         name,
@@ -57,7 +55,5 @@ def _reactive_range(row: Fields) -> tuple[float, float]:
         return row["QB"], row["QT"]
     if mode == 4:
         return row["QG"], row["QG"]
-    if not 0 < abs(factor := row["WPF"]) <= 1:
-        raise row.mistake(f"the power factor WPF is {factor:g}, and must lie between -1 and 1, but not at 0")
-    reactive = row["PG"] * math.sqrt(1 - factor**2) / factor
+    reactive = row["PG"] * row.reactive_ratio("WPF")
     return (reactive, reactive) if mode == 3 else (-abs(reactive), abs(reactive))

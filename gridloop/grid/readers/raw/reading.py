@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 from gridloop.common.spec import bus_list
 from gridloop.grid.equipment import BASE_MVA
@@ -10,6 +11,15 @@ from gridloop.grid.readers.gaps import some
 from gridloop.grid.readers.raw.records import Record, Records
 from gridloop.grid.readers.raw.rows import Fields, Mistake
 from gridloop.grid.readers.static import Static
+
+
+class VoltageHolder(NamedTuple):
+    """A converter whose reactive power is still to be found."""
+
+    row: Fields
+    bus: int
+    set_point: float
+    reactive_range: tuple[float, float]  # Mvar
 
 
 class Reading:
@@ -23,6 +33,7 @@ class Reading:
         self.machine_lines: dict[str, int] = {}
         self.tables: dict[float, list[tuple[float, complex]]] = {}  # of impedance corrections
         self.stars: list[int] = []  # the buses added for three-winding transformers
+        self.voltage_holders: list[VoltageHolder] = []
         self.impedance_scale = BASE_MVA / static.system_base
         self._idle = Counter[str]()
         self._noted: dict[str, dict[object, None]] = {}

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict, deque
+from itertools import takewhile
 
 from gridloop.grid.readers.fields import number
 from gridloop.grid.readers.raw.layouts import layout, sections
@@ -34,7 +35,7 @@ class Records:
             rows.popleft()  # the system-wide data of newer versions, and its end
         for position, name in enumerate(names):
             if name == "SUBSTATION":
-                self.substation_rows = [row for row in rows if not _is_quit(row)]
+                self.substation_rows = list(takewhile(lambda row: not _is_quit(row), rows))
                 return
             if not rows and _NEEDED.isdisjoint(names[position:]):
                 return
@@ -43,9 +44,8 @@ class Records:
                     return
                 self._add(name, row)
             self._check_label(name, row)
-        if extra := next((row for row in rows if row.fields[0] != "0"), None):
-            if not _is_quit(extra):
-                raise Mistake(extra.line, f"version {self.version} has no more sections; check the version on line 1")
+        if (extra := next((row for row in rows if row.fields[0] != "0"), None)) and not _is_quit(extra):
+            raise Mistake(extra.line, f"version {self.version} has no more sections; check the version on line 1")
 
     def _next(self, section: str) -> Row:
         if not self._rows:
@@ -55,7 +55,7 @@ class Records:
     def _add(self, section: str, first: Row) -> None:
         rows = [(section, first), *((kind, self._next(section)) for kind in self._further_rows(section, first))]
         if section == "IMPEDANCE CORRECTION" and self.version >= 34:
-            while self._rows and len(self._rows[0].fields) % 3 == 0:  # a new table has its number in front
+            while self._rows and _continues_table(self._rows[0]):
                 rows.append((section, self._rows.popleft()))
         try:
             self.sections[section].append([Fields(row, kind, self.version, self._strict) for kind, row in rows])
@@ -75,17 +75,22 @@ class Records:
     def _check_label(self, section: str, end: Row) -> None:
         """A missing or extra end shifts every later section. Where comments show it, no record may be misread."""
         label = found[1].upper() if (found := _END_LABEL.search(end.text)) else section
-        if label != section and label in sections(self.version) and self.sections[section]:
-            if layout(label, self.version).names or layout(section, self.version).names:
-                raise Mistake(
-                    end.line,
-                    f"by its comment this line ends the {label} data, but in version {self.version} the {section} data "
-                    "stands here; check the version, and that every section before it ends with one line of 0",
-                )
+        has_physics = layout(label, self.version).names or layout(section, self.version).names
+        if label != section and label in sections(self.version) and self.sections[section] and has_physics:
+            raise Mistake(
+                end.line,
+                f"by its comment this line ends the {label} data, but in version {self.version} the {section} data "
+                "stands here; check the version, and that every section before it ends with one line of 0",
+            )
 
 
 def _is_setting(row: Row) -> bool:
     return row.fields[0][:1].isalpha() and not _is_quit(row)
+
+
+def _continues_table(row: Row) -> bool:
+    """A new table has its number in front of its points of three figures."""
+    return not ((row.fields[0].isdigit() and len(row.fields) % 3 == 1) or _is_quit(row))
 
 
 def _is_quit(row: Row) -> bool:

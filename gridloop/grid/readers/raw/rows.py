@@ -1,5 +1,6 @@
 """The rows of a RAW file, with their fields by name."""
 
+import math
 from dataclasses import dataclass
 
 from gridloop.common.errors import InputError
@@ -76,6 +77,12 @@ class Fields:
         if not (value := self[name] if default is None else self.get(name, default)) > 1 / LARGEST:
             raise self.mistake(f"{name} of this {self._kind} record is {value:g}, and must be positive")
         return value
+
+    def reactive_ratio(self, name: str) -> float:
+        """Reactive per active power, from a power factor whose sign it keeps."""
+        if not 1e-6 < abs(factor := self[name]) <= 1:
+            raise self.mistake(f"the power factor {name} is {factor:g}, and must lie between -1 and 1, but not at 0")
+        return math.sqrt(1 - factor**2) / factor
 
     def code(self, name: str, choices: range) -> int:
         if (value := self[name]) != int(value) or int(value) not in choices:

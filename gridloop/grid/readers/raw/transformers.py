@@ -73,6 +73,9 @@ def _nominal(reading: Reading, winding: Fields, bus: int) -> float:
 def _ratio(reading: Reading, head: Fields, winding: Fields, bus: int) -> float:
     """Per unit of the bus's base voltage. CW 1 gives it so, 2 in kV, and 3 per unit of the winding's rating."""
     code = head.code("CW", range(1, 4))
+    if winding.get("WINDV", 1) == 0:  # as MATPOWER writes a phase shifter
+        reading.note("A winding's ratio WINDV is 0, and is taken as 1 pu: {}", winding.place)
+        return 1.0
     if code == 2:
         kv = _base_voltage(reading, winding, bus)
         return winding.positive("WINDV", kv) / kv

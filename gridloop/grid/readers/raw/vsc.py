@@ -1,0 +1,95 @@
+"""Voltage-source converters, of DC lines and of static compensators, as fixed loads. Units are kV, kA and MW.
+
+A file does not store the reactive power of one that holds a voltage. In a solved file it is what its bus lacks.
+"""
+
+import cmath
+import math
+
+from gridloop.grid.equipment import BASE_MVA
+from gridloop.grid.readers.raw.dc import AS_LOADS, line_current
+from gridloop.grid.readers.raw.reading import Reading, VoltageHolder
+from gridloop.grid.readers.raw.records import Record
+from gridloop.grid.readers.raw.rows import Fields
+from gridloop.grid.readers.static import Static
+
+BALANCED = 2.0  # MW or Mvar; what the rounding of stored voltages may leave
+AT_SET_POINT = 1e-3  # pu
+UNSOLVED = "a converter holds a voltage, and the stored voltages do not show its reactive power"
+
+
+def add_vsc_line(reading: Reading, record: Record) -> None:
+    head, *converters = record
+    buses = [reading.bus(row, "I") for row in converters]
+    types = [row.code("TYPE", range(3)) for row in converters]
+    if not reading.serves("DC lines", head.code("MDC", range(2)) == 1 and all(types), *buses):
+        return
+    if types[0] == types[1]:
+        raise head.mistake("one converter of a VSC line must hold the DC voltage (TYPE 1), and one the power (TYPE 2)")
+    holder, sender = converters if types[0] == 1 else converters[::-1]
+    voltage, current = holder.positive("DCSET"), 0.0  # towards the holder
+    for _ in range(10):  # the sender's loss depends a little on the current
+        current = line_current(head, -sender["DCSET"] - _loss(sender, current), voltage, head["RDC"])
+    for row, power in ((sender, -sender["DCSET"]), (holder, _loss(holder, current) - voltage * current)):
+        bus, reactive = reading.bus(row, "I"), 0.0
+        if row.code("MODE", range(1, 3)) == 1:
+            reading.voltage_holders.append(VoltageHolder(row, bus, row["ACSET"], (row["MINQ"], row["MAXQ"])))
+        else:
+            reactive = min(max(power * row.reactive_ratio("ACSET"), -row["MAXQ"]), -row["MINQ"])
+        reading.static.add_load(bus, complex(power, reactive) / BASE_MVA)
+    reading.note(AS_LOADS, f"{buses[0]}-{buses[1]} ({abs(sender['DCSET']):.0f} MW)")
+
+
+def _loss(converter: Fields, current: float) -> float:
+    return max(converter["ALOSS"] / 1000 + converter["BLOSS"] * abs(current), converter["MINLOSS"] / 1000)
+
+
+def add_facts_device(reading: Reading, record: Record) -> None:
+    (row,) = record
+    if not reading.serves("FACTS devices", row["MODE"] != 0, bus := reading.bus(row, "I")):
+        return
+    if row["J"]:
+        reading.gaps.append((row.place, "a FACTS device in series is not supported", "it is left out"))
+    else:
+        most = row["SHMX"] * reading.static.buses[bus].voltage  # it limits the current
+        reading.voltage_holders.append(VoltageHolder(row, bus, row["VSET"], (-most, most)))
+
+
+def add_held_reactive_power(reading: Reading) -> None:
+    """Once all else is in place. Nothing is taken from stored voltages that do not solve the converter's bus."""
+    static = reading.static
+    for row, bus, set_point, (least, most) in reading.voltage_holders:
+        lack = _lack(static, bus) * BASE_MVA
+        error = static.buses.get(int(row["REMOT"]), static.buses[bus]).voltage - set_point
+        settled = abs(error) < AT_SET_POINT or abs(lack.imag - (least if error > 0 else most)) < BALANCED
+        solved = len({one.angle for one in static.buses.values()}) > 1 and abs(lack.real) < BALANCED
+        if solved and settled and least - BALANCED < lack.imag < most + BALANCED:
+            static.add_load(bus, -1j * lack.imag / BASE_MVA)
+            reading.note(
+                "Converters that hold a voltage give their reactive power of the stored solution, as a fixed load: {}",
+                f"bus {bus} ({lack.imag:.0f} Mvar)",
+            )
+        else:
+            reading.gaps.append((row.place, UNSOLVED, "it gives none"))
+
+
+def _lack(static: Static, number: int) -> complex:
+    """The power that a bus needs to balance at the stored voltages."""
+
+    def phasor(bus: int) -> complex:
+        return cmath.rect(static.buses[bus].voltage, math.radians(static.buses[bus].angle))
+
+    current = static.buses[number].shunt * phasor(number)
+    for line in static.lines:
+        if number in (line.start, line.end):
+            if not line.x:
+                return complex(math.inf)  # its flow does not show in the voltages
+            tap = cmath.rect(line.tap, math.radians(line.shift))
+            start, end = phasor(line.start) / tap, phasor(line.end)
+            through = (start - end) / complex(line.r, line.x)
+            if number == line.start:
+                current += (through + 0.5j * line.b * start) / tap.conjugate() + line.shunts[0] * phasor(number)
+            else:
+                current += (0.5j * line.b + line.shunts[1]) * end - through
+    generated = sum(unit.power for unit in static.units if unit.bus == number)
+    return phasor(number) * current.conjugate() + static.buses[number].load - generated
