@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from gridloop.common.errors import InputError, some_of
+from gridloop.common.errors import InputError
 from gridloop.common.text import read_text
 from gridloop.grid.dynamics.model import DynamicModel
 from gridloop.grid.machine import Record
 from gridloop.grid.readers.fields import MAX_MEGABYTES, QUOTES, number, split, word
-from gridloop.grid.readers.gaps import Gaps
+from gridloop.grid.readers.gaps import Gaps, some
 from gridloop.grid.readers.static import Static
 
 INFINITE_INERTIA = 1e7  # s
@@ -63,9 +63,9 @@ def read_dyr(path: Path, static: Static, gaps: Gaps, models: Models) -> Records:
     if problems:
         raise InputError(*problems)
     if idle:
-        static.notes.append(f"{file}: line {some_of(idle)}: the machine is out of service, so its record is left out")
+        static.notes.append(f"{file}: line {some(idle)}: the machine is out of service, so its record is left out")
     if events:
-        static.notes.append(f"{file}: line {some_of(events)}: another program's event is left out; see [[events]]")
+        static.notes.append(f"{file}: line {some(events)}: another program's event is left out; see [[events]]")
     return found
 
 

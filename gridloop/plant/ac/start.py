@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import cast
 
-from gridloop.common.errors import InputError, some_of
+from gridloop.common.errors import InputError
 from gridloop.common.tracebacks import users_traceback
 from gridloop.grid.case import Case
 from gridloop.grid.dynamics import MODELS
@@ -18,6 +18,7 @@ from gridloop.grid.dynamics.model import STEPS, DynamicModel
 from gridloop.grid.dynamics.signals import Signals, State
 from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Machine, Record
+from gridloop.grid.readers.gaps import some
 from gridloop.plant.ac.meters import Site, site_of
 from gridloop.plant.network import Phasors, network_of
 from gridloop.plant.powerflow import power_flow
@@ -85,7 +86,7 @@ def start(case: Case) -> Start:
     for unit, model in models:
         for assumption in model.assumptions:
             assumed.setdefault(f"{type(model).__name__}: {assumption}", []).append(unit.machine.name)
-    notes = [f"{assumption} (machine {some_of(names)})" for assumption, names in assumed.items()]
+    notes = [f"{assumption} (machine {some(names)})" for assumption, names in assumed.items()]
     return Start(units, [*notes, *(f"{breach}; the limit is moved there" for breach in breaches), *moving])
 
 
