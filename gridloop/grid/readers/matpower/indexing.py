@@ -36,7 +36,7 @@ def read(array: Matrix, index: Index, budget: Budget) -> Matrix:
 
 
 def assign(array: Matrix, index: Index, value: Matrix, budget: Budget) -> Matrix:
-    """In place, unless the matrix has to grow or to change from truth values to numbers."""
+    """In place, unless the matrix has to grow."""
     sizes = extents(array, len(index))
     if array.shape == (0, 0) and len(index) == 2:  # here a colon takes its length from the value
         sizes = value.shape if index[0] is index[1] or 1 not in value.shape else _spread(index, value)
@@ -46,11 +46,12 @@ def assign(array: Matrix, index: Index, value: Matrix, budget: Budget) -> Matrix
     if value.size != 1 and lengths != [n for n in counts if n != 1]:
         room = "-by-".join(map(str, counts))
         raise Refusal(f"a {dimensions(value)} matrix does not fit into {room} elements; make the sizes agree")
-    kind = value.dtype if array.shape == (0, 0) else np.result_type(array, value)
+    if array.dtype == bool and not ((value == 0) | (value == 1)).all():
+        raise Refusal("a matrix of truth values cannot hold this number; convert it with double first")
     shape = _grown(array, [int(one.max(initial=-1)) + 1 for one in places])
-    if shape != array.shape or kind != array.dtype:
+    if shape != array.shape:
         budget.reserve(*shape)
-        old, array = array, np.zeros(shape, kind)
+        old, array = array, np.zeros(shape, array.dtype)
         if old.size:
             array[: old.shape[0], : old.shape[1]] = old
     if len(index) == 2:

@@ -109,7 +109,7 @@ class _Interpreter:
                 raise Refusal(f"{parent} is not a structure, so it has no fields; check the name")
             holder = inner
         if statement.indices is not None:
-            array = matrix(holder.get(name, np.zeros((0, 0))))
+            array = matrix(holder[name] if name in holder else np.zeros((0, 0), matrix(value).dtype))
             index = self._index(array, statement.indices)
             if isinstance(statement.value, Brackets) and not (statement.value.rows or statement.value.is_cell):
                 value = indexing.delete(array, index, self._budget)

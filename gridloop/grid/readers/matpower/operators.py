@@ -24,7 +24,7 @@ COMPLEX = "the result is a complex number, which a case cannot hold; check the s
 
 
 def _power(base: Matrix, exponent: Matrix) -> Matrix:
-    if ((base < 0) & (exponent > np.floor(exponent))).any():
+    if ((base < 0) & (exponent % 1 != 0)).any():
         raise Refusal(COMPLEX)
     return np.asarray(base**exponent)
 

@@ -48,11 +48,16 @@ class _StatementParser(ExpressionParser):
 
     def _names(self) -> list[str]:
         """From after the opening bracket. A `~` drops its value, as it names nothing that can be read."""
-        names = [self.expect("name", "~").text]
+        names = [self._target("~")]
         while not self.take("]"):
             self.take(",")
-            names.append(self.expect("name", "~").text)
+            names.append(self._target("~"))
         return names
+
+    def _target(self, *others: str) -> str:
+        if self._at("Inf", "inf", "NaN", "nan"):  # plain rows are read without looking at the variables
+            raise Refusal(f"{self.next.text} is a number; give the variable another name", self.next.line)
+        return self.expect("name", *others).text
 
     def _block(self) -> list[Statement]:
         body = []
@@ -72,7 +77,7 @@ class _StatementParser(ExpressionParser):
             names = self._names()
             self.expect("=")
             return Unpacking(names, self.expression(), line)
-        path = [self.expect("name").text]
+        path = [self._target()]
         while self.take("."):
             path.append(self.expect("name").text)
         index = self.arguments() if self.take("(") else None

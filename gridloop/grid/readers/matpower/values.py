@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 MAX_DEPTH = 32  # of brackets, conditions and structures
 MAX_ELEMENTS = 5_000_000  # in one matrix; the tables of 30,000 buses have under a million
 MAX_WORK = 50_000_000  # in elements made or read, which bounds both time and memory
-STEP = 100  # the work that any one operation counts for
+STEP = 40  # the work that any one operation counts for
 
 SAVE_PLAIN = "write out the numbers, or save the case again with MATPOWER's savecase"
 
