@@ -118,7 +118,9 @@ class _Scanner:
         apart = after_value and spaced and self._inside("[{")
         if word == '"' or (word == "'" and (apart or not after_value)):
             kind, word = "text", self._quoted(word)
-        is_sign = kind in ("+", "-") and not self.text.startswith((" ", "\t", "..."), self.position)
+        is_sign = kind in ("+", "-") and not self.text.startswith((" ", "\t"), self.position)
+        if apart and is_sign and self.text.startswith("...", self.position):
+            raise Refusal(f"{kind}... may be a sign or an operator; put a space before the dots", self.line)
         if apart and (kind in _VALUE_STARTS or is_sign):
             self.tokens.append(Token(",", ",", self.line))
         self.tokens.append(token := Token(kind, word, self.line))
