@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gridloop import design, toolkit
+    from gridloop import design, models, toolkit
     from gridloop.agents.agent import Agent
     from gridloop.agents.tick import Tick
     from gridloop.api import run
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from gridloop.results.run import Run, load
 
 __version__ = "0.2.0"
-__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "design", "load", "run", "toolkit"]
+__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "design", "load", "models", "run", "toolkit"]
 
 _HOMES = {
     "Agent": "agents.agent",
@@ -27,7 +27,7 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     # Imported on demand, so that an agent host never pays for the solvers or for pyarrow.
-    if name in ("design", "toolkit"):
+    if name in ("design", "models", "toolkit"):
         return import_module(f"gridloop.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'gridloop' has no attribute {name!r}")

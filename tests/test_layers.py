@@ -7,7 +7,18 @@ import gridloop
 
 PACKAGE = Path(gridloop.__file__).parent
 LAYERS = [
-    *("cli", "api design", "studies", "live gateways", "runtime", "core", "laws", "toolkit", "results", "scenarios"),
+    *(
+        "cli",
+        "api design models",
+        "studies",
+        "live gateways",
+        "runtime",
+        "core",
+        "laws",
+        "toolkit",
+        "results",
+        "scenarios",
+    ),
     *("plant agents links broker", "grid", "common"),
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}

@@ -8,12 +8,12 @@ from pydantic import ConfigDict, PlainValidator, SerializeAsAny, ValidationInfo
 
 from gridloop.agents.agent import Agent
 from gridloop.agents.by_bus import by_bus_type
-from gridloop.agents.code import load_class
 from gridloop.agents.graphs import Graph, describe_pieces, neighbours_in
 from gridloop.agents.group import Group, Kinded, Placement
 from gridloop.agents.parameters import Parameter, default_files, given_keys, parameters_of, table_class
 from gridloop.agents.setting import Setting
 from gridloop.agents.tick import COORDINATOR, Address
+from gridloop.common.code import load_class
 from gridloop.common.errors import InputError
 from gridloop.common.graphs import components
 from gridloop.common.spec import Buses, Period, bus_list, context_of

@@ -6,11 +6,11 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, ValidationInfo
 
 from gridloop.agents.agent import Agent
-from gridloop.agents.code import Code
 from gridloop.agents.custom import CustomGroup
 from gridloop.agents.fmu_instance import FmuFile, FmuInstance
 from gridloop.agents.setting import Setting
 from gridloop.agents.tick import COORDINATOR, MEASUREMENTS, Tick
+from gridloop.common.code import Code
 from gridloop.common.errors import InputError, suggest
 from gridloop.common.spec import Spec, context_of, input_file
 

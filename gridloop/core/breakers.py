@@ -9,15 +9,15 @@ from collections.abc import Iterable
 from gridloop.agents.tick import Breakers
 from gridloop.common.ticks import ticks
 from gridloop.grid.case import Case
-from gridloop.plant.events import GeneratorTrip, LineTrip, Trip
+from gridloop.plant.events import GeneratorTrip, LineClose, LineTrip, Switching
 
 _ALL_CLOSED = Breakers()
 
 
 class BreakerLog:
-    def __init__(self, case: Case, trips: Iterable[Trip], step: float) -> None:
+    def __init__(self, case: Case, trips: Iterable[Switching], step: float) -> None:
         self._case, self._step = case, step
-        self._tripped_at: dict[str, int] = {}  # by the name of a line or machine
+        self._switched: dict[str, list[int]] = defaultdict(list)  # by name, the ticks at which it opens or closes
         self._changes: dict[int, list[tuple[int, Breakers]]] = {}  # by bus, each with the tick of its trip
         self._lines: dict[int, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
         self._ends = {line.name: (line.start, line.end) for line in case.lines}
@@ -27,15 +27,15 @@ class BreakerLog:
         for trip in trips:
             self.add(trip)
 
-    def add(self, trip: Trip) -> None:
-        if isinstance(trip, LineTrip):
+    def add(self, trip: Switching) -> None:
+        if isinstance(trip, LineTrip | LineClose):
             name, buses = trip.line, list(self._ends[trip.line])
         else:
             assert isinstance(trip, GeneratorTrip)
             name, buses = trip.machine, [one.bus for one in self._case.machines if one.name == trip.machine]
-        self._tripped_at[name] = ticks(trip.time, self._step)
+        self._switched[name].append(when := ticks(trip.time, self._step))
         for bus in buses:
-            times = {self._tripped_at[name], *(tick for tick, _ in self._changes.get(bus, ()))}
+            times = {when, *(tick for tick, _ in self._changes.get(bus, ()))}
             self._changes[bus] = [(tick, self._after(bus, tick)) for tick in sorted(times, reverse=True)]
 
     def measured(self, bus: int | None, tick: int) -> Breakers:
@@ -46,7 +46,7 @@ class BreakerLog:
 
     def _after(self, bus: int, tick: int) -> Breakers:
         def is_out(name: str) -> bool:
-            return self._tripped_at.get(name, tick + 1) <= tick
+            return sum(when <= tick for when in self._switched.get(name, ())) % 2 == 1
 
         lines = sorted(other for other, names in self._lines[bus].items() if all(map(is_out, names)))
         return Breakers(

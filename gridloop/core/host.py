@@ -30,7 +30,7 @@ from gridloop.core.hosted_agent import HostedAgent
 from gridloop.core.mail import Incoming, LateMail, Sorter, framed, neighbours_of
 from gridloop.links.spec import LinkEvent
 from gridloop.links.transit import Counts
-from gridloop.plant.events import Trip
+from gridloop.plant.events import Switching
 from gridloop.scenarios.loader import parse_event
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
@@ -57,7 +57,7 @@ class Host:
         self.transport: dict[str, int] = defaultdict(int)
         self._scenario = scenario
         self._step_seconds = scenario.plant.step
-        self._breakers = BreakerLog(scenario.case, scenario.events_of(Trip), scenario.plant.step)
+        self._breakers = BreakerLog(scenario.case, scenario.events_of(Switching), scenario.plant.step)
         self._seats, self._awaiter = seats, Awaiter()
         self._hosted = {
             index: HostedAgent(seats[index], scenario, self._breakers, self._awaiter) for index in sorted(agents)
@@ -154,7 +154,7 @@ class Host:
         event = parse_event(self._scenario, data)
         if isinstance(event, AgentEvent):
             self._events.add(event)
-        elif isinstance(event, Trip):
+        elif isinstance(event, Switching):
             self._breakers.add(event)
         elif isinstance(event, LinkEvent):
             for incoming in self._incoming.values():

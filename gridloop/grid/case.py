@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from gridloop.common.graphs import components
 from gridloop.grid.equipment import BASE_MVA, Bus, Line
 from gridloop.grid.machine import Machine
 
@@ -63,6 +64,13 @@ class Case:
             if ranges := [machine.headroom for machine in machines if machine.governed]:
                 limits[bus] = sum(lower for lower, _ in ranges), sum(upper for _, upper in ranges)
         return limits
+
+    def unformed(self) -> list[int]:
+        """A bus of each island in which nothing sets the frequency."""
+        if not any(machine.follows for machine in self.machines):
+            return []
+        forming = {machine.bus for machine in self.machines if not machine.follows}
+        return [island[0] for island in components(self.neighbours) if forming.isdisjoint(island)]
 
     def inertia_of(self, machine: Machine) -> float:
         return 2 * machine.rotor[0] * self.per_hertz(machine)

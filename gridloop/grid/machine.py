@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
 
@@ -12,6 +12,8 @@ from gridloop.grid.dynamics.linear import linear_governor, linear_inverter
 from gridloop.grid.dynamics.model import NEEDS, DynamicModel
 from gridloop.grid.dynamics.transfer import LinearGovernor
 from gridloop.grid.equipment import BASE_MVA, Regulation
+
+INFINITE_INERTIA = 1e7  # s
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,13 @@ class Record:
 
     def build(self) -> DynamicModel:
         return self.kind(**self.values)
+
+    def changed(self, values: Mapping[str, float]) -> "Record":
+        return replace(self, values={**self.values, **values})
+
+    def scaled(self, share: float) -> "Record":
+        """For a part of its machine."""
+        return self.changed({name: share * self.values[name] for name in self.kind.in_megawatts if name in self.values})
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,19 @@
 """The keys of `[plant]` that choose the case."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
-from gridloop.common.errors import suggest
-from gridloop.common.spec import Spec, input_file, stored_name
+from gridloop.common.errors import InputError, suggest
+from gridloop.common.spec import Positive, Spec, input_file, stored_name
 from gridloop.grid.builtin import NAMES, builtin_case
 from gridloop.grid.case import Case
+from gridloop.grid.dynamics import MODELS, Models
+from gridloop.grid.inverter_shares import Inverters, with_inverters
+from gridloop.grid.own_models import AnyOwnModel
+from gridloop.grid.parameters import with_inertia, with_parameters
 
 
 def _name_or_file(names: tuple[str, ...], suffixes: tuple[str, ...]) -> PlainValidator:
@@ -36,6 +41,15 @@ class CaseSpec(Spec):
     """With false, the power flow ignores a file's reactive limits, and every machine holds its own bus's voltage."""
     unsupported: Literal["refuse", "skip"] = "refuse"
     """With "skip", the run goes on without what cannot be simulated, and lists what it left out or simplified."""
+    models: list[AnyOwnModel] | None = None
+    """Your own dynamic models, each as "file.py:Class". A .dyr file or `parameters` may then name them."""
+    inertia_scale: Positive | None = None
+    """Multiplies the inertia of every synchronous machine."""
+    parameters: dict[str, dict[str, Any]] | None = None
+    """Figures of dynamic models, as `TGOV1.R = 0.04` for every machine that has the model, or `30_1.TGOV1.R = 0.04`
+    for one. `{ scale = 0.5 }` multiplies the case's figure."""
+    grid_following: Inverters | None = None
+    grid_forming: Inverters | None = None
 
     @model_validator(mode="after")
     def _suits_the_case(self) -> Self:
@@ -45,10 +59,34 @@ class CaseSpec(Spec):
             raise ValueError(f"the built-in case {self.case} has its own dynamics and frequency; remove these keys")
         return self
 
-    def load_case(self) -> Case:
-        if isinstance(self.case, str):
-            return builtin_case(self.case)
+    @property
+    def lacks_models(self) -> bool:
+        return any(own.model is None for own in self.models or ())
+
+    def load_case(self, stored: bool = False) -> Case:
+        """The case of a `stored` result is only read to report it, and lacks the user's own models."""
+        models = MODELS | {own.model.__name__.upper(): own.model for own in self.models or () if own.model}
+        case = builtin_case(self.case) if isinstance(self.case, str) else self._read(self.case, models, stored)
+        if self.grid_following or self.grid_forming:
+            case = with_inverters(case, self.grid_following, self.grid_forming)
+        if self.parameters and not self.lacks_models:
+            case = with_parameters(case, self.parameters, models)
+        if self.inertia_scale:
+            case = with_inertia(case, self.inertia_scale)
+        used = {record.kind for machine in case.machines for record in machine.records}
+        if unused := [own.kind for own in self.models or () if own.model and own.model not in used]:
+            case = replace(case, notes=(*case.notes, f"No machine has the model {', '.join(unused)}"))
+        if unformed := case.unformed():
+            raise InputError(
+                f"{case.name}: only grid-following inverters feed the island of bus {unformed[0]}, so it has no "
+                "frequency to follow; keep a machine there, or add a grid-forming inverter"
+            )
+        return replace(case, soft_limits=True) if self.unsupported == "skip" and not case.soft_limits else case
+
+    def _read(self, path: Path, models: Models, stored: bool) -> Case:
         from gridloop.grid.readers.assemble import read_case  # a built-in case needs no reader
 
-        dyr = self.dynamics if isinstance(self.dynamics, Path) else None
-        return read_case(self.case, dyr, self.frequency, self.unsupported == "skip", self.reactive_limits)
+        dyr, skip = self.dynamics if isinstance(self.dynamics, Path) else None, self.unsupported == "skip"
+        return read_case(
+            path, dyr, models, frequency=self.frequency, skip=skip, reactive_limits=self.reactive_limits, stored=stored
+        )

@@ -9,12 +9,24 @@ from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from gridloop.common.arrays import Floats
 from gridloop.common.errors import InputError
-from gridloop.common.spec import Buses, Event, LineName, MachineName, Positive, input_file, stored_name
+from gridloop.common.spec import (
+    Bus,
+    Buses,
+    Event,
+    LineName,
+    MachineName,
+    NonNegative,
+    Period,
+    Positive,
+    input_file,
+    stored_name,
+)
 from gridloop.common.tables import read_table
 from gridloop.grid.case import Case
 from gridloop.plant.network import Network
 
 PROFILES = {"synthetic-pv": Path(__file__).with_name("synthetic-pv.csv")}
+SOLID = 1e-6  # pu; the reactance of a fault that has none
 
 
 class PlantEvent(Event):
@@ -121,7 +133,7 @@ class LoadProfile(LoadEvent):
         return self.scale * float(np.interp(elapsed, times[around], powers[around]))
 
 
-class Trip(PlantEvent):
+class Switching(PlantEvent):
     @property
     def target(self) -> str:
         raise NotImplementedError
@@ -130,8 +142,8 @@ class Trip(PlantEvent):
         raise NotImplementedError
 
 
-class LineTrip(Trip):
-    """A line or transformer opens at both ends, for good."""
+class LineTrip(Switching):
+    """A line or transformer opens at both ends."""
 
     kind: Literal["line_trip"]
     line: LineName
@@ -145,7 +157,22 @@ class LineTrip(Trip):
         return network.without_line(self.line)
 
 
-class GeneratorTrip(Trip):
+class LineClose(Switching):
+    """A line that has tripped closes again, whatever the angle across it."""
+
+    kind: Literal["line_close"]
+    line: LineName
+    """Its name, such as "16-17"."""
+
+    @property
+    def target(self) -> str:
+        return f"line {self.line}"
+
+    def applied_to(self, network: Network) -> Network:
+        return network.with_line(self.line)
+
+
+class GeneratorTrip(Switching):
     """A machine leaves the grid for good, with its power, inertia and controls."""
 
     kind: Literal["generator_trip"]
@@ -166,4 +193,23 @@ class GeneratorTrip(Trip):
         return {machine.bus: power for machine, power in powers if machine.name == self.machine}
 
 
-EVENTS = (LoadStep, LoadRamp, LoadProfile, LineTrip, GeneratorTrip)
+class BusFault(PlantEvent):
+    """A three-phase short circuit to ground, on `ac`. To clear it by opening a line, add a `line_trip` at its end."""
+
+    kind: Literal["bus_fault"]
+    bus: Bus
+    """Where."""
+    duration: Period
+    """The time until it clears, in s."""
+    r: NonNegative = 0.0
+    """Its resistance, in pu on 100 MVA."""
+    x: NonNegative = SOLID
+    """Its reactance. Together they are never less than 0.000001."""
+
+    @property
+    def admittance(self) -> complex:
+        impedance = complex(self.r, self.x)
+        return 1 / (impedance if abs(impedance) >= SOLID else SOLID * 1j)
+
+
+EVENTS = (LoadStep, LoadRamp, LoadProfile, LineTrip, LineClose, GeneratorTrip, BusFault)

@@ -1,4 +1,4 @@
-"""A case's network as arrays, and what is left of it after trips."""
+"""A case's network as arrays, and what is left of it after switching."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -32,9 +32,13 @@ class Network:
     machine_buses: Ints
     closed: Bools  # by line
     running: Bools  # by machine
+    faults: tuple[tuple[int, complex], ...] = ()  # each as the position of its bus, and its admittance
 
     def without_line(self, name: str) -> "Network":
         return replace(self, closed=self.closed & [line.name != name for line in self.case.lines])
+
+    def with_line(self, name: str) -> "Network":
+        return replace(self, closed=self.closed | [line.name == name for line in self.case.lines])
 
     def without_machine(self, name: str) -> "Network":
         return replace(self, running=self.running & [machine.name != name for machine in self.case.machines])
@@ -66,8 +70,11 @@ class Network:
         return np.divide(self.at_buses(ratings * self.running), whole, out=np.ones_like(whole), where=whole > 0)
 
     def admittance(self) -> Entries:
-        """Of the closed lines and the shunts."""
-        return self._matrix(self.admittances, np.array([bus.shunt for bus in self.case.buses], dtype=complex))
+        """Of the closed lines, the shunts and the faults."""
+        shunts = np.array([bus.shunt for bus in self.case.buses], dtype=complex)
+        for bus, admittance in self.faults:
+            shunts[bus] += admittance
+        return self._matrix(self.admittances, shunts)
 
     def laplacian(self, weights: Floats, diagonal: Floats) -> Entries:
         return self._matrix(np.outer([1, -1, -1, 1], weights), diagonal)

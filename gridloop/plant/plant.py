@@ -1,20 +1,20 @@
 """A model of the physics, driven by events and commands."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gridloop.common.arrays import Ints
 from gridloop.common.errors import Diverged, InputError
-from gridloop.common.ticks import seconds
+from gridloop.common.ticks import seconds, ticks
 from gridloop.grid.case import Case
 from gridloop.plant.ac.start import start
-from gridloop.plant.events import LoadEvent, PlantEvent, Trip
+from gridloop.plant.events import BusFault, LoadEvent, PlantEvent, Switching
 from gridloop.plant.model import Inputs, Model, Observation
 from gridloop.plant.network import Network, network_of
-from gridloop.plant.powerflow import power_flow
+from gridloop.plant.powerflow.describe import describe_power_flow, power_flow_notes
 from gridloop.plant.schedule import Schedule, islanding
 from gridloop.plant.spec import PlantSpec
 
@@ -35,14 +35,16 @@ class Plant:
     def __init__(self, case: Case, spec: PlantSpec, events: Iterable[PlantEvent] = ()) -> None:
         self.case = case
         self.spec = spec
-        self.events = Schedule(case, events, spec.step)
+        self.events = Schedule(case, events, spec)
         self.network = network_of(case)
         build = _model_class(case, spec)
         with threadpool_limits(1):  # only now, as the model may have brought its own linear algebra library
             self.model = build(self.network, spec)
         self.inputs = Inputs.zeros(len(case.buses))
         self.tick = 0
-        self.notes = [*case.notes, *self.model.notes]  # what the user should know about this run's physics
+        # What the user should know about this run's physics.
+        self.notes = [*case.notes, *(power_flow_notes(case) if spec.model != "linear" else ()), *self.model.notes]
+        self._faults: list[tuple[int, BusFault]] = []  # those that last, each with the tick at which it clears
         self._changes: list[_Change] = []
         self.islandings: list[str] = []  # those that have happened
 
@@ -52,6 +54,8 @@ class Plant:
             if self.events.has_due(self.tick):
                 for _, event in self.events.take_due(self.tick):
                     self._begin(event)
+            if self._faults and any(end == self.tick for end, _ in self._faults):
+                self._set_faults([(end, fault) for end, fault in self._faults if end > self.tick])
             if self._changes:
                 self._changes = [change for change in self._changes if self._follow(change)]
             self.model.step(self.inputs)
@@ -77,12 +81,20 @@ class Plant:
         if isinstance(event, LoadEvent):
             buses = np.array([self.case.index[bus] for bus in event.buses], dtype=np.int64)
             self._changes.append(_Change(event, buses, self.tick))
-        elif isinstance(event, Trip):
+        elif isinstance(event, BusFault):
+            self._set_faults([*self._faults, (self.tick + ticks(event.duration, self.spec.step), event)])
+        elif isinstance(event, Switching):
             before, self.network = self.network, event.applied_to(self.network)
             news = islanding(event, before, self.network)
             self.islandings += news
             self.notes += news
             self.model.connect(self.network)
+
+    def _set_faults(self, faults: list[tuple[int, BusFault]]) -> None:
+        self._faults = faults
+        shorts = tuple((self.case.index[fault.bus], fault.admittance) for _, fault in faults)
+        self.network = replace(self.network, faults=shorts)
+        self.model.connect(self.network)
 
     def _follow(self, change: _Change) -> bool:
         """Hold the demand of the middle of the coming step. Tells whether there is more to come."""
@@ -117,21 +129,10 @@ def check_plant(case: Case, spec: PlantSpec, events: Iterable[PlantEvent]) -> li
         *case.notes,
     ]
     try:
-        lines.append(_describe_power_flow(case))
+        lines += describe_power_flow(case)
     except InputError as error:
         if spec.model != "linear":
             raise
         lines.append(f"The linear model needs a power flow only for trips. {error}")
     lines += start(case).describe() if spec.model == "ac" else ["Start: flat, as this model holds only deviations"]
-    return lines + Schedule(case, events, spec.step).islandings
-
-
-def _describe_power_flow(case: Case) -> str:
-    solved = power_flow(case)
-    voltage, generation = np.abs(solved.voltage), solved.power.real.sum()
-    lowest, highest = (f"{voltage[at]:.3f} pu at bus {case.buses[at].number}" for at in voltage.argsort()[[0, -1]])
-    losses = generation - sum(bus.load.real for bus in case.buses)
-    return (
-        f"Power flow: solved in {solved.iterations} iterations to {solved.mismatch:.0e} pu; "
-        f"generation {generation:.2f} pu, losses {losses:.2f} pu; voltage from {lowest} to {highest}"
-    )
+    return lines + Schedule(case, events, spec).islandings

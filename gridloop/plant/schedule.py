@@ -6,9 +6,10 @@ from gridloop.common.errors import InputError
 from gridloop.common.spec import bus_list
 from gridloop.common.ticks import Timeline, ticks
 from gridloop.grid.case import Case
-from gridloop.plant.events import LoadEvent, PlantEvent, Trip
+from gridloop.plant.events import BusFault, LineClose, LoadEvent, PlantEvent, Switching
 from gridloop.plant.network import Network, network_of
 from gridloop.plant.powerflow import power_flow
+from gridloop.plant.spec import PlantSpec
 
 MAX_DEMAND = 1e6  # pu
 
@@ -16,19 +17,21 @@ MAX_DEMAND = 1e6  # pu
 class Schedule(Timeline[PlantEvent]):
     """Raises InputError for an event that cannot happen, and is then as it was before."""
 
-    def __init__(self, case: Case, events: Iterable[PlantEvent], step: float) -> None:
-        super().__init__((), step)
-        self._case = case
-        self._trips: list[Trip] = []
+    def __init__(self, case: Case, events: Iterable[PlantEvent], spec: PlantSpec) -> None:
+        super().__init__((), spec.step)
+        self._case, self._model = case, spec.model
+        self._trips: list[Switching] = []
         self.islandings: list[str] = []
         for event in sorted(events, key=self._tick):
             self.add(event)
 
     def add(self, event: PlantEvent) -> None:
-        if isinstance(event, Trip):
+        if isinstance(event, Switching):
             power_flow(self._case)  # every model needs to know what was flowing
             trips = sorted([*self._trips, event], key=self._tick)
             self.islandings, self._trips = _rehearse(network_of(self._case), trips), trips
+        elif isinstance(event, BusFault) and self._model != "ac":
+            raise InputError(f'the bus_fault at {event.time:g} s needs voltages; set plant.model = "ac"')
         elif isinstance(event, LoadEvent) and not abs(event.demand(event.span)) <= MAX_DEMAND:
             raise InputError(f"the {event.kind} at {event.time:g} s is over {MAX_DEMAND:g} pu; powers are on 100 MVA")
         super().add(event)
@@ -37,26 +40,30 @@ class Schedule(Timeline[PlantEvent]):
         return ticks(event.time, self._step)
 
 
-def islanding(trip: Trip, before: Network, after: Network) -> list[str]:
-    """Names the island that a trip makes, if any."""
+def islanding(trip: Switching, before: Network, after: Network) -> list[str]:
+    """Names the island that it makes, or that it ends, if any."""
+    if len(after.islands) < len(before.islands):
+        joined = [island for island in before.islands if island not in after.islands][-1]
+        return [f"At {trip.time:g} s {trip.target} closes, and joins the island of {_buses(before, joined)} again"]
     fresh = [island for island in after.islands if island not in before.islands]
     return [
         f"At {trip.time:g} s the trip of {trip.target} makes an island of {_buses(after, one)}" for one in fresh[1:]
     ]
 
 
-def _rehearse(network: Network, trips: list[Trip]) -> list[str]:
-    notes = []
+def _rehearse(network: Network, trips: list[Switching]) -> list[str]:
+    notes, forming = [], [not machine.follows for machine in network.case.machines]
     for trip in trips:
         after, which = trip.applied_to(network), f"the {trip.kind} at {trip.time:g} s"
         if (after.closed == network.closed).all() and (after.running == network.running).all():
-            raise InputError(f"{which}: {trip.target} is already out by then; trip it once")
-        powered = set(after.island_of[after.machine_buses[after.running]].tolist())
+            state = "closed by then; trip it first" if isinstance(trip, LineClose) else "out by then; trip it once"
+            raise InputError(f"{which}: {trip.target} is already {state}")
+        powered = set(after.island_of[after.machine_buses[after.running & forming]].tolist())
         for number, island in enumerate(after.islands):
             if number not in powered:
                 raise InputError(
-                    f"{which}: without {trip.target}, the island of {_buses(after, island)} has no machine, and so "
-                    "no frequency; to lose load, use a load_step with negative power"
+                    f"{which}: without {trip.target}, the island of {_buses(after, island)} has no machine or "
+                    "grid-forming inverter, and so no frequency; to lose load, use a load_step with negative power"
                 )
         notes += islanding(trip, network, after)
         network = after

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from gridloop.grid.case import Case
-from gridloop.plant.events import Trip
+from gridloop.plant.events import Switching
 from gridloop.plant.network import Network, network_of
 
 
-def networks_until(case: Case, trips: Iterable[Trip], end: float) -> list[tuple[float, Network]]:
+def networks_until(case: Case, trips: Iterable[Switching], end: float) -> list[tuple[float, Network]]:
     """Each with the time after which it holds. The first is the whole network."""
     networks = [(-1.0, network_of(case))]
     for trip in sorted((trip for trip in trips if trip.time < end), key=lambda trip: trip.time):

@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from gridloop.plant.events import Trip
+from gridloop.plant.events import Switching
 from gridloop.plant.topology import networks_until
 from gridloop.results.activity import activity_verdict
 from gridloop.results.agent_figures import agent_parts, reported_figures, trace_figures
@@ -68,8 +68,10 @@ def _physics(run: Run, scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
     """The summary's entries on the frequency, and the verdict's lines."""
     summary = run.summary
     summary.setdefault("time", scenario.duration)
-    networks = networks_until(scenario.case, scenario.events_of(Trip), summary["time"])
-    metrics = frequency_metrics(run["frequency"]) | {"iae": integral_error(run["machine_frequency"], networks)}
+    networks = networks_until(scenario.case, scenario.events_of(Switching), summary["time"])
+    # A stored run's case may lack the user's models, so a figure that needed them stands.
+    iae = summary.get("frequency", {}).get("iae") if scenario.plant.lacks_models else None
+    metrics = frequency_metrics(run["frequency"]) | {"iae": iae or integral_error(run["machine_frequency"], networks)}
     stability = judge_stability(run, scenario)
     entries = {"frequency": metrics, "stability": stability.figures()}
     if run.status == "diverged":  # its last recorded rows would contradict the message

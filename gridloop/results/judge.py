@@ -10,7 +10,7 @@ import numpy as np
 from gridloop.agents.events import AgentEvent
 from gridloop.agents.group import Group
 from gridloop.common.arrays import Floats
-from gridloop.plant.events import PlantEvent, Trip
+from gridloop.plant.events import PlantEvent, Switching
 from gridloop.plant.network import Network
 from gridloop.plant.powerflow import power_flow
 from gridloop.plant.sensors import SensorSpec
@@ -104,7 +104,7 @@ class Judge(Generic[G]):
 
     @cached_property
     def _final_network(self) -> Network:
-        return networks_until(self.scenario.case, self.scenario.events_of(Trip), self.scenario.duration)[-1][1]
+        return networks_until(self.scenario.case, self.scenario.events_of(Switching), self.scenario.duration)[-1][1]
 
     def _events(self) -> list[PlantEvent]:
         return [event for event in self.scenario.events_of(PlantEvent) if event.time < self.scenario.duration]

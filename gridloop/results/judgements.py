@@ -1,4 +1,7 @@
-"""Getting each group's judgement. That of a user's law is kept, since a stored run's code is never run to report it."""
+"""Getting each group's judgement.
+
+One that rests on a user's law or dynamic model is kept, since a stored run's code is never run to report it.
+"""
 
 import json
 from dataclasses import asdict
@@ -20,9 +23,9 @@ def judgements(run: Run, scenario: Scenario) -> dict[str, Judgement]:
     found: dict[str, Judgement] = {}
     own = {}
     for name, group in scenario.groups.items():
-        if isinstance(group, Unloaded):
+        if isinstance(group, Unloaded) or scenario.plant.lacks_models:
             found |= _kept(run, name)
-        elif group.kind in scenario.origin.code and not isinstance(group, CustomGroup):
+        elif scenario.plant.models or (group.kind in scenario.origin.code and not isinstance(group, CustomGroup)):
             try:
                 if judgement := _judge(run, scenario, name):
                     own[name], found[name] = json.loads(json.dumps(plain(asdict(judgement)))), judgement

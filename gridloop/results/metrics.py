@@ -59,13 +59,17 @@ def _worst_rocof(frequency: Signal) -> float | None:
 def integral_error(machine_frequency: Signal, networks: list[tuple[float, Network]]) -> float:
     """In Hz s: of the centre of inertia of the running machines. Islands count by their inertia."""
     case = networks[0][1].case
-    inertia = np.array([case.inertia_of(machine) for machine in case.machines])
+    # By name, since a later release may simulate machines that a stored run left out.
+    positions = {machine.name: position for position, machine in enumerate(case.machines)}
+    known = [name in positions for name in machine_frequency.names]
+    at = [positions.get(name, 0) for name in machine_frequency.names]
+    inertia = np.array([case.inertia_of(machine) for machine in case.machines])[at] * known
     times, errors = [], []
     for time, rows in machine_frequency.blocks():
         error, which = np.zeros(len(time)), np.searchsorted([since for since, _ in networks], time) - 1
         for number in np.unique(which).tolist():
             network = networks[number][1]
-            weights, islands = inertia * network.running, network.island_of[network.machine_buses]
+            weights, islands = inertia * network.running[at], network.island_of[network.machine_buses[at]]
             weighted = rows[which == number] * (weights / weights.sum())
             error[which == number] = sum(np.abs(weighted[:, islands == one].sum(axis=1)) for one in set(islands))
         times.append(time.copy())

@@ -8,12 +8,12 @@ from typing import Any
 from pydantic import ValidationInfo, model_validator
 
 from gridloop.agents.agent import Agent
-from gridloop.agents.code import load_class
 from gridloop.agents.custom import custom_group
 from gridloop.agents.fmu import fmu_agent
 from gridloop.agents.group import Group, Placement
 from gridloop.agents.setting import Setting
 from gridloop.agents.tick import COORDINATOR, Address
+from gridloop.common.code import load_class
 from gridloop.common.errors import suggest
 from gridloop.common.spec import context_of
 

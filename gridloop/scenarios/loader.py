@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from gridloop.agents.code import forget_code
 from gridloop.agents.events import AgentEvent
+from gridloop.common.code import forget_code
 from gridloop.common.errors import InputError, suggest
 from gridloop.common.problems import describe
 from gridloop.common.spec import Context, Event
@@ -73,7 +73,8 @@ def parse_event(scenario: Scenario, data: Any) -> Event:
 def _validate(data: dict[str, Any], path: Path, run_code: bool) -> Scenario:
     # The case and the step come first, so that everything else is checked against them in a single pass.
     plant, groups = (table if isinstance(table := data.get(key), dict) else {} for key in ("plant", "agents"))
-    case, problems = _case(plant, path)
+    forget_code()
+    case, problems = _case(plant, path, run_code)
     step = plant.get("step", DEFAULT_STEP)
     context = _context(path, step if isinstance(step, int | float) and 1e-9 < step < math.inf else None, case, groups)
     context.runs_code = run_code
@@ -98,14 +99,15 @@ def _validate(data: dict[str, Any], path: Path, run_code: bool) -> Scenario:
     return scenario
 
 
-def _case(plant: dict[str, Any], path: Path) -> tuple[Case | None, list[str]]:
+def _case(plant: dict[str, Any], path: Path, run_code: bool) -> tuple[Case | None, list[str]]:
     keys = {key: value for key, value in plant.items() if key in CaseSpec.model_fields}
     try:
-        return CaseSpec.model_validate(keys, context=Context(path.parent)).load_case(), []
+        spec = CaseSpec.model_validate(keys, context=Context(path.parent, runs_code=run_code))
+        return spec.load_case(stored=not run_code), []
     except ValidationError:
         return None, []  # reported with the rest of [plant]
     except InputError as error:
-        return None, list(error.problems)
+        return None, [f"{path}: {one}" if one.startswith("plant.") else one for one in error.problems]
 
 
 def _context(path: Path, step: float | None, case: Case | None, groups: Mapping[str, Any]) -> Context:

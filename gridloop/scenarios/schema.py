@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 from pydantic import AfterValidator, Field, PlainValidator, PrivateAttr, SerializeAsAny, ValidationInfo
 
 from gridloop.agents import events as agent_events
-from gridloop.agents.code import Code
 from gridloop.agents.group import Group
+from gridloop.common.code import Code
 from gridloop.common.errors import suggest
 from gridloop.common.spec import Event, Period, Positive, Spec
 from gridloop.common.ticks import ticks

@@ -69,6 +69,8 @@ def _parts(scenario: Scenario) -> dict[str, Any]:
     del parts["timeouts"], parts["realtime"]  # each process has its own timeouts, and only the plant keeps time
     parts |= {f"events.{number}": event for number, event in enumerate(parts.pop("events"))}
     parts["input files"] = sorted(set(contents.values()))
+    if isinstance(scenario.plant.case, str) or not scenario.plant.reactive_limits:  # as before there was such a key
+        del parts["plant"]["reactive_limits"]
     for code in scenario.origin.code.values():
         for name, place in code.left_behind.items():
             files = sorted(place.rglob("*.py")) if place.is_dir() else [place]

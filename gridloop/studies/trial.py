@@ -4,8 +4,8 @@ import tempfile
 from pathlib import Path
 
 from gridloop.agents.group import Group
-from gridloop.agents.reads import noting_reads
 from gridloop.common.errors import InputError
+from gridloop.common.reads import noting_reads
 from gridloop.common.ticks import seconds, ticks
 from gridloop.core.hosted_agent import IN_REPORT
 from gridloop.links.spec import LINK_CLASSES

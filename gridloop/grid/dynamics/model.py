@@ -33,6 +33,7 @@ NARROW_DEADBAND = 0.001  # pu
 
 class DynamicModel:
     role: ClassVar[str]
+    in_megawatts: ClassVar[tuple[str, ...]] = ("TRATE",)  # the parameters that shrink with a share of its machine
 
     def __init__(self, **values: float) -> None:
         for name, declared in self.declarations().items():

@@ -8,11 +8,12 @@ from gridloop.common.errors import InputError
 from gridloop.common.graphs import components
 from gridloop.common.spec import bus_list
 from gridloop.grid.case import Case
-from gridloop.grid.dynamics import MODELS
+from gridloop.grid.dynamics import Models
 from gridloop.grid.equipment import Bus, Line, line_names
 from gridloop.grid.machine import Machine
 from gridloop.grid.readers.gaps import Gaps, some
 from gridloop.grid.readers.machines import modelled_machines, typical_machines
+from gridloop.grid.readers.matpower import read_matpower
 from gridloop.grid.readers.raw import read_raw
 from gridloop.grid.readers.regulation import assign_regulation
 from gridloop.grid.readers.static import JUMPER, MAX_BUSES, Static, lacks_reactance
@@ -20,14 +21,23 @@ from gridloop.grid.readers.static import JUMPER, MAX_BUSES, Static, lacks_reacta
 DEFAULT_FREQUENCY = 60.0
 
 
-def read_case(path: Path, dyr: Path | None, frequency: float | None, skip: bool, reactive_limits: bool = True) -> Case:
-    """Without `dyr`, the dynamics are typical ones."""
+def read_case(
+    path: Path,
+    dyr: Path | None,
+    models: Models,
+    *,
+    frequency: float | None,
+    skip: bool,
+    reactive_limits: bool,
+    stored: bool,
+) -> Case:
+    """Without `dyr`, the dynamics are typical ones. The case of a `stored` result is only read to report it."""
     gaps = Gaps()
-    static = _read_static(path, gaps)
+    static = (read_raw if path.suffix.lower() == ".raw" else read_matpower)(path, gaps)
     _check_figures(static)
     assign_regulation(static, reactive_limits)
-    machines = modelled_machines(static, dyr, gaps, MODELS) if dyr else typical_machines(static)
-    skipped = gaps.settle(skip)
+    machines = modelled_machines(static, dyr, gaps, models, stored) if dyr else typical_machines(static)
+    skipped = gaps.settle(skip or stored)
     if not machines:
         raise InputError(f"{static.file}: has no machine in service{f' with a model in {dyr.name}' if dyr else ''}")
     if not (frequency or static.frequency):
@@ -36,14 +46,6 @@ def read_case(path: Path, dyr: Path | None, frequency: float | None, skip: bool,
     lines = _lines(static, {bus.number for bus in buses})
     nominal = frequency or static.frequency or DEFAULT_FREQUENCY
     return Case(static.file, nominal, buses, lines, tuple(machines), (*skipped, *static.notes), skip or not dyr)
-
-
-def _read_static(path: Path, gaps: Gaps) -> Static:
-    if path.suffix.lower() == ".raw":
-        return read_raw(path, gaps)
-    from gridloop.grid.readers.matpower_powerio import read_matpower  # powerio is slow to load
-
-    return read_matpower(path, gaps)
 
 
 def _check_figures(static: Static) -> None:

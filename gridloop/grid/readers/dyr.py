@@ -1,17 +1,17 @@
 """PSS/E's dynamic data: records of the form `BUS 'MODEL' ID values... /`, each over any number of lines."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 from gridloop.common.errors import InputError
 from gridloop.common.text import read_text
+from gridloop.grid.dynamics import Models
 from gridloop.grid.dynamics.model import DynamicModel
-from gridloop.grid.machine import Record
+from gridloop.grid.machine import INFINITE_INERTIA, Record
 from gridloop.grid.readers.fields import MAX_MEGABYTES, QUOTES, number, split, word
 from gridloop.grid.readers.gaps import Gaps, some
 from gridloop.grid.readers.static import Static
 
-INFINITE_INERTIA = 1e7  # s
 _COMMENTS = ("//", "@!", "#", "!")
 _OTHER_PROGRAMS_EVENTS = ("TOGGLE", "TOGGLER", "FAULT", "ALTER")  # ANDES's
 _USER_RECORD_COUNTS = 6  # the figures that say how a USRMDL record is called, and how long it is
@@ -22,12 +22,11 @@ _ALIASES = {
     "REGFM_A1": "REGFMA1",
 }
 
-Models = Mapping[str, type[DynamicModel]]  # by their names, in capitals
 Records = dict[str, dict[str, Record]]  # by machine, then by role
 
 
-def read_dyr(path: Path, static: Static, gaps: Gaps, models: Models) -> Records:
-    """A machine that has any record, even an unsupported one, has an entry."""
+def read_dyr(path: Path, static: Static, gaps: Gaps, models: Models, stored: bool) -> Records:
+    """A machine that has any record, even an unsupported one, has an entry. `stored` figures have already run."""
     file, machines = path.name, {unit.name for unit in static.units}
     found: Records = {}
     problems, idle, events = [], [], []
@@ -49,13 +48,16 @@ def read_dyr(path: Path, static: Static, gaps: Gaps, models: Models) -> Records:
         elif machine not in machines:
             gaps.add(file, f"{place} (machine {machine})", f"{static.file} has no such machine", "it is left out")
         else:
+            about = f"{file}: line {line}: {name} of machine {machine}"
             try:
                 record = _record(model, fields[3:], f"{file}: line {line}", static.notes)
             except InputError as error:
-                problems += [f"{file}: line {line}: {name} of machine {machine}: {one}" for one in error.problems]
+                problems += [f"{about}: {one}" for one in error.problems]
                 continue
             if use := record.build().unsupported():
                 gaps.add(file, place, f"{name} {use} is not supported", "it is left out")
+            elif not stored and (wrong := record.build().problems()):
+                problems += [f"{about}: {one}" for one in wrong]
             elif (other := records.setdefault(model.role, record)) is not record:
                 problems.append(
                     f"{record.place}: machine {machine} already has its {model.role} ({other.place}); keep one"
@@ -101,7 +103,4 @@ def _record(model: type[DynamicModel], fields: list[str], place: str, notes: lis
     if model.__name__ == "GENCLS" and not values["H"]:
         values["H"] = INFINITE_INERTIA
         notes.append(f"{place}: GENCLS with H = 0 is an infinite bus, and gets H = {INFINITE_INERTIA:g} s")
-    record = Record(model, values, place, ids)
-    if not record.build().unsupported() and (problems := record.build().problems()):
-        raise InputError(*problems)
-    return record
+    return Record(model, values, place, ids)

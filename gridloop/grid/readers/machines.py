@@ -3,14 +3,16 @@
 from dataclasses import replace
 from pathlib import Path
 
+from gridloop.grid.dynamics import MODELS, Models
 from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Machine, Record, idle_controls
-from gridloop.grid.readers.dyr import Models, read_dyr
+from gridloop.grid.readers.dyr import read_dyr
 from gridloop.grid.readers.gaps import Gaps, some
 from gridloop.grid.readers.static import Static, Unit
 from gridloop.grid.readers.typical import ASSUMPTIONS, REACTIVE, typical_rating, typical_records
 
-DEFAULT_REACTANCE = 0.3  # of a classical machine, on its own base
+DEFAULT_REACTANCE = 0.3  # of a classical machine or a grid-forming inverter, on its own base
+_STAND_IN = Record(MODELS["GENCLS"], {"H": 1.0, "D": 0.0})  # for a user's model, so that a stored result keeps its name
 
 
 def _machine(unit: Unit, base: float, impedance: complex, records: dict[str, Record]) -> Machine:
@@ -32,10 +34,12 @@ def typical_machines(static: Static) -> list[Machine]:
     return machines
 
 
-def modelled_machines(static: Static, dyr: Path, gaps: Gaps, models: Models) -> list[Machine]:
-    records, machines, assumed, netted = read_dyr(dyr, static, gaps, models), [], [], []
+def modelled_machines(static: Static, dyr: Path, gaps: Gaps, models: Models, stored: bool) -> list[Machine]:
+    records, machines, assumed, netted = read_dyr(dyr, static, gaps, models, stored), [], [], []
     for unit in static.units:
         own = records.get(unit.name, {})
+        if stored and unit.name in records:
+            own.setdefault("generator", _STAND_IN)
         if "generator" not in own:
             if unit.name in records:
                 problem = f"{dyr.name} has no supported generator model for it"
@@ -48,7 +52,7 @@ def modelled_machines(static: Static, dyr: Path, gaps: Gaps, models: Models) -> 
             file, _, line = own.pop(role).place.rpartition(": ")
             gaps.add(file, f"{line} (machine {unit.name})", why, f"the {role} is left out")
         impedance = unit.impedance
-        if own["generator"].model == "GENCLS" and not impedance.imag:
+        if own["generator"].model in ("GENCLS", "REGFMA1") and not impedance.imag:
             impedance += DEFAULT_REACTANCE * 1j
             assumed.append(unit.name)
         machines.append(_machine(unit, unit.base or static.system_base, impedance, own))

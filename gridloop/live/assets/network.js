@@ -89,9 +89,11 @@ export class Network {
     );
     const most = roundedUp(largest(flows, 0.1));
     const rated = total && scene.lines.some((line) => line.rating);
-    const tripped = new Set(
-      run.events.filter((one) => one.kind === "line_trip" && one.time <= run.time).map((one) => one.line),
-    );
+    const tripped = new Set();
+    for (const { kind, line } of run.events.filter((one) => one.time <= run.time).sort((a, b) => a.time - b.time)) {
+      if (kind === "line_trip") tripped.add(line);
+      if (kind === "line_close") tripped.delete(line);
+    }
     const widest = Math.min(this.#radius * 0.6, 6);
     const chosen = this.chosenLine();
     scene.lines.forEach(({ name, rating }, line) => {

@@ -42,6 +42,8 @@ function agents(event) {
 const PHRASES = {
   load_step: ({ power, buses: list, ...rest }) => [`Load ${signed(power)} pu at ${buses(list)}`, rest],
   line_trip: ({ line, ...rest }) => [`Line ${line} trips`, rest],
+  line_close: ({ line, ...rest }) => [`Line ${line} closes`, rest],
+  bus_fault: ({ bus, duration }) => [`Fault at bus ${bus} for ${rounded(duration * 1e3)} ms`, {}],
   agent_stop: (event) => [`Stop ${agents(event)}`, {}],
   agent_restart: (event) => [`Restart ${agents(event)}`, {}],
   set_noise: ({ quantity, noise, ...rest }) => [

@@ -51,7 +51,12 @@ class SwingModel:
 
     def read_through(self, equations: Equations) -> None:
         """Call when the network has changed."""
-        self._turned_before = self._turned()
+        turned = self._turned()
+        # Islands that meet again count their angles from one machine. Whole turns between them mean nothing.
+        apart = turned - turned[equations.anchors]
+        apart -= 2 * np.pi * np.round(apart / (2 * np.pi))
+        self.state[: self.buses] += apart
+        self._turned_before = turned - apart
         self._anchors, self._sum_of_frequencies = equations.anchors, -self._frequencies / 2
         self._divider = Divider(equations)
         self._inertia = equations.inertia[self._divider.rotors]

@@ -16,9 +16,9 @@ from typing import Any
 
 from pydantic import ValidationInfo
 
-from gridloop.agents.imports import MAX_MEGABYTES, Imports, imported_names
-from gridloop.agents.reads import is_installed, noting_reads
 from gridloop.common.errors import InputError, suggest
+from gridloop.common.imports import MAX_MEGABYTES, Imports, imported_names
+from gridloop.common.reads import is_installed, noting_reads
 from gridloop.common.spec import context_of, input_file
 from gridloop.common.text import MEGABYTE, read_text
 from gridloop.common.tracebacks import users_traceback
@@ -32,7 +32,7 @@ _added_modules: set[str] = set()
 
 @dataclass
 class Code:
-    """Where a user's agent or law comes from."""
+    """Where a user's agent, law or dynamic model comes from."""
 
     file: Path | None = None  # None when it is installed
     module: str = ""  # its dotted name, unless the file is run by itself
@@ -74,8 +74,8 @@ def _unimport(tops: set[str]) -> None:
         del sys.modules[name]
 
 
-def load_class(kind: str, info: ValidationInfo, *bases: type) -> Any:
-    """The class that "file.py:Class" or "package.module:Class" names."""
+def load_class(kind: str, info: ValidationInfo, *bases: type, wanted: str = "") -> Any:
+    """The class that "file.py:Class" or "package.module:Class" names. By default an agent is wanted."""
     context, (place, _, name) = context_of(info), kind.rpartition(":")
     try:
         code = _find(place, info)
@@ -92,6 +92,8 @@ def load_class(kind: str, info: ValidationInfo, *bases: type) -> Any:
 
     if not fits(found):
         hint = suggest(name, [key for key, value in vars(module).items() if fits(value)])
+        if wanted:
+            raise ValueError(f"{code.file or place} has no {name!r} that is {wanted}; {hint}")
         hint = f"write `class {name}(Agent)`" if isinstance(found, type) else hint
         law = ", and no whole law of that name" if len(bases) > 1 else ""
         raise ValueError(f"{code.file or place} has no subclass of gridloop.Agent named {name!r}{law}; {hint}")

@@ -1,0 +1,66 @@
+"""What a dynamic model is written against. The built-in ones use the same names; docs/own-models.md describes them."""
+
+from gridloop.grid.dynamics.blocks import (
+    clip,
+    curve,
+    deadband,
+    fit_saturation,
+    freeze,
+    hold,
+    integrator,
+    lag,
+    lead_lag,
+    limited_lag,
+    limited_pi,
+    saturation,
+    servo,
+    timer,
+    washout,
+)
+from gridloop.grid.dynamics.declarations import (
+    derived,
+    frequency_deadband,
+    lower_limit,
+    meter,
+    parameter,
+    state,
+    switch,
+    time_constant,
+    upper_limit,
+)
+from gridloop.grid.dynamics.generators import Generator
+from gridloop.grid.dynamics.model import DynamicModel, Exciter, Governor, Stabiliser
+from gridloop.grid.dynamics.signals import Signals
+
+__all__ = [
+    "DynamicModel",
+    "Exciter",
+    "Generator",
+    "Governor",
+    "Signals",
+    "Stabiliser",
+    "clip",
+    "curve",
+    "deadband",
+    "derived",
+    "fit_saturation",
+    "freeze",
+    "frequency_deadband",
+    "hold",
+    "integrator",
+    "lag",
+    "lead_lag",
+    "limited_lag",
+    "limited_pi",
+    "lower_limit",
+    "meter",
+    "parameter",
+    "saturation",
+    "servo",
+    "state",
+    "switch",
+    "time_constant",
+    "timer",
+    "upper_limit",
+    "washout",
+]
