@@ -1,6 +1,13 @@
 """Excitation systems."""
 
-from gridloop.grid.dynamics.exciters.dc import EXDC2, IEEEX1
-from gridloop.grid.dynamics.exciters.static import SEXS
+from gridloop.grid.dynamics.exciters.ac import ESAC1A, ESAC6A, EXAC1, EXAC2
+from gridloop.grid.dynamics.exciters.compound import ESST3A, ESST4B, EXPIC1
+from gridloop.grid.dynamics.exciters.dc import ESDC1A, ESDC2A, EXDC1, EXDC2, IEEET1, IEEET2, IEEEX1
+from gridloop.grid.dynamics.exciters.static import ESST1A, EXST1, SCRX, SEXS
 
-MODELS = (SEXS, IEEEX1, EXDC2)
+MODELS = (
+    *(IEEET1, IEEET2, IEEEX1, EXDC1, EXDC2, ESDC1A, ESDC2A),
+    *(EXAC1, EXAC2, ESAC1A, ESAC6A),
+    *(SEXS, SCRX, EXST1, ESST1A),
+    *(ESST3A, ESST4B, EXPIC1),
+)
