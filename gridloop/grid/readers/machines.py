@@ -3,11 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from gridloop.common.errors import some_of
-from gridloop.grid.equipment import BASE_MVA, Regulation
+from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Machine, Record, idle_controls
 from gridloop.grid.readers.dyr import Models, read_dyr
-from gridloop.grid.readers.gaps import Gaps
+from gridloop.grid.readers.gaps import Gaps, some
 from gridloop.grid.readers.static import Static, Unit
 from gridloop.grid.readers.typical import ASSUMPTIONS, REACTIVE, typical_rating, typical_records
 
@@ -15,8 +14,8 @@ DEFAULT_REACTANCE = 0.3  # of a classical machine, on its own base
 
 
 def _machine(unit: Unit, base: float, impedance: complex, records: dict[str, Record]) -> Machine:
-    power = unit.power
-    return Machine(unit.name, unit.bus, base, power.real, unit.voltage, impedance, tuple(records.values()), power.imag)
+    power, own = unit.power, tuple(records.values())
+    return Machine(unit.name, unit.bus, base, power.real, unit.voltage, impedance, own, power.imag, unit.regulation)
 
 
 def typical_machines(static: Static) -> list[Machine]:
@@ -28,7 +27,8 @@ def typical_machines(static: Static) -> list[Machine]:
         sized = replace(unit, power=unit.power + max(shortfall, 0)) if static.buses[unit.bus].kind == "slack" else unit
         base = typical_rating(sized)
         least, most = (share * base / BASE_MVA for share in REACTIVE)
-        machines.append(replace(_machine(unit, base, 0j, typical_records(sized)), regulation=Regulation((least, most))))
+        limited = replace(unit, regulation=unit.regulation.within(least, most))
+        machines.append(_machine(limited, base, 0j, typical_records(sized)))
     return machines
 
 
@@ -53,11 +53,11 @@ def modelled_machines(static: Static, dyr: Path, gaps: Gaps, models: Models) -> 
             assumed.append(unit.name)
         machines.append(_machine(unit, unit.base or static.system_base, impedance, own))
     if assumed:
-        static.notes.append(f"A source reactance of {DEFAULT_REACTANCE} pu is assumed for machine {some_of(assumed)}")
+        static.notes.append(f"A source reactance of {DEFAULT_REACTANCE} pu is assumed for machine {some(assumed)}")
     if netted:
         power = sum(unit.power.real for unit in netted)
         static.notes.append(
-            f"{dyr.name} has no record for machine {some_of([unit.name for unit in netted])}: "
+            f"{dyr.name} has no record for machine {some([unit.name for unit in netted])}: "
             f"taken as negative load, {power:.4g} pu in all"
         )
     return machines
