@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridloop.grid.dynamics.blocks import lag, lead_lag, limited_lag, servo
+from gridloop.grid.dynamics.blocks import clip, lag, lead_lag, limited_lag, servo
 from gridloop.grid.dynamics.declarations import (
     derived,
     identifier,
@@ -12,9 +12,12 @@ from gridloop.grid.dynamics.declarations import (
     time_constant,
     upper_limit,
 )
+from gridloop.grid.dynamics.filters import note_idle_leads
 from gridloop.grid.dynamics.model import Governor
 from gridloop.grid.dynamics.signals import Signals
 from gridloop.grid.dynamics.transfer import LinearGovernor, controller, factors, product
+
+ROUNDED_SHARES = 0.002  # by which four shares of three decimals may miss 1
 
 
 class TGOV1(Governor):
@@ -37,6 +40,7 @@ class TGOV1(Governor):
     def start(self, signals: Signals) -> None:
         self.admit("valve position", signals.torque, "VMIN", "VMAX")
         self.setpoint = signals.torque
+        note_idle_leads(self, T2="T3")
 
     def equations(self, signals: Signals) -> None:
         order = self.setpoint + signals.reference - signals.speed / self.R
@@ -94,18 +98,18 @@ class IEEEG1(Governor):
         return self.PMIN, self.PMAX
 
     def start(self, signals: Signals) -> None:
-        self.admit("valve position", signals.torque, "PMIN", "PMAX")
-        self.setpoint = self.valve.value = signals.torque
+        self._start_valve(signals.torque)
+
+    def _start_valve(self, position: float) -> None:
+        self.admit("valve position", position, "PMIN", "PMAX")
+        self.setpoint = self.valve.value = position
+        note_idle_leads(self, T2="T1")
+        if abs(self.K1 + self.K3 + self.K5 + self.K7 - 1) > ROUNDED_SHARES:
+            self.assumptions.append("K1, K3, K5 and K7 are scaled to sum to 1")
 
     def equations(self, signals: Signals) -> None:
         order = self.setpoint + signals.reference + lead_lag(self.shaping, -self.K * signals.speed, self.T2, self.T1)
-        valve = servo(self.valve, order, self.T3, self.UC, self.UO, self.PMIN, self.PMAX)
-        first = lag(self.chest, valve, self.T4)
-        second = lag(self.second, first, self.T5)
-        third = lag(self.third, second, self.T6)
-        fourth = lag(self.fourth, third, self.T7)
-        power = self.K1 * first + self.K3 * second + self.K5 * third + self.K7 * fourth
-        signals.torque = power / (self.K1 + self.K3 + self.K5 + self.K7)
+        signals.torque = four_stages(self, servo(self.valve, order, self.T3, self.UC, self.UO, self.PMIN, self.PMAX))
 
     def closed_form(self) -> LinearGovernor:
         shares, stages = (self.K1, self.K3, self.K5, self.K7), (self.T5, self.T6, self.T7)
@@ -120,3 +124,50 @@ class IEEEG1(Governor):
             droop=self.K,
             damping=0.0,
         )
+
+
+def four_stages(turbine: IEEEG1, steam: float) -> float:
+    first = lag(turbine.chest, steam, turbine.T4)
+    second = lag(turbine.second, first, turbine.T5)
+    third = lag(turbine.third, second, turbine.T6)
+    fourth = lag(turbine.fourth, third, turbine.T7)
+    power = turbine.K1 * first + turbine.K3 * second + turbine.K5 * third + turbine.K7 * fourth
+    return power / (turbine.K1 + turbine.K3 + turbine.K5 + turbine.K7)
+
+
+class IEESGO(Governor):
+    """The IEEE standard governor of 1973, with a reheat turbine. The lead T2 needs one of the lags T1 and T3."""
+
+    T1 = time_constant("controller")
+    T2 = parameter("controller lead")
+    T3 = time_constant("servo")
+    T4 = time_constant("steam chest")
+    T5 = time_constant("reheater")
+    T6 = time_constant("crossover")
+    K1 = parameter("gain")
+    K2 = parameter("share that passes the reheater")
+    K3 = parameter("share of that which passes the crossover")
+    PMAX = upper_limit("greatest power")
+    PMIN = lower_limit("least power", below="PMAX")
+    setpoint = derived()
+    controller = state("controller")
+    valve = state("servo")
+    chest = state("steam chest")
+    reheater = state("reheater")
+    crossover = state("crossover")
+
+    def power_range(self, base: float) -> tuple[float, float]:
+        return self.PMIN, self.PMAX
+
+    def start(self, signals: Signals) -> None:
+        self.admit("power", signals.torque, "PMIN", "PMAX")
+        self.setpoint = signals.torque
+        self.T1, self.T3 = sorted((self.T1, self.T3))  # so that the lead has a lag, if there is one
+        note_idle_leads(self, T2="T3")
+
+    def equations(self, signals: Signals) -> None:
+        closing = lead_lag(self.valve, lag(self.controller, self.K1 * signals.speed, self.T1), self.T2, self.T3)
+        high = lag(self.chest, clip(self.setpoint + signals.reference - closing, self.PMIN, self.PMAX), self.T4)
+        middle = lag(self.reheater, self.K2 * high, self.T5)
+        low = lag(self.crossover, self.K3 * middle, self.T6)
+        signals.torque = (1 - self.K2) * high + (1 - self.K3) * middle + low
