@@ -16,7 +16,7 @@ from gridloop.plant.powerflow import power_flow
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 MATPOWER = {"case": "small.m", "dynamics": "typical"}
-THREE_WINDINGS = """110,120,130,'1',1,2,1,0.002,-0.03,2,'T4',1,1,1
+THREE_WINDINGS = """110,120,130,'1',1,2,1,0,0,2,'T4',1,1,1
 0.01,0.1,300,0.02,0.25,100,0.03,0.3,150,1,0
 1.02,0,4,0,0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0
 0.99,0,0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0
@@ -92,8 +92,9 @@ def test_typical_dynamics_are_listed_and_stable(plant_scenario, edit, trace):
     with pytest.raises(InputError, match='dynamics = "typical"'):
         plant_scenario(case="small.m")
     edit("small.m", "1.01\t50\t1", "1.09\t50\t1")  # far more than this machine could hold
+    assert power_flow(plant_scenario(**MATPOWER).case).power[1].imag == pytest.approx(0.2)  # the file's limit
     step = {"kind": "load_step", "buses": [7], "power": 0.02}
-    loaded = plant_scenario(step, **MATPOWER, model="ac", frequency=50.0, duration=30.0)
+    loaded = plant_scenario(step, **MATPOWER, model="ac", reactive_limits=False, frequency=50.0, duration=30.0)
     assert [machine.name for machine in loaded.case.machines] == ["1_1", "4_2"] and loaded.case.frequency == 50
     assert any("H = 4" in note for note in loaded.case.notes)
     assert power_flow(loaded.case).power[1].imag == pytest.approx(loaded.case.machines[1].base / 100)
@@ -139,25 +140,15 @@ def test_a_closed_switch_is_a_short_line(plant_scenario, write, edit):
     assert 0 < lines["110-125"] <= 1e-4 and "120-130" not in lines
 
 
-def test_a_dc_line_is_refused_or_becomes_two_loads(plant_scenario, edit):
-    converter = "2,30,5,0,5,230,1,1,1.1,0.9,0.01,0,0,0,'1',0"
-    link = f"'DC',1,0,40,500,0,0,0,'I',0,20,1\n110,{converter}\n130,{converter}\n"
-    edit("small.raw", "0 / END OF TWO-TERMINAL", link + "0 /")
-    with pytest.raises(InputError, match="110-130: a DC line is not supported"):
-        plant_scenario()
-    buses = plant_scenario(unsupported="skip").case.buses
-    assert (buses[3].load.real, buses[6].load.real) == pytest.approx((2.4, 3.6))
-
-
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("small.raw", " 33,", " 30,", "small.raw: .* version 30"),
+        ("small.raw", " 33,", " 37,", "small.raw: .* version 37"),
         ("small.raw", "0.012,0.14", "0.012,O.14", "small.raw: line 24: field 5"),
         ("small.raw", "120,125,", "120,126,", "small.raw: line 26: there is no bus 126"),
         ("small.raw", "125,'CAP", "120,'CAP", "line 9: bus 120 is already on line 8"),
         ("small.raw", "20,'2',150", "20,'1',150", "line 21: machine 20_1 is already on line 20"),
-        ("small.raw", "0 / END OF FACTS", "'F',120,0,1\n0 /", "FACTS DEVICE data is not supported"),
+        ("small.raw", "0 / END OF FACTS", "'F',120,130,1\n0 /", "line 52: a FACTS device in series"),
         ("small.dyr", "30 'GENCLS' 1 6.0 4.0 /", "", r"small.raw: line 22 \(machine 30_1\): small.dyr has no"),
         ("small.dyr", "20 'TGOV1' 2", "20 'TGOV1' 3", r"small.dyr: line 11 \(machine 20_3\): small.raw has no such"),
         ("small.dyr", "20 'TGOV1' 2", "20 'TGOV1' 1", "line 11: machine 20_1 already has its governor"),

@@ -57,11 +57,12 @@ def _settle(newton: Newton, controls: Controls, point: Point) -> Point | None:
         if not len(movers):
             return point
         movers = movers[:1] if singly else movers[np.argsort(-np.abs(excess[movers]), kind="stable")]
-        while not (moved := _move(newton, point, movers, excess)) and len(movers) > 1:
+        while not (moved := _move(newton, point, movers, np.sign(excess[movers]))) and len(movers) > 1:
             movers = movers[: len(movers) // 2]  # too much at once
-        if not moved:
-            if excess[movers].any():
-                return None
+        if not moved and excess[movers].any():
+            return None
+        # A control that cannot hold its voltage at all may belong at its other limit.
+        if not (moved := moved or _move(newton, point, movers, -point.sides[movers])):
             stuck[movers] = True
             continue
         point = moved
@@ -73,7 +74,7 @@ def _settle(newton: Newton, controls: Controls, point: Point) -> Point | None:
     return None
 
 
-def _move(newton: Newton, point: Point, movers: Ints, excess: Floats) -> Point | None:
+def _move(newton: Newton, point: Point, movers: Ints, to: Ints | Floats) -> Point | None:
     sides = point.sides.copy()
-    sides[movers] = np.sign(excess[movers])
+    sides[movers] = to
     return newton.run(sides, point.angles, point.magnitudes, point.power.imag)

@@ -27,7 +27,8 @@ def read_raw(path: Path, gaps: Gaps) -> Static:
     file = path.name
     try:
         header, rows = _header_and_rows(read_text(path, MAX_MEGABYTES))
-        version = header.code("REV", range(NEWEST + 1))
+        if (version := header.code("REV", range(1000))) > NEWEST:
+            raise header.mistake(f"this is version {version}; save the case as version {OLDEST_STATED} to {NEWEST}")
         reading = (
             _read(file, header, Records(rows, version)) if version >= OLDEST_STATED else _infer(file, header, rows)
         )
@@ -46,7 +47,7 @@ def _header_and_rows(text: str) -> tuple[Fields, list[Row]]:
     first = next((position for position, (_, line) in enumerate(lines) if line.strip()), None)
     if first is None:
         raise Mistake(1, "the file is empty; save the case as PSS/E RAW")
-    header = Fields(Row.of(*lines[first]), "first", 0)
+    header = Fields(Row.of(*lines[first]), "header", 0)
     if header["IC"]:
         raise header.mistake("IC is not 0, so this file only changes another case; save the whole case")
     return header, [row for line in lines[first + 3 :] if (row := Row.of(*line)).fields]  # after two lines of title

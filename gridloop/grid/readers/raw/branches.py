@@ -23,6 +23,7 @@ def add_branch(reading: Reading, record: Record) -> None:
     if row["BP"] == 1 and row["MET"] in (1, 2) and row["X"] < 0:
         reading.gaps.append((row.place, "a bypassed series capacitor is not supported", "it stays in circuit"))
     tap, shift, circuit = row.positive("RATIO") if row["RATIO"] else 1.0, row["ANGLE"], row.label("CKT")
+    reading.note_repeat(row, "line", *sorted([start, end]), circuit)
     for (adjustment,) in reading.records.sections["TRANSFORMER ADJUSTMENT"] if row["RATIO"] else []:
         if {abs(adjustment["I"]), abs(adjustment["J"])} == {start, end} and adjustment.label("CKT") == circuit:
             impedance *= correction(reading, adjustment, tap, shift)

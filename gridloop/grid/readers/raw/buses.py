@@ -25,6 +25,7 @@ def add_load(reading: Reading, record: Record) -> None:
     (row,) = record
     if not reading.serves("loads", row.in_service, bus := reading.bus(row, "I")):
         return
+    reading.note_repeat(row, "load", bus, row.label("ID"))
     power, voltage = row.pair("PL", "QL"), reading.static.buses[bus].voltage or 1.0
     current, admittance = row.pair("IP", "IQ"), row.pair("YP", "YQ")
     if current or admittance:
@@ -44,6 +45,7 @@ def add_load(reading: Reading, record: Record) -> None:
 def add_fixed_shunt(reading: Reading, record: Record) -> None:
     (row,) = record
     if reading.serves("shunts", row.in_service, bus := reading.bus(row, "I")):
+        reading.note_repeat(row, "shunt", bus, row.label("ID"))
         reading.add_shunt(bus, row.pair("GL", "BL") / BASE_MVA)
 
 

@@ -11,7 +11,7 @@ def add_generator(reading: Reading, record: Record) -> None:
     (row,), static = record, reading.static
     bus = reading.bus(row, "I")
     name = f"{bus}_{row.label('ID')}"
-    if (earlier := reading.machine_lines.setdefault(name, row.line)) != row.line:
+    if earlier := reading.earlier_line(row, "machine", name):
         raise row.mistake(f"machine {name} is already on line {earlier}; give it another id")
     if not reading.serves("machines", row.in_service, bus):
         static.idle.add(name)

@@ -46,7 +46,7 @@ _CONVERTER = "I NB ANMX ANMN RC XC EBAS TR=1 TAP=1 TMX=1.5 TMN=0.51 STP IC"
 
 # For each kind of row, its fields from a version on.
 _ROWS = {
-    "first": {0: "IC SBASE=100 REV XFRRAT NXFRAT BASFRQ"},
+    "header": {0: "IC SBASE=100 REV XFRRAT NXFRAT BASFRQ"},
     "BUS": {
         0: "I IDE=1 PL QL GL BL AREA=1 VM=1 VA NAME BASKV ZONE",
         24: "I NAME BASKV IDE=1 GL BL AREA=1 ZONE VM=1 VA OWNER",

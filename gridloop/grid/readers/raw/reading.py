@@ -30,11 +30,11 @@ class Reading:
         self.mistakes = list(records.mistakes)
         self.gaps: list[tuple[str, str, str]] = []  # place, problem and remedy
         self.bus_lines: dict[int, int] = {}  # of every bus, in service or not
-        self.machine_lines: dict[str, int] = {}
         self.tables: dict[float, list[tuple[float, complex]]] = {}  # of impedance corrections
         self.stars: list[int] = []  # the buses added for three-winding transformers
         self.voltage_holders: list[VoltageHolder] = []
         self.impedance_scale = BASE_MVA / static.system_base
+        self._lines: dict[tuple[object, ...], int] = {}
         self._idle = Counter[str]()
         self._noted: dict[str, dict[object, None]] = {}
 
@@ -50,6 +50,17 @@ class Reading:
         if number not in self.bus_lines:
             raise row.mistake(f"there is no bus {number:.10g}; add it to the BUS data")
         return int(number)
+
+    def earlier_line(self, row: Fields, *name: object) -> int | None:
+        """Of another record with this name."""
+        return None if (line := self._lines.setdefault(name, row.line)) == row.line else line
+
+    def note_repeat(self, row: Fields, *name: object) -> None:
+        """Public cases often give parallel lines one id."""
+        if earlier := self.earlier_line(row, *name):
+            self.note(
+                "Records repeat the buses and id of another, and both are kept: {}", f"{row.place} (as {earlier})"
+            )
 
     def serves(self, kind: str, in_service: bool, *buses: int) -> bool:
         """Counts what does not."""

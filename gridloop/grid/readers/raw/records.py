@@ -31,7 +31,7 @@ class Records:
 
     def _read(self) -> None:
         rows, names = self._rows, sections(self.version)
-        while rows and not number(rows[0].fields[0]) and (rows[0].fields[0] == "0" or _is_setting(rows[0])):
+        while rows and _precedes_buses(rows[0]):
             rows.popleft()  # the system-wide data of newer versions, and its end
         for position, name in enumerate(names):
             if name == "SUBSTATION":
@@ -84,8 +84,9 @@ class Records:
             )
 
 
-def _is_setting(row: Row) -> bool:
-    return row.fields[0][:1].isalpha() and not _is_quit(row)
+def _precedes_buses(row: Row) -> bool:
+    has_bus_figures = len(row.fields) > 3 and all(number(field) is not None for field in row.fields[2:4])
+    return _is_end(row, "BUS") or (row.fields[0][:1].isalpha() and not has_bus_figures and not _is_quit(row))
 
 
 def _continues_table(row: Row) -> bool:
@@ -98,5 +99,6 @@ def _is_quit(row: Row) -> bool:
 
 
 def _is_end(row: Row, section: str) -> bool:
-    """Only a GNE record has rows that may start with 0."""
-    return row.fields[0] == "0" and (section != "GNE" or len(row.fields) == 1)
+    """A 0 with figures after it is a record, at a bus that does not exist. A GNE record's rows may start with 0."""
+    first, *rest = row.fields
+    return first == "0" and not (rest if section == "GNE" else any(map(number, rest)))

@@ -23,6 +23,7 @@ def _add_pair(reading: Reading, record: Record) -> None:
     start, end = ends(reading, head, "IJ")
     if not reading.serves("lines", head.in_service, start, end):
         return
+    reading.note_repeat(head, "line", *sorted([start, end]), head.label("CKT"))
     near, far = _ratio(reading, head, first, start), _ratio(reading, head, second, end)
     impedance = _impedance(reading, head, impedances, "1-2") * correction(reading, first, near, first["ANG"])
     line = _line(head, first, start, end, impedance * far**2, near / far)
