@@ -30,13 +30,15 @@ def every_field(version):
     )
     node, converter = by({29: "", 35: "0,"}), "2,25,15,0,5,230,0.9,1,1.5,0.5,0.00625,0,{}0,0,'1',0"
     branch = f"1,2,'{{}}',0.01,0.1,0.02,{by({29: '', 34: 'LINE,'})}{rates},0.001,0.002,0.003,0.004,{{}}"
+    machine = f"3,'G',40,5,30,-20,0.99,2,{node}80,0.002,0.2,0,0,1,1,60,70,10,{node}{owners}"
+    winding = f"1.05,0,0,{rates},1,2,{node}1.1,.9,1.1,.9,33,4"
     return {
         "version": version,
         "buses": "\n".join(bus.format(*row) for row in [(1, 3, 0, 1.01, 0), (2, 1, 15, 0.99, -3), (3, 2, 0, 1.02, 1)]),
         **by({29: {}, 31: {"shunts": "2,'1',1,0,15"}}),
-        "generators": f"1,'1',100,0,999,-999,1.01\n3,'G',40,5,30,-20,0.99,2,{node}80,0.002,0.2,0,0,1,1,60,70,10,{node}{owners}",
+        "generators": f"1,'1',100,0,999,-999,1.01\n{machine}",
         "branches": "\n".join(branch.format(*row) for row in [("A", 1), ("B", 0)]),
-        "transformers": f"2,3,0,'T',1,1,1,0,0,2,'NAME',1\n0,0.1,100\n1.05,0,0,{rates},1,2,{node}1.1,.9,1.1,.9,33,4\n1,0",
+        "transformers": f"2,3,0,'T',1,1,1,0,0,2,'NAME',1\n0,0.1,100\n{winding}\n1,0",
         "dc": f"'D',1,5,50,500\n1,{converter.format(node)}\n2,{converter.format(node)}",
         "tables": by({29: "4,0.9,1,1.1,2", 34: "4,0.9,1,0,1.1,2,0,0,0,0"}),
         "switched": by(
@@ -184,6 +186,10 @@ def test_a_mistake_is_named_by_its_line(file, message):
 def test_a_repeated_id_is_kept_with_a_note():
     case = raw_case(branches="1,2,'1',0,0.1\n2,1,'1',0,0.1", loads="2,'1',1,1,1,100,0\n2,'1',1,1,1,50,0")
     assert power_flow(case).flow == pytest.approx([0.75, -0.75]) and "line 8 (as 7), line 14 (as 13)" in notes(case)
+
+
+def test_fields_of_a_later_version_are_passed_over_with_a_note():
+    assert "passed over: line 7" in notes(raw_case(loads="2,'1',1,1,1,100,0,0,0,0,0,1,1,0,30,5,1"))
 
 
 def test_notes_stay_short():

@@ -40,6 +40,8 @@ class Reading:
 
     def each(self, section: str, read: Callable[["Reading", Record], None]) -> None:
         for record in self.records.sections[section]:
+            if record[0].is_too_long:
+                self.note("Fields beyond those of the file's version are passed over: {}", record[0].place)
             try:
                 read(self, record)
             except Mistake as mistake:

@@ -44,7 +44,8 @@ class Records:
                     return
                 self._add(name, row)
             self._check_label(name, row)
-        if (extra := next((row for row in rows if row.fields[0] != "0"), None)) and not _is_quit(extra):
+        extra = next((row for row in rows if row.fields[0] != "0"), None)
+        if extra and not extra.fields[0][:1].isalpha():  # Q, or a program's last words, are no record
             raise Mistake(extra.line, f"version {self.version} has no more sections; check the version on line 1")
 
     def _next(self, section: str) -> Row:

@@ -94,9 +94,13 @@ class Fields:
     def in_service(self) -> bool:
         return "STAT" not in self._names or self.code("STAT", range(2)) == 1
 
+    @property
+    def is_too_long(self) -> bool:
+        return self._kind in COMPLETE and any(self.row.fields[len(self._names) :])
+
     def _check_shape(self) -> None:
         """For a file without a version: does the row look like this one's?"""
-        if self._kind in COMPLETE and any(self.row.fields[len(self._names) :]):
+        if self.is_too_long:
             raise self.mistake(f"this {self._kind} record has more than {len(self._names)} fields")
         if self._texts.get("RMIDNT", "")[:1] not in "'\"":
             raise self.mistake(f"RMIDNT of this {self._kind} record must be in quotes")
