@@ -17,7 +17,8 @@ class Case:
     lines: tuple[Line, ...]
     machines: tuple[Machine, ...]
     notes: tuple[str, ...] = ()  # what was assumed, simplified or left out
-    soft_limits: bool = False  # whether a limit gives way to a start outside it
+    warnings: tuple[str, ...] = ()  # the same, where it may well change the result
+    lenient: bool = False  # whether it may run though a model does not start at rest
 
     @cached_property
     def index(self) -> dict[int, int]:

@@ -75,13 +75,13 @@ class CaseSpec(Spec):
             case = with_inertia(case, self.inertia_scale)
         used = {record.kind for machine in case.machines for record in machine.records}
         if unused := [own.kind for own in self.models or () if own.model and own.model not in used]:
-            case = replace(case, notes=(*case.notes, f"No machine has the model {', '.join(unused)}"))
+            case = replace(case, warnings=(*case.warnings, f"No machine has the model {', '.join(unused)}"))
         if unformed := case.unformed():
             raise InputError(
                 f"{case.name}: only grid-following inverters feed the island of bus {unformed[0]}, so it has no "
                 "frequency to follow; keep a machine there, or add a grid-forming inverter"
             )
-        return replace(case, soft_limits=True) if self.unsupported == "skip" and not case.soft_limits else case
+        return replace(case, lenient=True) if self.unsupported == "skip" else case
 
     def _read(self, path: Path, models: Models, stored: bool) -> Case:
         from gridloop.grid.readers.assemble import read_case  # a built-in case needs no reader

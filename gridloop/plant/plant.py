@@ -42,11 +42,14 @@ class Plant:
             self.model = build(self.network, spec)
         self.inputs = Inputs.zeros(len(case.buses))
         self.tick = 0
-        # What the user should know about this run's physics.
-        self.notes = [*case.notes, *(power_flow_notes(case) if spec.model != "linear" else ()), *self.model.notes]
         self._faults: list[tuple[int, BusFault]] = []  # those that last, each with the tick at which it clears
         self._changes: list[_Change] = []
         self.islandings: list[str] = []  # those that have happened
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know about this run's physics."""
+        return [*self.case.notes, *self.model.notes, *self.islandings]
 
     def advance(self) -> None:
         """Apply this tick's events, and take one step under the present inputs."""
@@ -85,9 +88,7 @@ class Plant:
             self._set_faults([*self._faults, (self.tick + ticks(event.duration, self.spec.step), event)])
         elif isinstance(event, Switching):
             before, self.network = self.network, event.applied_to(self.network)
-            news = islanding(event, before, self.network)
-            self.islandings += news
-            self.notes += news
+            self.islandings += islanding(event, before, self.network)
             self.model.connect(self.network)
 
     def _set_faults(self, faults: list[tuple[int, BusFault]]) -> None:
@@ -136,3 +137,8 @@ def check_plant(case: Case, spec: PlantSpec, events: Iterable[PlantEvent]) -> li
         lines.append(f"The linear model needs a power flow only for trips. {error}")
     lines += start(case).describe() if spec.model == "ac" else ["Start: flat, as this model holds only deviations"]
     return lines + Schedule(case, events, spec).islandings
+
+
+def plant_warnings(case: Case, spec: PlantSpec) -> list[str]:
+    """What may make the run differ from the grid that the user means."""
+    return [*case.warnings, *power_flow_notes(case), *(start(case).warnings if spec.model == "ac" else ())]

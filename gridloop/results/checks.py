@@ -2,7 +2,7 @@
 
 from gridloop.common.errors import InputError
 from gridloop.plant.events import PlantEvent
-from gridloop.plant.plant import check_plant
+from gridloop.plant.plant import check_plant, plant_warnings
 from gridloop.results.judge import Finding
 from gridloop.scenarios.roster import blaming_own_code, locate, roster, setting_of
 from gridloop.scenarios.schema import Scenario
@@ -12,7 +12,9 @@ from gridloop.scenarios.selections import idle_entries
 def check_scenario(scenario: Scenario) -> list[Finding]:
     """Everything that can be known without running. Raises InputError if the run should not start."""
     seats = roster(scenario)
-    findings = [Finding(line) for line in check_plant(scenario.case, scenario.plant, scenario.events_of(PlantEvent))]
+    lines = check_plant(scenario.case, scenario.plant, scenario.events_of(PlantEvent))
+    warnings = plant_warnings(scenario.case, scenario.plant)
+    findings = [Finding(line) for line in lines if line not in warnings] + [Finding(line, True) for line in warnings]
     findings += [
         Finding(f"events.{number} comes at {event.time:g} s, when the run is over", warning=True)
         for number, event in enumerate(scenario.events)

@@ -45,7 +45,7 @@ def read_case(
     buses = _buses(static, machines)
     lines = _lines(static, {bus.number for bus in buses})
     nominal = frequency or static.frequency or DEFAULT_FREQUENCY
-    return Case(static.file, nominal, buses, lines, tuple(machines), (*skipped, *static.notes), skip or not dyr)
+    return Case(static.file, nominal, buses, lines, tuple(machines), (*skipped, *static.notes), tuple(static.warnings))
 
 
 def _check_figures(static: Static) -> None:

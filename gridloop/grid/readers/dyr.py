@@ -25,18 +25,17 @@ _ALIASES = {
 Records = dict[str, dict[str, Record]]  # by machine, then by role
 
 
-def read_dyr(path: Path, static: Static, gaps: Gaps, models: Models, stored: bool) -> Records:
-    """A machine that has any record, even an unsupported one, has an entry. `stored` figures have already run."""
+def read_dyr(path: Path, static: Static, gaps: Gaps, models: Models, stored: bool) -> tuple[Records, set[str]]:
+    """The records, and the machines that have one of an unknown model. `stored` figures have already run."""
     file, machines = path.name, {unit.name for unit in static.units}
     found: Records = {}
-    problems, idle, events = [], [], []
+    problems, idle, events, unknown = [], [], [], set()
     for line, fields in _entries(file, read_text(path, MAX_MEGABYTES), models):
         if len(fields) > 3 and word(fields[1]) == "USRMDL":
             fields = [fields[0], fields[3], fields[2], *fields[4 + _USER_RECORD_COUNTS :]]
         bus, name, label = (*map(word, fields), "", "")[:3]
         machine, model = f"{bus.lstrip('0')}_{label}", models.get(name) or models.get(_ALIASES.get(name, ""))
         place = f"line {line} (machine {machine})" if machine in machines else f"line {line}"
-        records = found.setdefault(machine, {}) if machine in machines else {}
         if machine in static.idle:
             idle.append(line)
         elif not name or number(name) is not None:
@@ -44,6 +43,7 @@ def read_dyr(path: Path, static: Static, gaps: Gaps, models: Models, stored: boo
         elif not model and name in _OTHER_PROGRAMS_EVENTS:
             events.append(line)
         elif not model:
+            unknown.add(machine)
             gaps.add(file, place, f"model {fields[1].strip(QUOTES).strip()} is not supported", "it is left out")
         elif machine not in machines:
             gaps.add(file, f"{place} (machine {machine})", f"{static.file} has no such machine", "it is left out")
@@ -58,7 +58,7 @@ def read_dyr(path: Path, static: Static, gaps: Gaps, models: Models, stored: boo
                 gaps.add(file, place, f"{name} {use} is not supported", "it is left out")
             elif not stored and (wrong := record.build().problems()):
                 problems += [f"{about}: {one}" for one in wrong]
-            elif (other := records.setdefault(model.role, record)) is not record:
+            elif (other := found.setdefault(machine, {}).setdefault(model.role, record)) is not record:
                 problems.append(
                     f"{record.place}: machine {machine} already has its {model.role} ({other.place}); keep one"
                 )
@@ -68,7 +68,7 @@ def read_dyr(path: Path, static: Static, gaps: Gaps, models: Models, stored: boo
         static.notes.append(f"{file}: line {some(idle)}: the machine is out of service, so its record is left out")
     if events:
         static.notes.append(f"{file}: line {some(events)}: another program's event is left out; see [[events]]")
-    return found
+    return found, unknown
 
 
 def _entries(file: str, text: str, models: Models) -> Iterator[tuple[int, list[str]]]:

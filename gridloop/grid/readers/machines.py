@@ -35,13 +35,14 @@ def typical_machines(static: Static) -> list[Machine]:
 
 
 def modelled_machines(static: Static, dyr: Path, gaps: Gaps, models: Models, stored: bool) -> list[Machine]:
-    records, machines, assumed, netted = read_dyr(dyr, static, gaps, models, stored), [], [], []
+    records, unknown = read_dyr(dyr, static, gaps, models, stored)
+    machines, assumed, netted = [], [], []
     for unit in static.units:
         own = records.get(unit.name, {})
-        if stored and unit.name in records:
+        if stored and unit.name in unknown:
             own.setdefault("generator", _STAND_IN)
         if "generator" not in own:
-            if unit.name in records:
+            if unit.name in unknown:
                 problem = f"{dyr.name} has no supported generator model for it"
                 gaps.add(static.file, f"{unit.place} (machine {unit.name})", problem, "it becomes a negative load")
             else:
@@ -60,8 +61,8 @@ def modelled_machines(static: Static, dyr: Path, gaps: Gaps, models: Models, sto
         static.notes.append(f"A source reactance of {DEFAULT_REACTANCE} pu is assumed for machine {some(assumed)}")
     if netted:
         power = sum(unit.power.real for unit in netted)
-        static.notes.append(
-            f"{dyr.name} has no record for machine {some([unit.name for unit in netted])}: "
-            f"taken as negative load, {power:.4g} pu in all"
+        static.warnings.append(
+            f"{dyr.name} has no generator model for machine {some([unit.name for unit in netted])}: "
+            f"taken as negative load without controls, {power:.4g} pu in all"
         )
     return machines

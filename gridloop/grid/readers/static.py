@@ -34,6 +34,7 @@ class Static:
     units: list[Unit] = field(default_factory=list)
     idle: set[str] = field(default_factory=set)  # the machines out of service
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def add_load(self, bus: int, power: complex) -> None:
         self.buses[bus] = replace(self.buses[bus], load=self.buses[bus].load + power)

@@ -28,7 +28,7 @@ def machine_array(network: Network, units: list[Unit]) -> Records:
     machines["admittance"][forms] = 1 / impedance[forms]
     machines["stiffness"][forms] = size[forms] / np.abs(impedance[forms])
     machines["weight"] = size * [unit.machine.rotor[0] for unit in units]
-    machines["turn"] = np.exp(1j * np.array([unit.angle for unit in units]))
+    machines["turn"] = machines["locked"] = np.exp(1j * np.array([unit.angle for unit in units]))
     machines["share"][governed] = 1 / network.at_buses(size * governed)[network.machine_buses[governed]]
     return machines
 

@@ -15,11 +15,14 @@ from gridloop.plant.ac.layout import RATE, STATE_SIZE, Records
 from gridloop.plant.network import Phasors
 
 KNEE = 0.7  # pu; below this voltage every load is an impedance
-MAX_ITERATIONS = 400
+NO_VOLTAGE = 0.01  # pu
+MAX_ITERATIONS = 600
+LOCKING_ITERATIONS = 200  # if inverters have found no angle to lock on to by then, as in a fault, they keep their last
+RESPONDING_ITERATIONS = 400  # and after these, their currents stop responding to the voltage
 PLAIN_ITERATIONS = 20  # after these it takes half steps, which ends an oscillation
 
 VOLTAGE, SOURCE, DRAWN, DRAWN_BEFORE, DRAWN_CHANGE, VOLTAGE_BEFORE = range(6)  # the rows of `phasors`
-STEP, NOMINAL, TOLERANCE, STALE, NEEDS_FREQUENCY = range(5)  # the entries of `settings`
+STEP, NOMINAL, TOLERANCE, STALE, NEEDS_FREQUENCY, UNLOCKED = range(6)  # the entries of `settings`
 
 
 class Grid(NamedTuple):
@@ -56,14 +59,15 @@ def divide_frequency(divider: Any, machines: Any, frequency: Any, nominal: float
 
 
 @inner
-def _convert(converters: Any, calls: Any, machines: Any, buses: Any, voltage: Any, patient: bool) -> None:
+def _convert(converters: Any, calls: Any, machines: Any, buses: Any, voltage: Any, iteration: int) -> None:
     for number in converters:
         machine = machines[number]
         v = voltage[machine.bus]
-        machine.voltage = math.sqrt(v.real * v.real + v.imag * v.imag)
-        # Beside a fault there may be no angle to lock on to. The inverter then keeps the last one.
-        if machine.follows and machine.voltage > (0.0 if patient else KNEE):
-            machine.turn = v * (1 / machine.voltage)
+        if iteration < RESPONDING_ITERATIONS:
+            machine.voltage = math.sqrt(v.real * v.real + v.imag * v.imag)
+        if machine.follows:
+            locks = iteration < LOCKING_ITERATIONS and machine.voltage > NO_VOLTAGE
+            machine.turn = v * (1 / machine.voltage) if locks else machine.locked
         v *= machine.turn.conjugate()
         machine.v_d, machine.v_q, buses[machine.bus].converted = v.real, v.imag, 0j
     _call(calls, machines)
@@ -81,7 +85,7 @@ def _solve_network(grid: Any) -> bool:
         for i in range(len(buses)):
             voltage[i] = source[i] - drawn[i]
         solve(grid.network, voltage)
-        _convert(grid.converters, grid.during, grid.machines, buses, voltage, iteration < PLAIN_ITERATIONS)
+        _convert(grid.converters, grid.during, grid.machines, buses, voltage, iteration)
         settled = True
         for i in range(len(buses)):
             bus, v = buses[i], voltage[i]
@@ -95,6 +99,11 @@ def _solve_network(grid: Any) -> bool:
                 drawn[i] += error if iteration < PLAIN_ITERATIONS else 0.5 * error
                 settled &= error.real * error.real + error.imag * error.imag < tolerance * tolerance
         if settled:
+            for number in grid.converters:
+                machine = grid.machines[number]
+                machine.locked = machine.turn
+                if machine.follows and iteration >= LOCKING_ITERATIONS:
+                    grid.settings[UNLOCKED] = 1
             return True
     return False
 

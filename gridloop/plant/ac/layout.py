@@ -32,6 +32,7 @@ MACHINE = record(
     weight=float,  # its share of all inertia
     share=float,  # from its bus's generation command to its reference
     turn=complex,  # from its own axes to the network's
+    locked=complex,  # that of an inverter that follows, when the network was last solved
     **_floats(Signals),
 )
 

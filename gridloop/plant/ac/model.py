@@ -23,6 +23,8 @@ TOLERANCE = 1e-5  # pu, of each load's current
 LONGEST_STEP = 0.01  # s
 REACH = 1.25  # the fastest rate times the step; the method is stable up to 2.78
 WATCH_EVERY = 0.1  # s
+LONGEST_UNLOCKED = 0.5  # s
+_UNLOCKED = "the grid was too weak for its grid-following inverters to lock on to"
 
 
 class AcModel:
@@ -42,7 +44,7 @@ class AcModel:
             if unit.machine.follows:
                 self._phasors[evaluation.DRAWN, case.index[unit.machine.bus]] -= unit.current
         needs_frequency = self._buses["damping"].any() or any(unit.sites for unit in rest.units)
-        self._settings = np.array([0.0, case.frequency, TOLERANCE, 1.0, needs_frequency])
+        self._settings = np.array([0.0, case.frequency, TOLERANCE, 1.0, needs_frequency, 0.0])
         self._out = np.zeros(7 * self._count + len(case.lines) + len(case.machines))
         self._network = network
         self.connect(network)
@@ -57,6 +59,7 @@ class AcModel:
             self.notes.append(f"The fastest mode is near {fastest:.0f}/s, so a tick takes {self._steps} steps")
         self._origin = self._out.copy()
         self._ticks, self._watch_every = 0, ticks(WATCH_EVERY, spec.step) or 1
+        self._step, self._unlocked = spec.step, 0.0  # for how long inverters have been without their lock
         self._pmu = Pmu(spec, np.angle(voltage)) if spec.bus_frequency == "pmu" else None
 
     def connect(self, network: Network) -> None:
@@ -96,6 +99,8 @@ class AcModel:
             self._watch_angles()
             raise Diverged(self._collapse())
         self._ticks += 1
+        if self._unlocked or self._settings[evaluation.UNLOCKED]:
+            self._watch_lock()
         if not self._ticks % self._watch_every:
             self._watch_angles()
         if self._pmu:
@@ -133,6 +138,15 @@ class AcModel:
         drift = self._drift(self._network)
         _, first, which = np.unique(joined.island_of[joined.machine_buses], return_index=True, return_inverse=True)
         self._first_angles += 2 * np.pi * np.round((drift - drift[first][which]) / (2 * np.pi))
+
+    def _watch_lock(self) -> None:
+        """Only a fault excuses it for long."""
+        unlocked, self._settings[evaluation.UNLOCKED] = self._settings[evaluation.UNLOCKED], 0
+        if unlocked and not any(_UNLOCKED in note for note in self.notes):
+            self.notes.append(f"From {self._ticks * self._step:g} s {_UNLOCKED}; they kept their last angle meanwhile")
+        self._unlocked = self._unlocked + self._step * (not self._network.faults) if unlocked else 0.0
+        if self._unlocked > LONGEST_UNLOCKED:
+            raise Diverged(f"loss of synchronism: for {LONGEST_UNLOCKED:g} s {_UNLOCKED}")
 
     def _watch_angles(self) -> None:
         """A rotor that has moved half a turn against the rest of its island has slipped a pole."""

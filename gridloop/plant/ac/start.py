@@ -52,6 +52,7 @@ class Unit:
 class Start:
     units: list[Unit]
     notes: list[str]
+    warnings: list[str]
 
     def describe(self) -> list[str]:
         rate = max(unit.fastest()[0] for unit in self.units)
@@ -62,24 +63,20 @@ class Start:
 
 @lru_cache(maxsize=4)
 def start(case: Case) -> Start:
-    """Raises InputError for every start outside a limit, unless the case's limits give way."""
+    """A limit gives way to a start outside it. Raises InputError for a model that does not start at rest."""
     solved = power_flow(case)
     units = [
         _unit(case, machine, solved.voltage, complex(power) * BASE_MVA / machine.base)
         for machine, power in zip(case.machines, solved.power, strict=True)
     ]
     models = [(unit, model) for unit in units for model in unit.assembly.models]
-    breaches = [f"{unit.about(model)} starts with {breach}" for unit, model in models for breach in model.breaches]
-    if breaches and not case.soft_limits:
-        fix = 'correct the limit or the dispatch, or set plant.unsupported = "skip" to move the limit there'
-        raise InputError(*(f"{breach}; {fix}" for breach in breaches))
     moving = [
         f"{unit.about(model)} does not start at rest: its {meaning} moves at {rate:.2g} pu/s"
         for unit in units
         for rate, model, meaning in [unit.fastest()]
         if rate >= FLAT
     ]
-    if moving and not case.soft_limits:
+    if moving and not case.lenient:
         fix = 'check the figures and limits of this machine\'s models, or set plant.unsupported = "skip" to run it so'
         raise InputError(*(f"{one}; {fix}" for one in moving))
     assumed: dict[str, list[str]] = {}
@@ -87,7 +84,16 @@ def start(case: Case) -> Start:
         for assumption in model.assumptions:
             assumed.setdefault(f"{type(model).__name__}: {assumption}", []).append(unit.machine.name)
     notes = [f"{assumption} (machine {some(names)})" for assumption, names in assumed.items()]
-    return Start(units, [*notes, *(f"{breach}; the limit is moved there" for breach in breaches), *moving])
+    breached = [(unit, model) for unit, model in models if model.breaches]
+    notes += [
+        f"{unit.about(model)} starts with {' and '.join(model.breaches)}; the limit is moved there"
+        for unit, model in breached
+    ]
+    names = list(dict.fromkeys(unit.machine.name for unit, _ in breached))
+    moved = (
+        f"Machine {some(names)} would start outside a limit of its models, which is moved; `gridloop check` says how"
+    )
+    return Start(units, notes, [*([moved] if names else []), *moving])
 
 
 def _unit(case: Case, machine: Machine, voltages: Phasors, power: complex) -> Unit:

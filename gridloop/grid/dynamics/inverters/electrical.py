@@ -249,9 +249,7 @@ class REECA1(ElectricalControl):
             support = self.IQFRZ if self.THLD > 0 else _support(self, voltage)
         most_q = curve(voltage, (self.VQ1, self.VQ2, self.VQ3, self.VQ4), (self.IQ1, self.IQ2, self.IQ3, self.IQ4))
         most_p = curve(voltage, (self.VP1, self.VP2, self.VP3, self.VP4), (self.IP1, self.IP2, self.IP3, self.IP4))
-        if holding := timer(self.holding, dip, self.THLD2):
-            most_p = self.held.value
+        holding = timer(self.holding, dip, self.THLD2)
+        most_p = min(self.held.value if holding else most_p, self.IMAX)
         order = signals.power_order * (signals.generator_speed / self.first_speed if self.PFLAG else 1.0)
-        hold(
-            self.held, _currents(self, signals, order, support, min(most_p, self.IMAX), min(most_q, self.IMAX)), holding
-        )
+        hold(self.held, _currents(self, signals, order, support, most_p, min(most_q, self.IMAX)), holding)
