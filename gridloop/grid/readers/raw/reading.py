@@ -46,6 +46,10 @@ class Reading:
                 read(self, record)
             except Mistake as mistake:
                 self.mistakes.append(mistake)
+            except ArithmeticError:
+                self.mistakes.append(
+                    record[0].mistake(f"this {section} record's figures are absurd; check their units")
+                )
 
     def bus(self, row: Fields, name: str) -> int:
         number = abs(row.required(name))  # the sign only marks the metered end
