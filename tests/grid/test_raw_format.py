@@ -174,7 +174,7 @@ def test_a_file_saved_another_way_gives_the_same_grid(change):
         ({"branches": "2,2,'1',0,0.1"}, "line 12: this record joins bus 2 to itself"),
         ({"loads": "2,'1',1,1,1,100,0\n0 / END OF GENERATOR DATA"}, "line 8: by its comment"),
         ({"version": 34, "tables": "1,-30,2,0,1,30,2"}, "this table reads as pairs"),
-        ({"dc": "'D',1,5,50,500\n1,2,25,0,0,1e19,230\n2,2,25,15,0,5,230"}, "line 16: .* absurd"),
+        ({"dc": "'D',1,5,50,500\n1,1e19,25,15,0,5,230\n2,2,25,15,0,5,230"}, "line 16: .* absurd"),
         ({"motors": "2,'1'\n2,'2'"}, r"line 27, line 28: induction machines are not supported \(2 records\)"),
         ({"generators": "1,'1',100,0,99,-99,1,0,100,0,0.2,0,0.1"}, "line 10: a step-up transformer"),
     ],
