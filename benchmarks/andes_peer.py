@@ -1,6 +1,8 @@
 """Running a gridloop scenario on ANDES, which serves as an outside reference."""
 
+import re
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,13 +10,24 @@ import andes
 import numpy as np
 
 from gridloop.common.arrays import Floats
+from gridloop.grid.dynamics import MODELS
 from gridloop.plant.events import GeneratorTrip, LineTrip, LoadStep
 from gridloop.scenarios.schema import Scenario
+
+STAB1 = "'STAB1' 1 20 5 2.5 0.04 1.5 0.1 0.015"
+# ANDES has no STAB1. This is its IEEEST with the same transfer function and limit.
+STAB1_FOR_ANDES = "'IEEEST' 1 1 0 0 0 0 0 0 0 0.1 0.04 0.15 0.1 5 5 20 0.015 -0.015 99 -99"
+# ANDES reads the figures of these in an order that is not PSS/E's.
+MISREAD = {
+    "ESAC1A": "TR TB TC VAMAX VAMIN KA TA VRMAX VRMIN TE E1 SE1 E2 SE2 KC KD KE KF TF",
+    "ESST1A": "UEL VOS TR VIMAX VIMIN TB TC TB1 TC1 VAMAX VAMIN KA TA ILR KLR VRMAX VRMIN KF TF KC",
+}
 
 
 class Trace(NamedTuple):
     time: Floats
     frequency: dict[str, Floats]  # by machine, in Hz
+    voltage: dict[int, Floats]  # by bus, as changes from the start
     seconds: float  # without start-up
 
 
@@ -55,7 +68,22 @@ def run_andes(scenario: Scenario, raw: Path, dyr: Path, step: float, tolerance: 
         raise RuntimeError(f"ANDES stopped at {system.dae.t} s: {system.TDS.err_msg}")
     spent, series = time.perf_counter() - started, system.dae.ts
     speeds = {name: series.x[:, model.omega.a[position]] for name, (model, position) in machines.items()}
-    return Trace(np.array(series.t), {name: (w - 1) * scenario.case.frequency for name, w in speeds.items()}, spent)
+    frequency = {name: (speed - 1) * scenario.case.frequency for name, speed in speeds.items()}
+    voltages = series.y[:, system.Bus.v.a]
+    voltage = dict(zip(system.Bus.idx.v, (voltages - voltages[0]).T, strict=True))
+    return Trace(np.array(series.t), frequency, voltage, spent)
+
+
+def for_andes(dyr: str) -> str:
+    """The same dynamics, as ANDES must be given them."""
+    for model, order in MISREAD.items():
+        dyr = re.sub(rf"('{model}'\s+\S+)([^/]*)", partial(_reordered, MODELS[model].parameters(), order.split()), dyr)
+    return dyr.replace(STAB1, STAB1_FOR_ANDES)
+
+
+def _reordered(names: list[str], order: list[str], record: re.Match[str]) -> str:
+    figures = dict(zip(names, record[2].split(), strict=True))
+    return f"{record[1]} {' '.join(figures[name] for name in order)} "
 
 
 def _add_event(system: Any, event: object, machines: dict[str, tuple[Any, int]]) -> None:
