@@ -12,8 +12,9 @@ from gridloop.grid.dynamics.model import DynamicModel
 from gridloop.grid.dynamics.signals import Signals
 from gridloop.grid.dynamics.transfer import LinearGovernor
 
-NUDGE = -(2.0**-23)  # downwards, so that a droop with two sides shows that for a lack of power
+NUDGE = -(2.0**-21)  # downwards, so that a droop with two sides shows that for a lack of power
 NEGLIGIBLE = 1e-6
+BITS = 60  # of a slope, after the point
 
 
 def linear_governor(governor: DynamicModel, power: float, base: float, rotor: tuple[float, float]) -> LinearGovernor:
@@ -81,14 +82,15 @@ def _transfer(unit: Assembly, respond: Callable[..., float], inputs: int) -> tup
         return np.array([*(state.rate for state in states), output])
 
     origin = evaluate(rest)
-    slopes = np.column_stack([evaluate(rest + nudge) - origin for nudge in NUDGE * np.eye(len(rest))]) / NUDGE
+    near, far = (
+        np.column_stack([evaluate(rest + nudge) - origin for nudge in reach * NUDGE * np.eye(len(rest))])
+        for reach in (1, 2)
+    )
+    slopes = (4 * near - far) / (2 * NUDGE)  # in which curvature cancels
+    if not np.isfinite(slopes).all():
+        raise ValueError("its equations give no number there")
     kept = _in_the_path(np.abs(slopes) > NEGLIGIBLE, len(states))
-    a, b, c = slopes[np.ix_(kept, kept)], slopes[kept, len(states) :], slopes[-1, kept]
-    poles = _characteristic(a)
-    return poles, [
-        _characteristic(a - np.outer(column, c)) + (direct - 1) * poles
-        for column, direct in zip(b.T, slopes[-1, len(states) :], strict=True)
-    ]
+    return _polynomials(slopes[np.ix_([*kept, -1], [*kept, *range(len(states), len(rest))])])
 
 
 def _in_the_path(links: Bools, count: int) -> list[int]:
@@ -98,8 +100,24 @@ def _in_the_path(links: Bools, count: int) -> list[int]:
     return np.flatnonzero((reach @ links[:count, count:]).any(axis=1) & (links[-1, :count] @ reach)).tolist()
 
 
-def _characteristic(matrix: Floats) -> Floats:
-    return np.atleast_1d(np.poly(np.linalg.eigvals(matrix)).real)
+def _polynomials(system: Floats) -> tuple[Floats, list[Floats]]:
+    """Of the matrix [[A, B], [C, D]], by the recursion of Faddeev and LeVerrier.
+
+    It works in whole numbers. Rounding would leave false zeros far out, swamp the slow poles beside fast ones, and
+    differ between computers.
+    """
+    whole, order = np.vectorize(round, otypes=[object])(system * 2.0**BITS), len(system) - 1
+    a, b, c, d = whole[:order, :order], whole[:order, order:], whole[order, :order], whole[order, order:]
+    identity = adjugate = np.eye(order, dtype=object)
+    rows = [[2**BITS, *d]]  # for each power of s, the denominator's coefficient and the numerators'
+    for power in range(1, order + 1):
+        product = a @ adjugate
+        coefficient = -product.trace() // power
+        rows.append([coefficient * 2**BITS, *(c @ adjugate @ b + coefficient * d)])
+        adjugate = product + coefficient * identity
+    scaled = np.array([[one / 2 ** (BITS * count) for one in row] for count, row in enumerate(rows, start=1)])
+    denominator, *numerators = scaled.T
+    return denominator, numerators
 
 
 def _governor(from_reference: Floats, from_frequency: Floats, denominator: Floats) -> LinearGovernor:
@@ -111,4 +129,5 @@ def _governor(from_reference: Floats, from_frequency: Floats, denominator: Float
         droop = max(0.0, (above[-2] * below[-2] - above[-1] * below[-3]) / below[-2] ** 2)
     else:
         droop = lagging[-1] / denominator[-1]
-    return LinearGovernor(from_reference, lagging, denominator, round(float(droop), 6), damping)
+    lasting = round(float(droop) + damping, 6)  # so that a unit without a lasting response has exactly none
+    return LinearGovernor(from_reference, lagging, denominator, lasting - damping, damping)
