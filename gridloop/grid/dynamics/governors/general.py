@@ -32,6 +32,8 @@ class GGOV1(Governor):
     isochronous governor then takes it back as far as it moves the frequency.
     """
 
+    in_megawatts = ("Trate",)
+
     Rselect = switch("droop on: 1 electrical power, 0 nothing, -1 valve stroke, -2 requested stroke", 1, 0, -1, -2)
     Flag = switch("whether fuel flow is proportional to speed")
     R = parameter("droop")

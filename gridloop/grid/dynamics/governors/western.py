@@ -3,7 +3,7 @@
 import math
 from itertools import pairwise
 
-from gridloop.grid.dynamics.blocks import clip, deadband, integrator, lead_lag
+from gridloop.grid.dynamics.blocks import clip, deadband, hold, integrator, lead_lag
 from gridloop.grid.dynamics.declarations import derived, frequency_deadband, parameter, state, switch
 from gridloop.grid.dynamics.governors.steam import IEEEG1, four_stages
 from gridloop.grid.dynamics.model import NARROW_DEADBAND
@@ -15,9 +15,10 @@ Points = tuple[float, float, float, float, float, float]
 class WSIEG1(IEEEG1):
     """IEEEG1 with a deadband on speed, backlash in the valve, and a curve from valve position to steam flow.
 
-    db1 and db2 are per unit and reach to each side; db1 has no step at its edge, and its hysteresis is ignored. The
-    curve starts at (0, 0), goes on to (1, 1) if it ends below that, and has a slope of 1 beyond; points of (0, 0) are
-    unused. A command passes through the curve's inverse, so that it is followed one for one.
+    db1, err and db2 are per unit and reach to each side; once the speed has left the deadband, that is narrower by err
+    until the speed is back inside. The curve starts at (0, 0), goes on to (1, 1) if it ends below that, and has a slope
+    of 1 beyond; points of (0, 0) are unused. A command passes through the curve's inverse, so that it is followed one
+    for one.
     """
 
     db1 = frequency_deadband("speed deadband")
@@ -35,6 +36,7 @@ class WSIEG1(IEEEG1):
     PGV5 = parameter("its power")
     IBLOCK = switch("which limit of 0 stands for the start: 1 PMIN, 2 PMAX, 3 both", 0, 1, 2, 3)
     scheduled = derived()
+    outside = state("whether the speed has left the deadband")
     stem = state("valve position after the backlash")
 
     def problems(self) -> list[str]:
@@ -43,7 +45,7 @@ class WSIEG1(IEEEG1):
         return [
             *(one for one in super().problems() if not (self._blocked("PMAX") and one.startswith("PMIN is above"))),
             *([] if rises else ["the points GV, PGV must rise from (0, 0)"]),
-            *([] if min(self.db1, self.db2) >= 0 else ["db1 and db2 must not be negative"]),
+            *([] if min(self.db1, self.err, self.db2) >= 0 else ["db1, err and db2 must not be negative"]),
         ]
 
     def _blocked(self, limit: str) -> bool:
@@ -67,14 +69,18 @@ class WSIEG1(IEEEG1):
             setattr(self, limit, self.stem.value)
             self.assumptions.append(f"{limit} is the valve's position at the start, as IBLOCK asks")
         self._start_valve(self.stem.value)
-        if self.db1 and self.err:
-            self.assumptions.append("the hysteresis of its deadband is ignored")
+        self.outside.value = 0.0
+        if self.err > self.db1:
+            self.err = self.db1
+            self.assumptions.append("the hysteresis err is taken as no wider than the deadband db1")
         if self.db1 > NARROW_DEADBAND:
             self.assumptions.append("its wide deadband db1 is taken as per unit, not as Hz")
 
     def equations(self, signals: Signals) -> None:
         positions, powers = _points(self)
-        droop = lead_lag(self.shaping, -self.K * deadband(signals.speed, -self.db1, self.db1), self.T2, self.T1)
+        inner, away = self.db1 - self.err, abs(signals.speed)
+        outside = hold(self.outside, 1.0 if away > self.db1 else 0.0, inner < away <= self.db1)
+        droop = lead_lag(self.shaping, -self.K * outside * deadband(signals.speed, -inner, inner), self.T2, self.T1)
         order = _along(self.scheduled + signals.reference, powers, positions) + droop
         drive = clip(self.valve.value, self.PMIN, self.PMAX)
         position = integrator(self.stem, 0.0, drive - self.db2, drive + self.db2)
