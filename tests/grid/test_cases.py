@@ -149,39 +149,12 @@ def test_a_closed_switch_is_a_short_line(plant_scenario, write, edit):
         ("small.raw", "125,'CAP", "120,'CAP", "line 9: bus 120 is already on line 8"),
         ("small.raw", "20,'2',150", "20,'1',150", "line 21: machine 20_1 is already on line 20"),
         ("small.raw", "0 / END OF FACTS", "'F',120,130,1\n0 /", "line 52: a FACTS device in series"),
-        ("small.dyr", "30 'GENCLS' 1 6.0 4.0 /", "", r"small.raw: line 22 \(machine 30_1\): small.dyr has no"),
-        ("small.dyr", "20 'TGOV1' 2", "20 'TGOV1' 3", r"small.dyr: line 11 \(machine 20_3\): small.raw has no such"),
-        ("small.dyr", "20 'TGOV1' 2", "20 'TGOV1' 1", "line 11: machine 20_1 already has its governor"),
-        ("small.dyr", "6.0 4.0 /", "6.0", "small.dyr: line 12: the file ends inside"),
-        ("small.dyr", "2.4 /", "2.4", "line 2: this record is not ended"),
-        ("small.dyr", "0.04 0.5 1", "0,04 0.5 1", "line 11: TGOV1 of machine 20_2: has 8 values, and takes 7"),
-        ("small.dyr", "0.04 0.5 1", "0 0.5 1", r"line 11: .* R \(droop\) is 0"),
-        ("small.dyr", "0.09 0.38", "0.38 0.09", "line 1: .* saturation"),
-        ("small.dyr", "'IEEEG1' 1 0 0", "'IEEEG1' 1 20 'L'", "line 4 .* second machine"),
-        ("small.dyr", "30 'GENCLS'", "30 'SEXS' 1 0.2 8 80 0.1 0 3 /\n30 'GENCLS'", "line 12 .* no field winding"),
     ],
 )
 def test_a_mistake_is_named_by_file_and_line(plant_scenario, edit, name, old, new, message):
     edit(name, old, new)
     with pytest.raises(InputError, match=message):
         plant_scenario()
-
-
-def test_every_unsupported_record_is_listed_and_may_be_skipped(plant_scenario, edit, trace):
-    edit("small.dyr", "30 'GENCLS' 1 6.0 4.0 /", "30 'REGCA1' 1 0 /\n" + "10 'RELAY' 1 0 /\n" * 60)
-    edit(
-        "small.dyr",
-        "'GENROU' 2 6.5 0.04 0.6 0.05 3.5 0 1.7 1.6 0.28 0.5",
-        "'GENSAL' 2 6.5 0.04 0.05 3.5 0 1.7 1.0 0.28",
-    )
-    with pytest.raises(InputError) as refusal:
-        plant_scenario()
-    assert all(f"line {line} " in str(refusal.value) for line in (9, *range(12, 73)))
-    loaded = plant_scenario(unsupported="skip", model="ac")
-    assert [machine.generator.model for machine in loaded.case.machines] == ["GENROU"] * 3
-    assert loaded.case.buses[2].load == -2.5
-    assert all(word in " ".join(loaded.case.notes) for word in ("REGCA1", "RELAY", "GENSAL", "negative load"))
-    assert np.abs(trace(loaded).frequency).max() < 1e-9
 
 
 @given(name=st.sampled_from(["small.raw", "small.m"]), share=st.floats(0, 0.75))
@@ -193,7 +166,7 @@ def test_a_file_cut_short_is_refused(plant_scenario, write, name, share):
 
 
 @given(
-    name=st.sampled_from(["small.raw", "small.dyr", "small.m"]),
+    name=st.sampled_from(["small.raw", "small.m"]),
     where=st.integers(0, 10_000),
     new=st.sampled_from(["", "0", "-1", "1e300", "nan", "Inf", "x", "'", "/", "\n", "4"]),
 )

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -6,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gridloop.common.errors import Diverged, InputError
-from gridloop.plant.plant import Plant, check_plant
+from gridloop.common.errors import Diverged
+from gridloop.plant.plant import check_plant
 from gridloop.plant.powerflow import power_flow
 
 ANDES = json.loads((Path(__file__).parents[1] / "samples" / "andes.json").read_text())
@@ -82,14 +83,13 @@ def test_voltage_collapse_names_the_load(plant_scenario, trace):
         trace(plant_scenario(STEP | {"power": 100.0}, model="ac"))
 
 
-def test_a_start_outside_a_limit_names_the_record_or_moves_the_limit(plant_scenario, edit, trace):
+def test_a_limit_gives_way_to_the_start_with_a_warning(plant_scenario, edit, trace, simulate):
     edit("small.dyr", "0.4 0.86", "0.4 0.7")
     loaded = plant_scenario(model="ac")
-    with pytest.raises(InputError, match=r"small.dyr: line 8: TGOV1 of machine 20_1 .* at 0.8, above VMAX = 0.7"):
-        check_plant(loaded.case, loaded.plant, [])
-    skipping = plant_scenario(model="ac", unsupported="skip")
-    assert "limit is moved" in Plant(skipping.case, skipping.plant).notes[-1]
-    assert np.abs(trace(skipping).frequency).max() < 1e-9
+    summary = simulate(loaded.origin.path).summary
+    assert "Machine 20_1 would start outside a limit" in summary["warnings"][-1]
+    assert re.match(r"small.dyr: line 8: TGOV1 of machine 20_1 .* at 0.8, above VMAX = 0.7", summary["notes"][-1])
+    assert np.abs(trace(loaded).frequency).max() < 1e-9
 
 
 def test_checking_needs_neither_numba_nor_scipy():

@@ -26,11 +26,12 @@ def typical_machines(static: Static) -> list[Machine]:
     machines = []
     for unit in static.units:
         # A slack machine's stored power may be far from what the power flow will give it.
-        sized = replace(unit, power=unit.power + max(shortfall, 0)) if static.buses[unit.bus].kind == "slack" else unit
+        is_slack = static.buses[unit.bus].kind == "slack"
+        sized = replace(unit, power=unit.power + max(shortfall, 0)) if is_slack else unit
         base = typical_rating(sized)
         least, most = (share * base / BASE_MVA for share in REACTIVE)
         limited = replace(unit, regulation=unit.regulation.within(least, most))
-        machines.append(_machine(limited, base, 0j, typical_records(sized)))
+        machines.append(_machine(limited, base, 0j, typical_records(sized, is_slack)))
     return machines
 
 

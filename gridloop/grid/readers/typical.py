@@ -28,15 +28,15 @@ ASSUMPTIONS = [
         f"  {r.model}: {', '.join(f'{name} = {value:g}' for name, value in r.values.items())}"
         for r in _RECORDS.values()
     ),
-    "  A machine that can give no active power has no governor",
+    "  A machine that can give no active power has no governor, unless it is at a slack bus",
     "  A rating is the file's, where that differs from the system base and covers the output; otherwise it covers the "
     f"machine's limits and output at power factor {POWER_FACTOR}",
     f"  In the power flow a machine's reactive range is cut to {REACTIVE[0]} to {REACTIVE[1]} of its rating",
 ]
 
 
-def typical_records(unit: Unit) -> dict[str, Record]:
-    generates = unit.power.real > 0 or (unit.power.real == 0 and unit.greatest_power > 0)
+def typical_records(unit: Unit, is_slack: bool) -> dict[str, Record]:
+    generates = is_slack or unit.power.real > 0 or (unit.power.real == 0 and unit.greatest_power > 0)
     return {role: record for role, record in _RECORDS.items() if generates or role != "governor"}
 
 

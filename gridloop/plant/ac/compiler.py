@@ -15,7 +15,6 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import event
-from numba.core.errors import NumbaError
 from numba.extending import intrinsic, register_jitable
 
 from gridloop.common.errors import InputError
@@ -103,7 +102,7 @@ def _compiled_model(model: Any) -> Any:
             return _cached(lambda cache: numba.cfunc(signature, cache=cache, **_OPTIONS)(loop))
         try:
             return numba.cfunc(signature, **_OPTIONS)(loop)
-        except (NumbaError, RuntimeError) as error:
+        except Exception as error:  # numba raises many kinds
             raise InputError(_cannot_compile(model, error)) from None
 
 
@@ -133,12 +132,13 @@ def _loop(step: int, table: Any, count: int, machines: Any) -> None:
 def _cannot_compile(model: type[DynamicModel], error: Exception) -> str:
     """numba's message has hundreds of lines. Its innermost cause comes first after the last of these headings."""
     lines = [line.strip() for line in str(error).splitlines() if line.strip()]
-    last = max((at for at, line in enumerate(lines) if "Failed in nopython mode" in line), default=-1)
-    place = next((line for line in lines[last + 1 :] if line.startswith('File "')), model.__name__ + ":")
-    cause = lines[last + 1].partition(" of type Record")[0]
+    inner_lines = lines[max((at + 1 for at, line in enumerate(lines) if "Failed in nopython" in line), default=0) :]
+    file = getattr(model, steps_of(model)[-1]).__code__.co_filename
+    place = next((line for line in inner_lines if line.startswith('File "') and Path(file).name in line), f"{file}:")
+    cause = f"{error} is not a declared field" if isinstance(error, KeyError) else [*inner_lines, ""][0][:200]
     return (
-        f"{place} the model {model.__name__} cannot be compiled: {cause}. Its equations may use "
-        "its declared fields, the signals, `math` and plain functions of numbers, and no method"
+        f"{place} the model {model.__name__} cannot be compiled: {cause}. Its equations may use the signals, `math`, "
+        "plain functions and its declared fields, but no method; declare a figure that it works out with `derived()`"
     )
 
 

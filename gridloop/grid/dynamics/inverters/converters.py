@@ -84,7 +84,8 @@ def _passing(self: Any, voltage: float) -> float:
 
 class REGFMA1(Generator):
     """The grid-forming inverter with droop (REGFM_A1): a voltage behind the RAW file's source reactance, whose current
-    is cut to IMAX in magnitude. It acts like a rotor with H = TPF / (2 MP). A record may lack QVFLAG."""
+    is cut to IMAX in magnitude. It acts like a rotor with H = TPF / (2 MP). A command moves its set-point no further
+    than PMIN and PMAX. A record may lack QVFLAG."""
 
     VFLAG = switch("whether it controls the voltage at its terminals, or else the one inside")
     QVFLAG = switch("unused: which set-point a plant control would move")
@@ -155,7 +156,9 @@ class REGFMA1(Generator):
     def outputs(self, signals: Signals) -> None:
         power, reactive = self.power.value, self.reactive.value
         overload = _relief(self.above_pmax, self.below_pmin, power, self.PMIN, self.PMAX, self.KPPMAX, self.KIPMAX)
-        signals.speed = self.MP * (self.power_setpoint + signals.reference - power) + overload
+        signals.speed = (
+            self.MP * (clip(self.power_setpoint + signals.reference, self.PMIN, self.PMAX) - power) + overload
+        )
         overload = _relief(self.above_qmax, self.below_qmin, reactive, self.QMIN, self.QMAX, self.KPQMAX, self.KIQMAX)
         wanted = self.voltage_setpoint - self.MQ * reactive + overload
         if self.VFLAG:
