@@ -37,6 +37,7 @@ def shipped(name: str) -> Path:
 
 
 def run_andes(scenario: Scenario, raw: Path, dyr: Path, step: float, tolerance: float | None = None) -> Trace:
+    """With a tolerance it is run for accuracy, and without one at its usual speed."""
     andes.config_logger(50)
     system = andes.load(str(raw), addfile=str(dyr), setup=False, no_output=True, default_config=True)
     loads, config = scenario.plant.loads, system.PQ.config
@@ -53,13 +54,14 @@ def run_andes(scenario: Scenario, raw: Path, dyr: Path, step: float, tolerance: 
     for event in scenario.events:
         _add_event(system, event, machines)
     system.setup()
-    for rate in (system.IEEEG1.UO, system.IEEEG1.UC):  # it takes these on the system's base, not the machine's
-        rate.v *= system.IEEEG1.Sg.v / system.config.mva
+    _mend(system)
     system.PFlow.config.tol = 1e-10
     settings = system.TDS.config
     # Half a step more, since rounding could leave it a last step too short to converge.
     settings.tf, settings.tstep, settings.no_tqdm = scenario.duration + step / 2, step, 1
-    settings.tol = tolerance or settings.tol
+    if tolerance:
+        settings.tol = tolerance
+        _evaluate_again_at_limits(system)
     if not system.PFlow.run():
         raise RuntimeError(f"ANDES found no power flow for {raw}")
     system.TDS.init()
@@ -72,6 +74,30 @@ def run_andes(scenario: Scenario, raw: Path, dyr: Path, step: float, tolerance: 
     voltages = series.y[:, system.Bus.v.a]
     voltage = dict(zip(system.Bus.idx.v, (voltages - voltages[0]).T, strict=True))
     return Trace(np.array(series.t), frequency, voltage, spent)
+
+
+def _mend(system: Any) -> None:
+    """Where ANDES does not take a figure as the file means it."""
+    # It takes these on the system's base, not the machine's.
+    for rate in (system.IEEEG1.UO, system.IEEEG1.UC):
+        rate.v *= system.IEEEG1.Sg.v / system.config.mva
+    for exciter in (system.ESST3A, system.ESST4B):
+        for impedance in (exciter.KI, exciter.XL):
+            impedance.v *= system.config.mva / exciter.Sn.v
+    # This limiter is left joined to limits that it has deleted, which are 0.
+    system.ESDC1A.LA.lim.lower, system.ESDC1A.LA.lim.upper = system.ESDC1A.VRL, system.ESDC1A.VRU
+
+
+def _evaluate_again_at_limits(system: Any) -> None:
+    """ANDES takes its rates before it puts a state back on its limit, so the next block sees the state beyond it."""
+    evaluate = system.TDS.fg_update
+
+    def twice(*arguments: Any, **options: Any) -> None:
+        evaluate(*arguments, **options)
+        if any(limiter.x_set for limiter in system.antiwindups):
+            evaluate(*arguments, **options)
+
+    system.TDS.fg_update = twice
 
 
 def for_andes(dyr: str) -> str:

@@ -189,7 +189,7 @@ class EXPIC1(Rotating):
     feedback = state("rate feedback")
     smoothing = state("rate feedback's second lag")
 
-    needs_lag: ClassVar[dict[str, str]] = {"TA3": "TA2", "KF": "TF1", "KE": "TE", "SE2": "TE"}
+    needs_lag: ClassVar[dict[str, str]] = {"TA3": "TA2", "KF": "TF1"}
 
     def start(self, signals: Signals) -> None:
         self.TA4, self.TA2 = sorted((self.TA2, self.TA4))
@@ -198,6 +198,8 @@ class EXPIC1(Rotating):
 
     def settle(self, signals: Signals) -> float:
         needed = excitation(self, signals.field) if self.TE else signals.field
+        if not self.TE and (self.KE not in (0, 1) or self.gain):
+            self.assumptions.append("KE and saturation are ignored, since TE is 0")
         regulator = _share_of(_firm_or_compounded(self, signals), needed)
         self.admit("exciter input", needed, "EFDMIN", "EFDMAX")
         self.admit("regulator output", regulator, "VRMIN", "VRMAX")

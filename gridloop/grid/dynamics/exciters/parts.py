@@ -14,12 +14,15 @@ from gridloop.grid.dynamics.blocks import (
     washout,
 )
 from gridloop.grid.dynamics.declarations import derived, parameter, state
+from gridloop.grid.dynamics.filters import note_idle_leads
 from gridloop.grid.dynamics.model import Exciter
 from gridloop.grid.dynamics.signals import Signals, State
 
 ROOT3 = math.sqrt(3)
 # Over a few cycles, a machine's field current gains at most about this much each second for 1 pu of field voltage.
 FIELD_RESPONSE = 2.0
+# Gains of feedback and of loading, and the leads inside loops.
+NEVER_NEGATIVE = ("KC", "KD", "KF", "KG", "KH", "KL", "KLR", "RCRFD", "TC", "TC1", "TA1", "TA3")
 
 SATURATION_POINTS = (
     parameter("first saturation voltage"),
@@ -37,10 +40,12 @@ class Regulated(Exciter):
 
     setpoint = derived()
 
+    def problems(self) -> list[str]:
+        negative = [name for name in NEVER_NEGATIVE if getattr(self, name, 0) < 0]
+        return super().problems() + [f"{name} must not be negative" for name in negative]
+
     def start(self, signals: Signals) -> None:
-        for name, time in self.needs_lag.items():
-            if getattr(self, name, 0) and not getattr(self, time):
-                self.assumptions.append(f"{name} is ignored, since {time} is 0")
+        note_idle_leads(self, **{lead: time for lead, time in self.needs_lag.items() if hasattr(self, lead)})
         self.setpoint = signals.voltage + self.settle(signals)
 
     def settle(self, signals: Signals) -> float:
