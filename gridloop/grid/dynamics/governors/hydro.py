@@ -13,10 +13,10 @@ SHUT = 1e-3  # pu of the gate
 class HYGOV(Governor):
     """The hydro turbine with a rigid water column, and a governor with temporary droop.
 
-    As in PSS/E, the limits of velocity and position act on the whole desired gate, and the droop R is per unit of gate,
-    so a fall in speed gives At / R of power. With R = 0 it is isochronous: a command then moves the gate directly, and
-    is taken back as far as it moves the frequency. Behind a gate that is nearly shut, the water settles in 10 ms and no
-    faster.
+    As in PSS/E, and unlike ANDES, the limits of velocity and position act on the whole desired gate, and its power is
+    divided by speed to give torque. The droop R is per unit of gate, so a fall in speed gives At / R of power. With
+    R = 0 it is isochronous: a command then moves the gate directly, and is taken back as far as it moves the frequency.
+    Behind a gate that is nearly shut, the water settles in 10 ms and no faster.
     """
 
     R = parameter("permanent droop")
@@ -59,7 +59,8 @@ class HYGOV(Governor):
         integrator(self.desired, clip(velocity, -self.VELM, self.VELM), self.GMIN, self.GMAX)
         gate = lag(self.gate, desired, self.Tg)
         head = _water_column(self.flow, gate, self.TW)
-        signals.torque = self.At * head * (self.flow.value - self.qNL) - self.Dturb * gate * signals.speed
+        power = self.At * head * (self.flow.value - self.qNL) - self.Dturb * gate * signals.speed
+        signals.torque = power / (1 + signals.speed)
 
 
 def _water_column(flow: State, gate: float, time: float) -> float:
