@@ -1,12 +1,10 @@
-"""What a dynamic model is written against. The built-in ones use the same names; docs/own-models.md describes them."""
+"""What a dynamic model is written against. docs/own-models.md describes each name."""
 
 from gridloop.grid.dynamics.blocks import (
     clip,
     curve,
     deadband,
     fit_saturation,
-    freeze,
-    hold,
     integrator,
     lag,
     lead_lag,
@@ -14,7 +12,6 @@ from gridloop.grid.dynamics.blocks import (
     limited_pi,
     saturation,
     servo,
-    timer,
     washout,
 )
 from gridloop.grid.dynamics.declarations import (
@@ -44,9 +41,7 @@ __all__ = [
     "deadband",
     "derived",
     "fit_saturation",
-    "freeze",
     "frequency_deadband",
-    "hold",
     "integrator",
     "lag",
     "lead_lag",
@@ -60,7 +55,6 @@ __all__ = [
     "state",
     "switch",
     "time_constant",
-    "timer",
     "upper_limit",
     "washout",
 ]

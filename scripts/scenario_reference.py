@@ -15,6 +15,7 @@ from pydantic.fields import FieldInfo
 from gridloop.agents.custom import CustomGroup
 from gridloop.agents.group import Group
 from gridloop.common.spec import Event
+from gridloop.grid.own_models import OwnModel
 from gridloop.scenarios.kinds import KINDS, law_group
 from gridloop.scenarios.schema import EVENTS, Scenario
 
@@ -23,7 +24,15 @@ OPENING = """# Scenario reference
 
 Every key of a [scenario](scenarios.md). `python scripts/scenario_reference.py` writes this page from the schema.
 """
-WORDS = {float: "number", int: "integer", bool: "true or false", str: "text", Path: "file", Any: "values"}
+WORDS = {
+    float: "number",
+    int: "integer",
+    bool: "true or false",
+    str: "text",
+    Path: "file",
+    Any: "values",
+    OwnModel: "text",
+}
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 

@@ -28,9 +28,10 @@ def test_the_tutorial_prints_what_it_shows(write):
     assert commands == text.count("\n$ ")
 
 
-def test_the_scenario_reference_follows_the_schema():
-    script = runpy.run_path(ROOT / "scripts/scenario_reference.py")
-    assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "run python scripts/scenario_reference.py"
+@pytest.mark.parametrize("name", ["scenario_reference.py", "model_reference.py"])
+def test_a_reference_follows_the_code(name):
+    script = runpy.run_path(ROOT / "scripts" / name)
+    assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), f"run python scripts/{name}"
 
 
 @pytest.mark.parametrize("document", PAGES, ids=lambda document: document.name)

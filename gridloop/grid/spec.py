@@ -49,7 +49,9 @@ class CaseSpec(Spec):
     """Figures of dynamic models, as `TGOV1.R = 0.04` for every machine that has the model, or `30_1.TGOV1.R = 0.04`
     for one. `{ scale = 0.5 }` multiplies the case's figure."""
     grid_following: Inverters | None = None
+    """Inverters that are sources of current."""
     grid_forming: Inverters | None = None
+    """Inverters that are sources of voltage."""
 
     @model_validator(mode="after")
     def _suits_the_case(self) -> Self:

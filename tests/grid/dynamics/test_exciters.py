@@ -180,7 +180,7 @@ def test_which_outputs_grow_with_speed(name, share):
 @pytest.mark.parametrize(("ke", "vrmax"), [(1, 4.9), (0, 0.9), (-0.05, 0.9)])
 def test_zeros_for_vrmax_and_ke_are_worked_out(name, ke, vrmax):
     one = bench(name, KE=ke, VRMAX=0, VRMIN=0)
-    assert (one.model.VRMIN, one.model.VRMAX) == pytest.approx((-vrmax, vrmax))
+    assert pytest.approx((-vrmax, vrmax)) == (one.model.VRMIN, one.model.VRMAX)
     assert one.model.regulator.value == pytest.approx(ke * EFD + 0.225 if ke else vrmax / 10)
     assert [assumption.split(",")[0] for assumption in one.model.assumptions] == ["VRMAX is 0", "KE is 0"][
         : 2 - bool(ke)
