@@ -14,6 +14,10 @@ from gridloop.grid.dynamics import MODELS, Models
 from gridloop.grid.inverter_shares import Inverters, with_inverters
 from gridloop.grid.own_models import AnyOwnModel
 from gridloop.grid.parameters import with_inertia, with_parameters
+from gridloop.grid.readers.options import Options
+
+# The models that were read before scenarios had the key `reactive_limits`.
+FIRST_RELEASE = "GENCLS GENROU GENROE GENSAL GENSAE SEXS IEEEX1 EXDC2 TGOV1 IEEEG1 STAB1".split()  # noqa: SIM905
 
 
 def _name_or_file(names: tuple[str, ...], suffixes: tuple[str, ...]) -> PlainValidator:
@@ -88,7 +92,9 @@ class CaseSpec(Spec):
     def _read(self, path: Path, models: Models, stored: bool) -> Case:
         from gridloop.grid.readers.assemble import read_case  # a built-in case needs no reader
 
-        dyr, skip = self.dynamics if isinstance(self.dynamics, Path) else None, self.unsupported == "skip"
-        return read_case(
-            path, dyr, models, frequency=self.frequency, skip=skip, reactive_limits=self.reactive_limits, stored=stored
+        options = Options(
+            models, self.frequency, self.unsupported == "skip", self.reactive_limits, stored, self.lacks_models
         )
+        if stored and "reactive_limits" not in self.model_fields_set:  # a result is judged on the case that it ran on
+            options = options._replace(models={name: MODELS[name] for name in FIRST_RELEASE}, reactive_limits=False)
+        return read_case(path, self.dynamics if isinstance(self.dynamics, Path) else None, options)

@@ -56,13 +56,16 @@ def test_a_machine_without_a_model_is_a_negative_load_with_a_warning(plant_scena
     assert any(warning and "machine 30_1: taken as negative load" in text for text, warning in check_scenario(loaded))
 
 
-def test_a_stored_run_is_reported_again_though_its_case_now_reads_otherwise(plant_scenario, edit, simulate):
-    edit("small.dyr", LAST, "30 'UNKNOWN' 1 6.0 4.0 /")
+def test_a_run_of_the_first_release_is_judged_on_the_case_that_it_ran_on(plant_scenario, edit, simulate):
+    edit("small.dyr", LAST, f"{LAST}\n30 'THEN_UNKNOWN' 1 0.05 0.4 0.1 3 1 2 1 0 0 /")
     step = {"kind": "load_step", "buses": [120], "power": 0.3}
-    run = simulate(plant_scenario(step, unsupported="skip").origin.path)
-    stored = run.folder / "inputs" / "small.dyr"
-    stored.write_text(stored.read_text().replace("UNKNOWN", "GENCLS").replace("0.3 0.55 0.25", "0.3 0.55 0.45"))
-    assert rebuild(run.folder).summary["frequency"] == run.summary["frequency"]
+    agc = {"agents.agc": {"kind": "agc", "period": 0.5, "areas": "single"}}
+    run = simulate(plant_scenario(step, unsupported="skip").origin.path, agc)
+    edit(run.folder / "inputs" / "small.dyr", "THEN_UNKNOWN", "GAST")
+    edit(run.folder / "inputs" / "small.dyr", "0.3 0.55 0.25", "0.3 0.55 0.45")
+    edit(run.folder / "scenario.toml", "reactive_limits = true\n", "")
+    again = rebuild(run.folder).summary
+    assert (again["frequency"], again["groups"]) == (run.summary["frequency"], run.summary["groups"])
 
 
 @given(

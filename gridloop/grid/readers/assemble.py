@@ -8,12 +8,12 @@ from gridloop.common.errors import InputError
 from gridloop.common.graphs import components
 from gridloop.common.spec import bus_list
 from gridloop.grid.case import Case
-from gridloop.grid.dynamics import Models
 from gridloop.grid.equipment import Bus, Line, line_names
 from gridloop.grid.machine import Machine
 from gridloop.grid.readers.gaps import Gaps, some
 from gridloop.grid.readers.machines import modelled_machines, typical_machines
 from gridloop.grid.readers.matpower import read_matpower
+from gridloop.grid.readers.options import Options
 from gridloop.grid.readers.raw import read_raw
 from gridloop.grid.readers.regulation import assign_regulation
 from gridloop.grid.readers.static import JUMPER, MAX_BUSES, Static, lacks_reactance
@@ -21,30 +21,21 @@ from gridloop.grid.readers.static import JUMPER, MAX_BUSES, Static, lacks_reacta
 DEFAULT_FREQUENCY = 60.0
 
 
-def read_case(
-    path: Path,
-    dyr: Path | None,
-    models: Models,
-    *,
-    frequency: float | None,
-    skip: bool,
-    reactive_limits: bool,
-    stored: bool,
-) -> Case:
-    """Without `dyr`, the dynamics are typical ones. The case of a `stored` result is only read to report it."""
+def read_case(path: Path, dyr: Path | None, options: Options) -> Case:
+    """Without `dyr`, the dynamics are typical ones."""
     gaps = Gaps()
     static = (read_raw if path.suffix.lower() == ".raw" else read_matpower)(path, gaps)
     _check_figures(static)
-    assign_regulation(static, reactive_limits)
-    machines = modelled_machines(static, dyr, gaps, models, stored) if dyr else typical_machines(static)
-    skipped = gaps.settle(skip or stored)
+    assign_regulation(static, options.reactive_limits)
+    machines = modelled_machines(static, dyr, gaps, options) if dyr else typical_machines(static)
+    skipped = gaps.settle(options.skip or options.has_run)
     if not machines:
         raise InputError(f"{static.file}: has no machine in service{f' with a model in {dyr.name}' if dyr else ''}")
-    if not (frequency or static.frequency):
+    if not (options.frequency or static.frequency):
         static.notes.append(f"{static.file} gives no frequency, so it is {DEFAULT_FREQUENCY:g} Hz; see plant.frequency")
     buses = _buses(static, machines)
     lines = _lines(static, {bus.number for bus in buses})
-    nominal = frequency or static.frequency or DEFAULT_FREQUENCY
+    nominal = options.frequency or static.frequency or DEFAULT_FREQUENCY
     return Case(static.file, nominal, buses, lines, tuple(machines), (*skipped, *static.notes), tuple(static.warnings))
 
 

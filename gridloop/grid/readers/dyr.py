@@ -10,6 +10,7 @@ from gridloop.grid.dynamics.model import DynamicModel
 from gridloop.grid.machine import INFINITE_INERTIA, Record
 from gridloop.grid.readers.fields import MAX_MEGABYTES, QUOTES, number, split, word
 from gridloop.grid.readers.gaps import Gaps, some
+from gridloop.grid.readers.options import Options
 from gridloop.grid.readers.static import Static
 
 _COMMENTS = ("//", "@!", "#", "!")
@@ -25,9 +26,9 @@ _ALIASES = {
 Records = dict[str, dict[str, Record]]  # by machine, then by role
 
 
-def read_dyr(path: Path, static: Static, gaps: Gaps, models: Models, stored: bool) -> tuple[Records, set[str]]:
-    """The records, and the machines that have one of an unknown model. `stored` figures have already run."""
-    file, machines = path.name, {unit.name for unit in static.units}
+def read_dyr(path: Path, static: Static, gaps: Gaps, options: Options) -> tuple[Records, set[str]]:
+    """The records, and the machines that have one of an unknown model."""
+    file, models, machines = path.name, options.models, {unit.name for unit in static.units}
     found: Records = {}
     problems, idle, events, unknown = [], [], [], set()
     for line, fields in _entries(file, read_text(path, MAX_MEGABYTES), models):
@@ -56,7 +57,7 @@ def read_dyr(path: Path, static: Static, gaps: Gaps, models: Models, stored: boo
                 continue
             if use := record.build().unsupported():
                 gaps.add(file, place, f"{name} {use} is not supported", "it is left out")
-            elif not stored and (wrong := record.build().problems()):
+            elif not options.has_run and (wrong := record.build().problems()):
                 problems += [f"{about}: {one}" for one in wrong]
             elif (other := found.setdefault(machine, {}).setdefault(model.role, record)) is not record:
                 problems.append(

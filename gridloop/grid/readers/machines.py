@@ -3,11 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
-from gridloop.grid.dynamics import MODELS, Models
+from gridloop.grid.dynamics import MODELS
 from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Machine, Record, idle_controls
 from gridloop.grid.readers.dyr import read_dyr
 from gridloop.grid.readers.gaps import Gaps, some
+from gridloop.grid.readers.options import Options
 from gridloop.grid.readers.static import Static, Unit
 from gridloop.grid.readers.typical import ASSUMPTIONS, REACTIVE, typical_rating, typical_records
 
@@ -35,12 +36,12 @@ def typical_machines(static: Static) -> list[Machine]:
     return machines
 
 
-def modelled_machines(static: Static, dyr: Path, gaps: Gaps, models: Models, stored: bool) -> list[Machine]:
-    records, unknown = read_dyr(dyr, static, gaps, models, stored)
+def modelled_machines(static: Static, dyr: Path, gaps: Gaps, options: Options) -> list[Machine]:
+    records, unknown = read_dyr(dyr, static, gaps, options)
     machines, assumed, netted = [], [], []
     for unit in static.units:
         own = records.get(unit.name, {})
-        if stored and unit.name in unknown:
+        if options.stand_ins and unit.name in unknown:
             own.setdefault("generator", _STAND_IN)
         if "generator" not in own:
             if unit.name in unknown:
