@@ -51,6 +51,7 @@ def run_andes(scenario: Scenario, raw: Path, dyr: Path, step: float, tolerance: 
     }
     for model, position in machines.values():
         model.fn.v[position] = scenario.case.frequency  # it does not take this from the file
+    _add_unread(system, scenario, machines)
     for event in scenario.events:
         _add_event(system, event, machines)
     system.setup()
@@ -110,6 +111,15 @@ def for_andes(dyr: str) -> str:
 def _reordered(names: list[str], order: list[str], record: re.Match[str]) -> str:
     figures = dict(zip(names, record[2].split(), strict=True))
     return f"{record[1]} {' '.join(figures[name] for name in order)} "
+
+
+def _add_unread(system: Any, scenario: Scenario, machines: dict[str, tuple[Any, int]]) -> None:
+    """ANDES has ESAC5A, but does not read it from a file."""
+    for machine in scenario.case.machines:
+        if (record := machine.record("exciter")) and record.model == "ESAC5A":
+            exciter, (model, position) = record.build(), machines[machine.name]
+            figures = {name: getattr(exciter, name) for name in exciter.parameters()}
+            system.add("ESAC5A", figures | {"syn": model.idx.v[position]})
 
 
 def _add_event(system: Any, event: object, machines: dict[str, tuple[Any, int]]) -> None:

@@ -72,6 +72,23 @@ AC = {
     "EXAC1": Diagram(f"EXAC1 0.02 3 1 200 0.05 7 -6 0.8 0.06 1.2 0.2 0.4 1 {POINTS}", AC1),
     "ESAC1A": Diagram(f"ESAC1A 0.02 3 1 200 0.05 14 -13 0.8 0.06 1.2 0.2 0.4 1 {POINTS} 7 -6", AC1),
     "EXAC2": Diagram(f"EXAC2 0.02 3 1 200 0.05 9 -8 5 30 -25 0.8 4 0.5 0.06 1.2 0.2 0.4 1 6 {POINTS}", AC2),
+    "EXAC1A": Diagram(
+        f"EXAC1A 0.02 3 1 200 0.05 7 -6 0.8 0.06 1.2 0.2 0.4 1 {POINTS}", closed(AMPLIFIER * ALTERNATOR, RATE)
+    ),
+    "ESAC2A": Diagram(f"ESAC2A 0.02 3 1 200 0.05 9 -8 5 30 -25 0.8 6 0.5 0.06 1.2 0.2 0.4 1 {POINTS}", AC2),
+    **{name: Diagram(f"{name} 0.02 0.2 -0.1 1 3 200 0.05 6 -5 0.1", AMPLIFIER) for name in ("EXAC4", "ESAC4A")},
+    "ESAC5A": Diagram(
+        f"ESAC5A 0.02 50 0.05 5 -4 1 0.5 0.06 1.2 0.4 0.1 {POINTS}",
+        closed(50 * lag(0.05), RATE * lead_lag(0.1, 0.4)) * exciter(1, 0.5),
+    ),
+    "ESAC5A without TA": Diagram(
+        f"ESAC5A 0.02 50 0 5 -4 1 0.5 0.06 1.2 0.4 0.1 {POINTS}",
+        closed(50, RATE * lead_lag(0.1, 0.4)) * exciter(1, 0.5),
+    ),
+    "ESAC8B": Diagram(
+        f"ESAC8B 0.02 40 5 10 0.1 2 0.05 5 -4 0.5 1 {POINTS}",
+        (40 + 5 / S + 10 * S * lag(0.1)) * 2 * lag(0.05) * exciter(1, 0.5),
+    ),
     "ESAC6A": Diagram(
         f"ESAC6A 0.02 300 0.09 0.18 9 3 40 -35 12 -10 0.8 6 20 75 0.08 0.02 0.2 0.4 1 {POINTS}", AC6 * ALTERNATOR
     ),

@@ -1,14 +1,16 @@
-"""Records samples/andes.json with the `andes` package: `python -m tests.plant.record_andes`."""
+"""Records samples/andes*.json with the `andes` package: `python -m tests.plant.record_andes`."""
 
 import json
+import re
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import tomli_w
 
-from benchmarks.against_andes import STAB1, STAB1_FOR_ANDES, ZIP
-from benchmarks.andes_peer import run_andes, shipped
+from benchmarks.against_andes import ZIP
+from benchmarks.andes_exciters import RECORDS
+from benchmarks.andes_peer import for_andes, run_andes, shipped
 from gridloop.scenarios.loader import load_scenario
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -20,6 +22,16 @@ TRIALS = {
     "machine": ({"kind": "generator_trip", "machine": "20_2"}, {}),
     "npcc": ({"kind": "load_step", "buses": [2, 8, 9, 16, 17], "power": 3.0}, {"case": "npcc140"}),
 }
+# Three at a time, in the places of the sample's own exciters.
+EXCITERS = [("IEEET1", "ESAC1A", "ESST1A"), ("ESDC2A", "EXAC2", "ESST3A"), ("EXAC1", "EXST1", "ESST4B")]
+
+
+def with_exciters(models):
+    records = ({record.split("'")[1]: record.split(" 1 ", 1)[1] for record in RECORDS}[model] for model in models)
+    text = (SAMPLES / "small.dyr").read_text()
+    for own, model, record in zip(("SEXS", "EXDC2", "IEEEX1"), models, records, strict=True):
+        text = re.sub(rf"'{own}' (\d) [^/]*", rf"'{model}' \1 {record} ", text)
+    return text
 
 
 def on_100_mva(text):
@@ -32,11 +44,12 @@ def on_100_mva(text):
     return "\n".join(lines)
 
 
-def record(event, plant, folder):
+def record(event, plant, folder, dynamics=None):
     raw, dyr = folder / "theirs.raw", folder / "theirs.dyr"
     raw.write_text(on_100_mva((SAMPLES / "small.raw").read_text()))
-    dyr.write_text((SAMPLES / "small.dyr").read_text().replace(STAB1, STAB1_FOR_ANDES))
-    files = {"case": str(raw), "dynamics": str(SAMPLES / "small.dyr")}
+    (folder / "ours.dyr").write_text(text := dynamics or (SAMPLES / "small.dyr").read_text())
+    dyr.write_text(for_andes(text))
+    files = {"case": str(raw), "dynamics": "ours.dyr"}
     if "case" in plant:
         files, raw, dyr = {}, shipped("npcc/npcc.raw"), shipped("npcc/npcc_full.dyr")
     data = {"duration": 5.0, "plant": files | plant, "events": [event | {"time": 1.0}]}
@@ -47,7 +60,14 @@ def record(event, plant, folder):
     return {"event": event, "plant": plant, "time": time.tolist(), "frequency": found}
 
 
+def save(name, trials):
+    rows = [f'"{trial}": {json.dumps(found)}' for trial, found in trials.items()]
+    (SAMPLES / name).write_text("{\n" + ",\n".join(rows) + "\n}\n")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        rows = [f'"{name}": {json.dumps(record(*trial, Path(temporary)))}' for name, trial in TRIALS.items()]
-    (SAMPLES / "andes.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
+        folder, texts = Path(temporary), {", ".join(models): with_exciters(models) for models in EXCITERS}
+        found = {name: record(STEP, {}, folder, text) | {"dynamics": text} for name, text in texts.items()}
+        save("andes_exciters.json", found)
+        save("andes.json", {name: record(*trial, folder) for name, trial in TRIALS.items()})

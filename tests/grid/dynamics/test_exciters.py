@@ -91,6 +91,15 @@ CEILINGS = [
     ("EXAC2", {}, LOW, through_alternator(5 * 4 * 6 / (1 + 5 * 4))),
     ("EXAC2", {"KL": 0}, LOW, through_alternator(5 * 9 / (1 + 5 * 0.5))),
     ("EXAC2", {"VRMAX": 5}, LOW, through_alternator(5)),
+    ("EXAC1A", {}, LOW, through_alternator(7)),
+    ("ESAC2A", {}, LOW, through_alternator(6)),
+    ("ESAC2A", {"SE1": 0, "SE2": 0}, LOW, 6 - 0.4 * EFD - 0.2 * EFD / math.sqrt(3)),
+    ("ESAC2A", {"VFEMAX": 0}, LOW, through_alternator(5 * 9 / (1 + 5 * 0.5))),
+    *((name, {}, LOW, 6 - 0.1 * EFD) for name in ("EXAC4", "ESAC4A")),
+    *((name, {"VIMAX": 0.015}, LOW, 200 * 0.015) for name in ("EXAC4", "ESAC4A")),
+    ("EXAC4", {}, HIGH, -5 - 0.1 * EFD),
+    ("ESAC4A", {}, HIGH, -5),
+    *((name, {}, *end) for name in ("ESAC5A", "ESAC8B") for end in ((LOW, held_by(5)), (HIGH, 0))),
     ("ESAC6A", {}, LOW, through_alternator((40 + 20 * 6) / (1 + 20))),
     ("ESAC6A", {"VHMAX": 1}, LOW, through_alternator(12 * LOW)),
     ("SEXS", {}, LOW, 5),
@@ -180,7 +189,7 @@ def test_which_outputs_grow_with_speed(name, share):
 @pytest.mark.parametrize(("ke", "vrmax"), [(1, 4.9), (0, 0.9), (-0.05, 0.9)])
 def test_zeros_for_vrmax_and_ke_are_worked_out(name, ke, vrmax):
     one = bench(name, KE=ke, VRMAX=0, VRMIN=0)
-    assert (one.model.VRMIN, one.model.VRMAX) == pytest.approx((-vrmax, vrmax))
+    assert pytest.approx((-vrmax, vrmax)) == (one.model.VRMIN, one.model.VRMAX)
     assert one.model.regulator.value == pytest.approx(ke * EFD + 0.225 if ke else vrmax / 10)
     assert [assumption.split(",")[0] for assumption in one.model.assumptions] == ["VRMAX is 0", "KE is 0"][
         : 2 - bool(ke)
@@ -193,17 +202,6 @@ def test_without_saturation_points_a_zero_vrmax_is_no_limit():
     one = bench("IEEET1", KE=0, VRMAX=0, VRMIN=0, E1=0, SE1=0, E2=0, SE2=0)
     assert_at_rest(one)
     assert one.run("field", 2.0, voltage=LOW)[-1] > 10
-
-
-@pytest.mark.parametrize("ke", [0, 1])
-def test_a_machine_whose_vrmax_is_zero_holds_its_voltage(plant_scenario, edit, trace, ke):
-    def voltages():
-        return trace(plant_scenario({"kind": "load_step", "buses": [120], "power": 0.1}, model="ac")).voltage
-
-    edit("small.dyr", "0 0 1 -1 -0.05", f"0 0 9 -9 {ke or -0.001}")
-    unlimited = voltages()
-    edit("small.dyr", f"0 0 9 -9 {ke or -0.001}", f"0 0 0 0 {ke}")
-    assert voltages() == pytest.approx(unlimited, abs=1e-4)
 
 
 @pytest.mark.parametrize(

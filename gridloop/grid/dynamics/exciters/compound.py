@@ -204,15 +204,15 @@ class EXPIC1(Rotating):
         self.admit("exciter input", needed, "EFDMIN", "EFDMAX")
         self.admit("regulator output", regulator, "VRMIN", "VRMAX")
         self.admit("PI output", regulator, "VR2", "VR1")
-        self.output.value, self.integral.value, self.smoothing.value = signals.field, regulator, 0.0
+        self.output.value, self.integral.value = signals.field, regulator
         return 0.0
 
     def equations(self, signals: Signals) -> None:
         error, gain = voltage_error(self, signals, 0.0), self.KA * self.TA1
         free = _filtered(self, gain * error + self.integral.value)
-        feedback = looped_feedback(self, free, gain * at_once(self.TA3, self.TA2) * at_once(0.0, self.TA4))
+        feedback = looped_feedback(self, free, gain * at_once(self.TA3, self.TA2) * at_once(0.0, self.TA4), 0.0)
         regulator = _regulated(self, error - feedback)
-        _regulated(self, error - smoothed_feedback(self, regulator))
+        _regulated(self, error - smoothed_feedback(self, regulator, 0.0))
         signals.field = clip(regulator * _firm_or_compounded(self, signals), self.EFDMIN, self.EFDMAX)
         if self.TE:
             signals.field = integrator(self.output, (signals.field - excitation(self, self.output.value)) / self.TE)

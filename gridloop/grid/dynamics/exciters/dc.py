@@ -32,7 +32,6 @@ class DirectCurrent(Rotating):
     EFDMIN = derived()
     bus_fed = derived()  # 1 if the regulator's limits grow with the terminal voltage
     regulator = state("regulator output")
-    feedback = state("rate feedback")
 
     def settle(self, signals: Signals) -> float:
         if getattr(self, "SWITCH", 0):
@@ -91,13 +90,39 @@ class IEEET1(DirectCurrent):
     TF = time_constant("rate feedback")
     SWITCH = parameter("unused")
     E1, SE1, E2, SE2 = SATURATION_POINTS
+    feedback = state("rate feedback")
 
     def equations(self, signals: Signals) -> None:
         error = voltage_error(self, signals, washout(self.feedback, self.output.value, self.KF, self.TF))
         signals.field = dc_exciter(self, limited_lag(self.regulator, self.KA * error, self.TA, self.VRMIN, self.VRMAX))
 
 
-class IEEET2(DirectCurrent):
+class FedBackFromRegulator(DirectCurrent):
+    """Its rate feedback comes from the regulator's output, through two lags."""
+
+    TF1: float
+    TF2: float
+
+    feedback = state("rate feedback")
+    smoothing = state("rate feedback's second lag")
+
+    needs_lag: ClassVar[dict[str, str]] = {"KF": "TF1", "TF3": "TF2"}
+
+    def start(self, signals: Signals) -> None:
+        self.TF2, self.TF1 = sorted((self.TF1, self.TF2))
+        super().start(signals)
+
+
+def stabilised_regulator(self: Any, signals: Signals, lead: float) -> float:
+    error = voltage_error(self, signals, 0.0)
+    free = limited_lag(self.regulator, self.KA * error, self.TA, -math.inf, math.inf)
+    feedback = looped_feedback(self, free, self.KA * at_once(0.0, self.TA), lead)
+    regulator = limited_lag(self.regulator, self.KA * (error - feedback), self.TA, self.VRMIN, self.VRMAX)
+    smoothed_feedback(self, regulator, lead)
+    return regulator
+
+
+class IEEET2(FedBackFromRegulator):
     """The IEEE type 2 excitation system of 1968: as IEEET1, but its rate feedback comes from the regulator's output,
     through a second lag."""
 
@@ -112,22 +137,9 @@ class IEEET2(DirectCurrent):
     TF1 = time_constant("rate feedback")
     TF2 = time_constant("rate feedback's second lag")
     E1, SE1, E2, SE2 = SATURATION_POINTS
-    smoothing = state("rate feedback's second lag")
-
-    needs_lag: ClassVar[dict[str, str]] = {"KF": "TF1"}
-
-    def start(self, signals: Signals) -> None:
-        self.TF2, self.TF1 = sorted((self.TF1, self.TF2))
-        super().start(signals)
-        self.feedback.value, self.smoothing.value = self.regulator.value, 0.0
 
     def equations(self, signals: Signals) -> None:
-        error = voltage_error(self, signals, 0.0)
-        free = limited_lag(self.regulator, self.KA * error, self.TA, -math.inf, math.inf)
-        feedback = looped_feedback(self, free, self.KA * at_once(0.0, self.TA))
-        regulator = limited_lag(self.regulator, self.KA * (error - feedback), self.TA, self.VRMIN, self.VRMAX)
-        smoothed_feedback(self, regulator)
-        signals.field = dc_exciter(self, regulator)
+        signals.field = dc_exciter(self, stabilised_regulator(self, signals, 0.0))
 
 
 class IEEEX1(DirectCurrent):
@@ -150,6 +162,7 @@ class IEEEX1(DirectCurrent):
     E1, SE1, E2, SE2 = SATURATION_POINTS
     shaft_driven = derived()  # 1 if the output grows with speed
     shaping = state("lead-lag")
+    feedback = state("rate feedback")
 
     def settle(self, signals: Signals) -> float:
         self.shaping.value = super().settle(signals)

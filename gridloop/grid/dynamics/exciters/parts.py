@@ -22,7 +22,7 @@ ROOT3 = math.sqrt(3)
 # Over a few cycles, a machine's field current gains at most about this much each second for 1 pu of field voltage.
 FIELD_RESPONSE = 2.0
 # Gains of feedback and of loading, and the leads inside loops.
-NEVER_NEGATIVE = ("KC", "KD", "KF", "KG", "KH", "KL", "KLR", "RCRFD", "TC", "TC1", "TA1", "TA3")
+NEVER_NEGATIVE = ("KC", "KD", "KF", "KG", "KH", "KL", "KLR", "RCRFD", "TC", "TC1", "TA1", "TA3", "TF3")
 
 SATURATION_POINTS = (
     parameter("first saturation voltage"),
@@ -148,13 +148,12 @@ def looped_washout(state: State, free: float, direct: float, gain: float, time: 
     return washout(state, free, gain, time) / (1 + direct * gain / time) if time else 0.0
 
 
-def looped_feedback(self: Any, free: float, direct: float) -> float:
+def smoothed_feedback(self: Any, signal: float, lead: float) -> float:
+    """s KF (1 + s lead) / ((1 + s TF1) (1 + s TF2)), where TF1 is 0 only if both are."""
+    return lead_lag(self.smoothing, washout(self.feedback, signal, self.KF, self.TF1), lead, self.TF2)
+
+
+def looped_feedback(self: Any, free: float, direct: float, lead: float) -> float:
     """As `looped_washout`, for `smoothed_feedback`."""
-    if self.TF2:
-        return float(self.smoothing.value)
-    return looped_washout(self.feedback, free, direct, self.KF, self.TF1)
-
-
-def smoothed_feedback(self: Any, signal: float) -> float:
-    """s KF / ((1 + s TF1) (1 + s TF2)), where TF1 is 0 only if both are."""
-    return lag(self.smoothing, washout(self.feedback, signal, self.KF, self.TF1), self.TF2)
+    returned = self.KF / self.TF1 * at_once(lead, self.TF2) if self.TF1 else 0.0
+    return smoothed_feedback(self, free, lead) / (1 + direct * returned)
