@@ -34,11 +34,11 @@ GOVERNORS = {
 STABILISERS = {
     "IEEEST": "'IEEEST' 1 1 0 0.06 0.002 0.04 0.001 0.02 0.0005 0.3 0.04 0.15 0.05 5 5 15 0.1 -0.1 0 0",
     "IEEEST with one denominator": "'IEEEST' 1 1 0 1.013 0.013 0 0 1.013 0.113 0.4 0.02 0 0 1.65 1.65 3 0.1 -0.1 0 0",
-    "IEEEST on power, at its limits": "'IEEEST' 1 3 0 0 0 0 0 0 0 0 0 0 0.75 1 4.2 -2 0.004 -0.008 0 0",
+    "IEEEST on power, at LSMIN": "'IEEEST' 1 3 0 0 0 0 0 0 0 0 0 0 0.75 1 4.2 -2 0.1 -0.008 0 0",
     "IEEEST on a remote voltage": "'IEEEST' 1 5 7 0 0 0 0 0 0 0.2 0.1 0 0 3 3 -0.5 0.1 -0.1 0 0",
     "IEEEST without a washout": "'IEEEST' 1 1 0 0 0 0 0 0 0 0.3 0.05 0 0 0 0.1 5 0.1 -0.1 0 0",
     "ST2CUT": "'ST2CUT' 1 1 0 0 0 10 0 0 0 3 3 0.15 0.05 0.15 0.05 0.15 0.05 0.05 -0.05 0 0",
-    "ST2CUT on two inputs, at LSMIN": "'ST2CUT' 1 1 0 3 0 10 -0.3 0.03 0.5 8 10 0.4 0.04 0 0 0 0 0.05 -0.02 0 0",
+    "ST2CUT on two inputs, at LSMIN": "'ST2CUT' 1 1 0 3 0 10 -0.3 0.03 0.5 8 10 0.4 0.04 0 0 0 0 0.05 -0.005 0 0",
     # With a wider LSMIN it would chatter on its cut-off, and both programs would need far shorter steps.
     "ST2CUT cut off": "'ST2CUT' 1 1 0 0 0 10 0 0.03 0 10 10 0.4 0.04 0 0 0 0 0.05 -0.003 0.1 -0.012",
 }
