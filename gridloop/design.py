@@ -1,7 +1,6 @@
 """The checks behind `gridloop check` for on-off loads, as functions. Supplies are in pu/Hz, from -f to power."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -22,7 +21,7 @@ from gridloop.plant.supply import AnySupply
 from gridloop.results.checks import check_scenario
 from gridloop.results.judge import judges
 from gridloop.results.supplies import bus_supplies
-from gridloop.scenarios.loader import load_scenario
+from gridloop.scenarios.loader import Source, load_scenario
 
 __all__ = [
     "Condition",
@@ -55,12 +54,12 @@ def transfer_function(numerator: ArrayLike, denominator: ArrayLike, damping: flo
     return Supply((path(numerator, denominator, delay),), damping)
 
 
-def supplies(scenario: str | Path, *, set: Mapping[str, Any] | None = None) -> dict[int, Supply]:
+def supplies(scenario: Source, *, set: Mapping[str, Any] | None = None) -> dict[int, Supply]:
     """The supply at each bus of a scenario, with its `integral` agents."""
     return bus_supplies(load_scenario(scenario, set))
 
 
-def conditions(scenario: str | Path, *, set: Mapping[str, Any] | None = None) -> dict[str, dict[str, list[Condition]]]:
+def conditions(scenario: Source, *, set: Mapping[str, Any] | None = None) -> dict[str, dict[str, list[Condition]]]:
     """For each `onoff` group of a scenario, and each of its directions, the conditions on its thresholds."""
     loaded = load_scenario(scenario, set)
     check_scenario(loaded)  # for errors that say where they are

@@ -80,7 +80,10 @@ def load_class(kind: str, info: ValidationInfo, *bases: type, wanted: str = "") 
     try:
         code = _find(place, info)
         with _as_failure_of(code.file or place):
-            module = _run(code, context.folder.resolve()) if code.file else import_module(code.module)
+            if code.file and code.file.name in context.classes:
+                module = _holding(code, context.classes[code.file.name])
+            else:
+                module = _run(code, context.folder.resolve()) if code.file else import_module(code.module)
             found = getattr(module, name, None)
     except InputError as error:
         raise ValueError(str(error)) from None
@@ -170,6 +173,14 @@ def _run(code: Code, scenario_folder: Path) -> ModuleType:
         for name, place in places.items()
         if place and not is_installed(place) and not place.is_relative_to(home)
     }
+    return module
+
+
+def _holding(code: Code, given: type) -> ModuleType:
+    """In place of running the file that was made from this class."""
+    assert code.file
+    code.files, module = Imports(code.file, code.home).files, ModuleType(code.file.stem)
+    setattr(module, given.__name__, given)
     return module
 
 

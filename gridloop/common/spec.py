@@ -37,6 +37,7 @@ class Context:
     groups: Collection[str] | None = None
     files: list[Path] = field(default_factory=list)  # gathers every input that the scenario names
     code: dict[str, Any] = field(default_factory=dict)  # gathers the `Code` of each kind that is the user's own
+    classes: Mapping[str, type] = field(default_factory=dict)  # by the name of a file, the class that stands for it
     runs_code: bool = True  # False for a stored result, which may come from anyone
 
 

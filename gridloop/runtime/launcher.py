@@ -50,12 +50,18 @@ class Options:
 
 def launch(scenario: Scenario, options: Options, watchers: Sequence[Watcher] = ()) -> "Run":
     """Raises InputError before anything has started. From then on, the run's status says how it ended."""
-    warnings = [finding.text for finding in check_scenario(scenario) if finding.warning]
+    warnings = warnings_of(scenario)
     folder = record(scenario, options, warnings, watchers)
 
     from gridloop.results.finish import finish  # not before: its imports would delay the first tick
 
-    return finish(folder, load_scenario(folder / FILE), options.report)
+    return finish(folder, load_scenario(folder / FILE, classes=scenario.origin.classes), options.report)
+
+
+def warnings_of(scenario: Scenario) -> list[str]:
+    """Raises InputError if it should not run."""
+    unrepeatable = [f"The run's folder cannot repeat it: {why}" for why in scenario.origin.classes.lacking]
+    return [finding.text for finding in check_scenario(scenario) if finding.warning] + unrepeatable
 
 
 def record(original: Scenario, options: Options, warnings: list[str], watchers: Sequence[Watcher]) -> Path:
@@ -90,7 +96,7 @@ def record(original: Scenario, options: Options, warnings: list[str], watchers: 
 def _saved_copy(scenario: Scenario, folder: Path) -> Scenario:
     """Every mode runs the saved copy, so the run folder is sure to hold all that the run needs."""
     try:
-        copy = load_scenario(save_scenario(scenario, folder))
+        copy = load_scenario(save_scenario(scenario, folder), classes=scenario.origin.classes)
         if copy.origin.code:
             roster(copy)  # a design may read files too
         return copy
@@ -115,6 +121,10 @@ def _plan(scenario: Scenario, options: Options) -> Plan:
         raise InputError(
             f"--mode: inprocess has no broker, which the devices that play {describe_agents(played)} need; "
             "choose lockstep or realtime, or set external to false"
+        )
+    if options.mode != "inprocess" and (lacking := scenario.origin.classes.lacking):
+        raise InputError(
+            *(f'{why}, so other processes cannot run it; put it in a file, or set mode="inprocess"' for why in lacking)
         )
     processes: int | Literal["each"] = (
         "each" if options.processes == "each" else int(options.processes or DEFAULT_PROCESSES)

@@ -41,7 +41,11 @@ def law_group(kind: str) -> type[Group]:
 
 
 def group_class(table: dict[str, Any], info: ValidationInfo) -> type[Group]:
-    if (kind := table.get("kind")) in KINDS:
+    if isinstance(kind := table.get("kind"), Agent):
+        raise ValueError(
+            f"its kind must be the class itself, without (): {type(kind).__name__}; its keys set parameters"
+        )
+    if kind in KINDS:
         return law_group(kind)
     if not isinstance(kind, str) or not (":" in kind or kind.lower().endswith(".fmu")):
         problem = "needs a kind" if kind is None else f"there is no kind {kind!r}"

@@ -1,4 +1,4 @@
-"""From a file or a built-in name to a valid scenario."""
+"""From a file, a built-in name or a dict to a valid scenario."""
 
 import math
 import tomllib
@@ -18,12 +18,15 @@ from gridloop.common.tracebacks import users_traceback
 from gridloop.grid.case import Case
 from gridloop.grid.spec import CaseSpec
 from gridloop.plant.spec import DEFAULT_STEP
-from gridloop.scenarios.overrides import override
+from gridloop.scenarios.classes import GivenClasses
+from gridloop.scenarios.overrides import as_toml, override
 from gridloop.scenarios.schema import FORMAT, AnyEvent, Origin, Scenario
 
 BUILTIN = Path(__file__).with_name("builtin")
 MAX_MEGABYTES = 5
 MAX_TICKS = 10**9
+
+Source = str | Path | Mapping[str, Any]
 
 
 def builtin_scenarios() -> dict[str, str]:
@@ -45,17 +48,37 @@ def find_scenario(source: str | Path) -> Path:
     raise InputError(f"{source}: is neither a file nor a built-in scenario; {suggest(source, choices)}")
 
 
-def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None, run_code: bool = True) -> Scenario:
-    path = find_scenario(source)
-    try:
-        data = tomllib.loads(read_text(path, MAX_MEGABYTES))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
+def load_scenario(
+    source: Source,
+    overrides: Mapping[str, Any] | None = None,
+    run_code: bool = True,
+    classes: GivenClasses | None = None,
+) -> Scenario:
+    """`classes` are those of the scenario that this one is a copy of."""
+    path, data = read_scenario(source)
     for key, value in (overrides or {}).items():
         override(data, key, value)
+    classes = classes or GivenClasses()
+    classes.replace_in(data)
     if isinstance(data.get("format"), int) and data["format"] > FORMAT:
         raise InputError(f"{path}: has format {data['format']}, and this gridloop reads up to {FORMAT}; upgrade it")
-    return _validate(data, path, run_code)
+    return _validate(data, path, run_code, classes)
+
+
+def read_scenario(source: Source) -> tuple[Path, dict[str, Any]]:
+    """Its path, and a copy of its tables that is not yet checked."""
+    if isinstance(source, Mapping):
+        try:
+            return Path("scenario"), as_toml(source)
+        except RecursionError:
+            raise InputError("scenario: holds itself, or is nested too deeply") from None
+    if not isinstance(source, str | Path):
+        raise InputError(f"a scenario is a dict, a file or a built-in name, not a {type(source).__name__}")
+    path = find_scenario(source)
+    try:
+        return path, tomllib.loads(read_text(path, MAX_MEGABYTES))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
 
 
 def parse_event(scenario: Scenario, data: Any) -> Event:
@@ -70,14 +93,14 @@ def parse_event(scenario: Scenario, data: Any) -> Event:
     return event
 
 
-def _validate(data: dict[str, Any], path: Path, run_code: bool) -> Scenario:
+def _validate(data: dict[str, Any], path: Path, run_code: bool, classes: GivenClasses) -> Scenario:
     # The case and the step come first, so that everything else is checked against them in a single pass.
     plant, groups = (table if isinstance(table := data.get(key), dict) else {} for key in ("plant", "agents"))
     forget_code()
-    case, problems = _case(plant, path, run_code)
+    case, problems = _case(plant, path, Context(path.parent, classes=classes.by_file, runs_code=run_code))
     step = plant.get("step", DEFAULT_STEP)
     context = _context(path, step if isinstance(step, int | float) and 1e-9 < step < math.inf else None, case, groups)
-    context.runs_code = run_code
+    context.runs_code, context.classes = run_code, classes.by_file
     forget_code()
     try:
         scenario = Scenario.model_validate(data, context=context)
@@ -89,7 +112,7 @@ def _validate(data: dict[str, Any], path: Path, run_code: bool) -> Scenario:
         raise InputError(f"{path}: your code failed as its keys were checked:\n{users_traceback(error)}") from None
     if case is None:
         raise InputError(*problems)
-    scenario._origin = Origin(path, list(dict.fromkeys(context.files)), case, context.code)
+    scenario._origin = Origin(path, list(dict.fromkeys(context.files)), case, context.code, classes)
     if scenario.last_tick > MAX_TICKS:
         problems.append(f"duration: {scenario.last_tick:.3g} ticks are over the limit of {MAX_TICKS:,}")
     for number, event in enumerate(scenario.events):
@@ -99,11 +122,11 @@ def _validate(data: dict[str, Any], path: Path, run_code: bool) -> Scenario:
     return scenario
 
 
-def _case(plant: dict[str, Any], path: Path, run_code: bool) -> tuple[Case | None, list[str]]:
+def _case(plant: dict[str, Any], path: Path, context: Context) -> tuple[Case | None, list[str]]:
     keys = {key: value for key, value in plant.items() if key in CaseSpec.model_fields}
     try:
-        spec = CaseSpec.model_validate(keys, context=Context(path.parent, runs_code=run_code))
-        return spec.load_case(stored=not run_code), []
+        spec = CaseSpec.model_validate(keys, context=context)
+        return spec.load_case(stored=not context.runs_code), []
     except ValidationError:
         return None, []  # reported with the rest of [plant]
     except InputError as error:

@@ -1,6 +1,7 @@
 """`--set dotted.key=value`."""
 
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -45,16 +46,18 @@ def override(data: dict[str, Any], key: str, value: Any) -> None:
         elif not last:
             node.setdefault(part, {})
         if last:
-            node[slot] = _as_toml(value)
+            node[slot] = as_toml(value)
         node = node[slot]
 
 
-def _as_toml(value: Any) -> Any:
+def as_toml(value: Any) -> Any:
     """A copy of a Python caller's value, in the types that TOML gives."""
-    if isinstance(value, dict):
-        return {key: _as_toml(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range | np.ndarray):
-        return [_as_toml(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): as_toml(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return as_toml(value.tolist())
+    if isinstance(value, list | tuple | range):
+        return [as_toml(item) for item in value]
     if isinstance(value, Path):
         return str(value.resolve())
     return value.item() if isinstance(value, np.generic) else value

@@ -19,6 +19,7 @@ from gridloop.plant import events as plant_events
 from gridloop.plant.sensors import EVENTS as SENSOR_EVENTS
 from gridloop.plant.sensors import Noise, SensorSpec
 from gridloop.plant.spec import PlantSpec
+from gridloop.scenarios.classes import GivenClasses
 from gridloop.scenarios.kinds import group_class
 
 FORMAT = 1
@@ -78,10 +79,11 @@ class Realtime(Spec):
 
 
 class Origin(NamedTuple):
-    path: Path
+    path: Path  # for a dict, a made-up one in the working folder
     files: list[Path]  # every input that it names
     case: Case
     code: dict[str, Code]  # of each kind that is the user's own
+    classes: GivenClasses
 
 
 class Scenario(Spec):
