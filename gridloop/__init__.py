@@ -9,10 +9,11 @@ if TYPE_CHECKING:
     from gridloop.agents.tick import Tick
     from gridloop.api import run
     from gridloop.common.errors import InputError, RunFailed
+    from gridloop.loop import drive
     from gridloop.results.run import Run, load
 
 __version__ = "0.2.0"
-__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "design", "load", "models", "run", "toolkit"]
+__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "design", "drive", "load", "models", "run", "toolkit"]
 
 _HOMES = {
     "Agent": "agents.agent",
@@ -22,6 +23,7 @@ _HOMES = {
     "Run": "results.run",
     "load": "results.run",
     "run": "api",
+    "drive": "loop",
 }
 
 

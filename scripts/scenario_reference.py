@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from gridloop.agents.custom import CustomGroup
+from gridloop.agents.driven import DrivenGroup
 from gridloop.agents.group import Group
 from gridloop.common.spec import Event
 from gridloop.grid.own_models import OwnModel
@@ -131,7 +132,11 @@ def page() -> str:
     for kind, event in EVENTS.items():
         parts += reference.section(event, kind, 3, Event)
     parts += reference.section(Group, "Groups", 2)
-    for kind, group in {**{kind: law_group(kind) for kind in KINDS}, "Your own": CustomGroup}.items():
+    for kind, group in {
+        **{kind: law_group(kind) for kind in KINDS},
+        "Your own": CustomGroup,
+        "drive": DrivenGroup,
+    }.items():
         parts += reference.section(group, kind, 3, Group)
     return "\n".join(parts)
 

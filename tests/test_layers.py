@@ -9,7 +9,8 @@ PACKAGE = Path(gridloop.__file__).parent
 LAYERS = [
     *(
         "cli",
-        "api design models",
+        "gym",
+        "api design loop models",
         "studies",
         "live gateways",
         "runtime",

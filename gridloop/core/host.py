@@ -3,12 +3,14 @@
 import secrets
 from collections import defaultdict, deque
 from collections.abc import Sequence
+from contextlib import suppress
 
 import msgspec
 import numpy as np
 
+from gridloop.agents.driven import LoopTick
 from gridloop.agents.events import AgentEvent
-from gridloop.agents.tick import MEASUREMENTS
+from gridloop.agents.tick import MEASUREMENTS, Tick
 from gridloop.broker.frames import (
     PLANT,
     Commands,
@@ -78,6 +80,8 @@ class Host:
         self._posts = 0
         self._tick = -1
         self._counts_due = 0.0
+        self._turn: list[tuple[HostedAgent, LoopTick]] = []
+        self._unpacked: tuple[int, float, list[float], list[int]] | None = None  # the sample of that turn
 
     def _places_in_samples(self) -> list[tuple[HostedAgent, int, slice | None]]:
         places: list[tuple[HostedAgent, int, slice | None]] = []
@@ -160,13 +164,43 @@ class Host:
             for incoming in self._incoming.values():
                 incoming.links.events.add(event)
 
-    def _step(self, sample: Sample) -> Outgoing:
+    def _unpack(self, sample: Sample) -> tuple[int, float, list[float], list[int]]:
+        """Catch up with it. Gives its tick and time, its measurements, and the ticks at which they were taken."""
         while self._events_known in sample.events:
             self._add_event(sample.events[self._events_known])
             self._events_known += 1
-        now, time = sample.tick, seconds(sample.tick, self._step_seconds)
-        self._catch_up(now)
+        self._catch_up(sample.tick)
         values, taken = np.frombuffer(sample.values, "<f8").tolist(), np.frombuffer(sample.taken, "<i8").tolist()
+        return sample.tick, seconds(sample.tick, self._step_seconds), values, taken
+
+    def open_turn(self, sample: Sample) -> dict[int, Tick]:
+        """The ticks of the agents that a user's loop plays. Call `close_turn` before handling the sample."""
+        with self._awaiter:
+            now, time, values, taken = self._unpacked = self._unpack(sample)
+        self._turn = [
+            (hosted, hosted.tick(LoopTick, now, time, taken[row], values[span]))
+            for hosted, row, span in self._places
+            if hosted.driven and hosted.running and span
+        ]
+        for hosted, tick in self._turn:
+            tick.begin(hosted.seat.placement.neighbours)
+        return {int(hosted.seat.address): tick for hosted, tick in self._turn}
+
+    def close_turn(self) -> None:
+        turn, self._turn = self._turn, []
+        for hosted, tick in turn:
+            hosted.after(tick)
+            tick.end()
+
+    def close(self) -> None:
+        """For a run that may have ended early."""
+        with self._awaiter:
+            self._awaiter.close()
+        with suppress(TypeError):
+            self.close_turn()
+
+    def _step(self, sample: Sample) -> Outgoing:
+        (now, time, values, taken), self._unpacked = self._unpacked or self._unpack(sample), None
         posts: dict[str, list[Message]] = defaultdict(list)
         agents: list[int] = []
         commands: list[float] = []
@@ -176,7 +210,8 @@ class Host:
                 continue
             actions, index = hosted.actions, hosted.seat.index
             try:
-                hosted.step(now, time, taken[row] if span else now, values[span] if span else ())
+                if not hosted.driven:
+                    hosted.step(now, time, taken[row] if span else now, values[span] if span else ())
                 if actions.outbox:
                     hosted.habits.add(self._sorter.sort(index, actions.outbox, posts))
                     actions.outbox = []

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from gridloop.agents.agent import GIVEN_BY_THE_HOST, Agent
+from gridloop.agents.driven import Driven
 from gridloop.agents.events import AgentEvent, AgentRestart, AgentStop
 from gridloop.agents.tick import COORDINATOR, Actions, Address, Situation, Tick
 from gridloop.common.errors import Diverged, RunFailed
@@ -18,6 +19,7 @@ from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
 IN_REPORT = ", in report()"
+AnyTick = TypeVar("AnyTick", bound=Tick)
 
 
 class HostedAgent:
@@ -25,6 +27,7 @@ class HostedAgent:
         self.seat = seat
         self._bus, self._breakers = seat.bus, breakers
         self.period = seat.period
+        self.driven = seat.placement.agent is Driven
         self.running = False
         self.habits: set[str] = set()  # what it was seen to do; see `remarks`
         self._awaiter, self._timeouts = awaiter, scenario.timeouts
@@ -53,17 +56,23 @@ class HostedAgent:
         """Make room in the inbox. A sum over it rounds by its order, which must not be the order of arrival."""
         self.inbox = dict(sorted([*self.inbox.items(), (sender, None)], key=_by_sender))
 
-    def step(self, now: int, time: float, measured_at: int, values: Sequence[float]) -> None:
+    def tick(self, kind: type[AnyTick], now: int, time: float, measured_at: int, values: Sequence[float]) -> AnyTick:
         breakers = self._breakers.measured(self._bus, measured_at)
         situation = Situation(now, time, measured_at, values, self.inbox, breakers)
-        tick = Tick(self._step, self._lines, self.sent, situation, self.actions)
+        return kind(self._step, self._lines, self.sent, situation, self.actions)
+
+    def after(self, tick: Tick) -> None:
+        """The tick may be kept, so later messages go into copies."""
+        self.inbox, self.sent = tick.inbox.copy(), self.sent.copy()
+
+    def step(self, now: int, time: float, measured_at: int, values: Sequence[float]) -> None:
+        tick = self.tick(Tick, now, time, measured_at, values)
         load, generation = tick.load, tick.generation
         if (result := self.agent.step(tick)) is not None and self._awaited(result) is not None:
             self.habits.add("returns")
         if tick.load is not load or tick.generation is not generation:
             self.habits.add("assigns")
-        # The agent may keep the tick, so later messages go into copies.
-        self.inbox, self.sent = tick.inbox.copy(), self.sent.copy()
+        self.after(tick)
 
     def apply(self, event: AgentEvent, tick: int) -> None:
         if isinstance(event, AgentStop):

@@ -5,33 +5,42 @@ from pathlib import Path
 
 from gridloop.broker.frames import Outgoing
 from gridloop.core.host import Host
+from gridloop.core.plant_side import PlantSide
 from gridloop.runtime.console import Console
 from gridloop.runtime.session import NEWS_SECONDS, Session
 from gridloop.scenarios.schema import Scenario
 
 
+class Joined:
+    def __init__(self, side: PlantSide) -> None:
+        self._side = side
+        self.host = Host("host-1", side.scenario, side.seats, range(len(side.seats)))
+
+    def start(self) -> None:
+        if self._side.seats:
+            self._side.handle(self.host.name, self.host.hello())
+        self.exchange(self._side.welcome())
+
+    def exchange(self, outgoing: Outgoing) -> None:
+        for _, frame in outgoing:
+            for _, answer in self.host.handle(frame):
+                self._side.handle(self.host.name, answer)
+
+
 def run_inprocess(scenario: Scenario, folder: Path, console: Console) -> None:
     session = Session(scenario, folder, console)
     side = session.side
-    host = Host("host-1", scenario, side.seats, range(len(side.seats)))
-
-    def exchange(outgoing: Outgoing) -> None:
-        for _, frame in outgoing:
-            for _, answer in host.handle(frame):
-                side.handle(host.name, answer)
-
+    joined = Joined(side)
     with session.recorded():
-        if side.seats:
-            side.handle(host.name, host.hello())
-        exchange(side.welcome())
+        joined.start()
         session.start_clock()
-        exchange(side.open_tick())
+        joined.exchange(side.open_tick())
         while side.tick < side.last_tick:
             session.attend()
             if session.paused:
                 time.sleep(NEWS_SECONDS / 4)
                 continue
             side.close_tick()
-            exchange(side.open_tick())
+            joined.exchange(side.open_tick())
         session.stop_clock()
-        exchange(side.stop())
+        joined.exchange(side.stop())

@@ -8,6 +8,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Literal, get_args
 
+from gridloop.agents.driven import DrivenGroup
 from gridloop.broker.address import BrokerAddress, run_name
 from gridloop.common.errors import InputError, suggest
 from gridloop.results.checks import check_scenario
@@ -50,9 +51,10 @@ class Options:
 
 def launch(scenario: Scenario, options: Options, watchers: Sequence[Watcher] = ()) -> "Run":
     """Raises InputError before anything has started. From then on, the run's status says how it ended."""
-    warnings = warnings_of(scenario)
-    folder = record(scenario, options, warnings, watchers)
+    return finish_record(scenario, record(scenario, options, warnings_of(scenario), watchers), options)
 
+
+def finish_record(scenario: Scenario, folder: Path, options: Options) -> "Run":
     from gridloop.results.finish import finish  # not before: its imports would delay the first tick
 
     return finish(folder, load_scenario(folder / FILE, classes=scenario.origin.classes), options.report)
@@ -66,10 +68,8 @@ def warnings_of(scenario: Scenario) -> list[str]:
 
 def record(original: Scenario, options: Options, warnings: list[str], watchers: Sequence[Watcher]) -> Path:
     """Run a scenario into a folder that is yet to be closed."""
-    plan, name = _plan(original, options), original.origin.path.stem
-    folder = claim_folder(options.out, name)
-    start_summary(folder, scenario=name, mode=options.mode, seed=original.seed, warnings=warnings)
-    scenario = _saved_copy(original, folder)
+    plan = _plan(original, options)
+    folder, scenario = begin_record(original, options, warnings)
 
     def tell(news: News) -> None:
         for watcher in watchers:
@@ -91,6 +91,14 @@ def record(original: Scenario, options: Options, warnings: list[str], watchers: 
     if message := read_summary(folder)["message"]:
         update_summary(folder, message=_naming_originals(message, original, folder))
     return folder
+
+
+def begin_record(original: Scenario, options: Options, warnings: list[str]) -> tuple[Path, Scenario]:
+    """A new run folder, and the copy of the scenario in it."""
+    name = original.origin.path.stem
+    folder = claim_folder(options.out, name)
+    start_summary(folder, scenario=name, mode=options.mode, seed=original.seed, warnings=warnings)
+    return folder, _saved_copy(original, folder)
 
 
 def _saved_copy(scenario: Scenario, folder: Path) -> Scenario:
@@ -115,6 +123,11 @@ def _naming_originals(message: str, scenario: Scenario, folder: Path) -> str:
 
 
 def _plan(scenario: Scenario, options: Options) -> Plan:
+    if driven := [name for name, group in scenario.groups.items() if isinstance(group, DrivenGroup)]:
+        raise InputError(
+            f"{scenario.origin.path}: agents.{driven[0]}: is played by a loop of yours, which the scenario lacks; "
+            f'run it with gridloop.drive(scenario, group="{driven[0]}")'
+        )
     seats = roster(scenario)
     played = [seat for seat in seats if seat.external]
     if played and options.mode == "inprocess":

@@ -126,11 +126,11 @@ class Session:
         write_toml(self._folder / FILE, saved)
 
     @contextmanager
-    def recorded(self) -> Iterator[None]:
+    def recorded(self, one_thread: bool = True) -> Iterator[None]:
         """However the run inside ends, write down how."""
         status, message = "failed", "gridloop itself failed"
         try:
-            with threadpool_limits(1):  # threads would split sums, and so change their rounding
+            with threadpool_limits(1 if one_thread else None):  # threads would split sums, and so change their rounding
                 yield
             status, message = "completed", ""
         except RunFailed as error:

@@ -32,3 +32,19 @@ class RealSurroundings(SpoolWriter):
         super().close()
         if self._commands:
             self._commands.close()
+
+
+class NoRecord:
+    """For a run that keeps no folder."""
+
+    clock = staticmethod(time.monotonic)
+    notice = staticmethod(notice)
+
+    def add_row(self, time: float, observation: object) -> None:
+        pass
+
+    def add_traces(self, traces: object) -> None:
+        pass
+
+    def add_commands(self, tick: int, held: Floats) -> None:
+        pass

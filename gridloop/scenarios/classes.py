@@ -3,6 +3,7 @@
 import shutil
 import sys
 import tempfile
+import weakref
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,7 +18,7 @@ class GivenClasses:
     def __init__(self) -> None:
         self.by_file: dict[str, type] = {}
         self.lacking: list[str] = []  # why some have no file that defines them
-        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._folder: Path | None = None
 
     def replace_in(self, data: dict[str, Any]) -> None:
         groups, plant = (table if isinstance(table := data.get(key), dict) else {} for key in ("agents", "plant"))
@@ -31,8 +32,10 @@ class GivenClasses:
     def _kind(self, given: Any) -> Any:
         if not isinstance(given, type):
             return given
-        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="gridloop-")
-        folder, name = Path(self._folder.name), given.__name__
+        if self._folder is None:
+            self._folder = Path(tempfile.mkdtemp(prefix="gridloop-"))
+            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        folder, name = self._folder, given.__name__
         file = folder / f"class_{name}{len(self.by_file) + 1 if f'class_{name}.py' in self.by_file else ''}.py"
         try:
             text = _written_out(given, folder)

@@ -9,6 +9,8 @@ from pydantic import ValidationInfo, model_validator
 
 from gridloop.agents.agent import Agent
 from gridloop.agents.custom import custom_group
+from gridloop.agents.driven import KIND as DRIVEN
+from gridloop.agents.driven import DrivenGroup
 from gridloop.agents.fmu import fmu_agent
 from gridloop.agents.group import Group, Placement
 from gridloop.agents.setting import Setting
@@ -45,6 +47,8 @@ def group_class(table: dict[str, Any], info: ValidationInfo) -> type[Group]:
         raise ValueError(
             f"its kind must be the class itself, without (): {type(kind).__name__}; its keys set parameters"
         )
+    if kind == DRIVEN:
+        return DrivenGroup
     if kind in KINDS:
         return law_group(kind)
     if not isinstance(kind, str) or not (":" in kind or kind.lower().endswith(".fmu")):

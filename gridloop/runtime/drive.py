@@ -1,0 +1,140 @@
+"""A run in this process that pauses at each step of one group, for the user's loop to act."""
+
+import sys
+from collections.abc import Callable, Generator, Iterator
+from functools import lru_cache
+from pathlib import Path
+from queue import SimpleQueue
+from typing import TYPE_CHECKING, Any
+
+from threadpoolctl import ThreadpoolController
+
+from gridloop.agents.driven import KIND, Ticks
+from gridloop.broker.frames import Sample
+from gridloop.common.errors import InputError, Interrupted, RunFailed, suggest
+from gridloop.common.ticks import seconds, ticks
+from gridloop.core.plant_side import PlantSide
+from gridloop.runtime.console import Console
+from gridloop.runtime.inprocess import Joined
+from gridloop.runtime.launcher import Options, begin_record, finish_record, warnings_of
+from gridloop.runtime.session import Session
+from gridloop.runtime.surroundings import NoRecord
+from gridloop.scenarios.loader import Source, load_scenario, read_scenario
+from gridloop.scenarios.roster import Seat, roster
+from gridloop.scenarios.schema import Scenario
+
+if TYPE_CHECKING:
+    from gridloop.results.run import Run
+
+Turns = Generator[Ticks, None, None]
+
+
+def load_driven(source: Source, group: str, settings: dict[str, Any]) -> Scenario:
+    """Raises InputError unless the loop can play this group."""
+    path, data = read_scenario(source)
+    groups = data.get("agents") if isinstance(data.get("agents"), dict) else {}
+    if not isinstance(table := (groups or {}).get(group, settings.get(f"agents.{group}")), dict):
+        hint = suggest(group, groups) if groups else f"add agents.{group}, with `buses` and `period`"
+        raise InputError(f"{path}: there is no group {group!r} for the loop to play; {hint}")
+    if table.get("kind", KIND) != KIND:
+        raise InputError(f"{path}: agents.{group}.kind: the loop plays this group; leave out its kind and parameters")
+    scenario = load_scenario(source, settings | {f"agents.{group}.kind": KIND})
+    if group not in scenario.groups:
+        raise InputError(f"{path}: agents.{group}.enabled: is false, so the loop would have no turn")
+    for name, other in scenario.groups.items():
+        if other.external or (other.kind == KIND and name != group):
+            raise InputError(f"{path}: agents.{name}: a loop plays one group, beside none that others play")
+    return scenario
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> Any:
+    """Finding those that use threads takes milliseconds. There are no new ones unless more modules are loaded."""
+    return ThreadpoolController()
+
+
+def turns(side: PlantSide, group: str, attend: Callable[[], None] = lambda: None) -> Turns:
+    """Raises RunFailed if the run cannot go on."""
+    joined, period = Joined(side), ticks(side.scenario.groups[group].period, side.step)
+    host = joined.host
+
+    def steps() -> Turns:
+        joined.start()
+        while True:
+            outgoing = side.open_tick()
+            if side.tick == side.last_tick:
+                return joined.exchange(side.stop())
+            if not side.tick % period:
+                ((_, sample),) = outgoing
+                assert isinstance(sample, Sample)
+                yield Ticks(host.open_turn(sample))
+                host.close_turn()
+            joined.exchange(outgoing)
+            attend()
+            side.close_tick()
+
+    # Threads would change the rounding of the plant's sums. The loop's own code keeps them.
+    libraries, remaining = _libraries(len(sys.modules)), steps()
+    single = all(library.num_threads == 1 for library in libraries.lib_controllers)
+    try:
+        while True:
+            limits = None if single else libraries.limit(limits=1)
+            try:
+                turn = next(remaining, None)
+            finally:
+                if limits:
+                    limits.restore_original_limits()
+            if turn is None:
+                return
+            yield turn
+    finally:
+        host.close()
+
+
+def unrecorded(scenario: Scenario, seats: list[Seat], group: str) -> Turns:
+    with _libraries(len(sys.modules)).limit(limits=1):
+        side = PlantSide(scenario, seats, NoRecord())
+    return turns(side, group)
+
+
+class Drive:
+    """The turns of one run. Leaving a `for` over it ends the run. With `out`, `run` then holds the result."""
+
+    def __init__(self, scenario: Scenario, group: str, out: Path | None) -> None:
+        self.run: Run | None = None
+        self.warnings = warnings_of(scenario)
+        self._turns = self._recorded(scenario, group, out) if out else unrecorded(scenario, roster(scenario), group)
+
+    def __iter__(self) -> Iterator[Ticks]:
+        yield from self._turns  # which closes them when the loop lets go of this
+
+    def __next__(self) -> Ticks:
+        return next(self._turns)
+
+    def close(self) -> None:
+        self._turns.close()
+
+    def _recorded(self, original: Scenario, group: str, out: Path) -> Turns:
+        options = Options("inprocess", out=out)
+        folder, scenario = begin_record(original, options, self.warnings)
+        session, failure = Session(scenario, folder, Console(SimpleQueue(), lambda news: None)), None
+        try:
+            with session.recorded(one_thread=False):
+                session.start_clock()
+                try:
+                    yield from turns(session.side, group, session.attend)
+                except GeneratorExit:
+                    raise Interrupted(
+                        f"the loop was left at {seconds(session.side.tick, session.side.step):g} s"
+                    ) from None
+                except (Exception, KeyboardInterrupt) as error:
+                    failure = error
+                    raise (
+                        error if isinstance(error, RunFailed | KeyboardInterrupt | OSError) else RunFailed(str(error))
+                    ) from None
+        finally:
+            self.run = finish_record(original, folder, options)
+        if isinstance(failure, RunFailed):
+            failure.folder = folder
+        if failure:
+            raise failure
