@@ -57,15 +57,15 @@ def test_divergence_ends_the_episode_and_the_reward_is_the_users():
         SCENARIO,
         "mine",
         command="generation",
-        limit=30,
+        limit=8,
         reward=lambda ticks, commands: commands.sum(),
-        set={"plant.model": "linear", "plant.max_frequency": 0.5},
+        set={"plant.model": "linear", "plant.max_frequency": 0.2},
     )
     env.reset()
     steps = [env.step(np.array([2.0, 0.5]))]
     while not steps[-1][2]:
         steps.append(env.step(np.ones(2)))
-    assert steps[0][1] == 45 and "max_frequency" in steps[-1][4]["diverged"] and not steps[-1][3]
+    assert steps[0][1] == 12 and "max_frequency" in steps[-1][4]["diverged"] and not steps[-1][3]
     with pytest.raises(gymnasium.error.ResetNeeded):
         env.step(np.zeros(2))
 

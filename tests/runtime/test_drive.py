@@ -1,5 +1,7 @@
 import asyncio
 import gc
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -150,3 +152,10 @@ def test_it_works_inside_an_event_loop_beside_an_async_agent():
         return ticks[3].load
 
     assert asyncio.run(cell()) == 0.25
+
+
+def test_the_manuals_examples_run():
+    page = (Path(__file__).parents[2] / "docs" / "own-loop.md").read_text(encoding="utf-8")
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert names["truncated"] and 0.9 < names["reward"] < 1
