@@ -50,7 +50,19 @@ def test_it_starts_at_rest_anywhere(name, field):
     assert_at_rest(bench(name, {"field": field, "field_current": field}), field)
 
 
-@pytest.mark.parametrize("name", DIAGRAMS)
+@pytest.mark.parametrize("name", [name for name in DIAGRAMS if name in MODELS])
+def test_with_any_zeros_it_is_refused_or_starts_at_rest(name):
+    random, started = np.random.default_rng(1), 0
+    for _ in range(60):
+        zeros = {figure: 0 for figure in figures(name) if random.random() < 0.15}
+        no_source = "KP" in zeros and "KC" in figures(name)  # which cannot start
+        if not no_source and not MODELS[name](**figures(name, **zeros)).problems():
+            assert_at_rest(bench(name, **zeros))
+            started += 1
+    assert started > 15
+
+
+@pytest.mark.parametrize("name", [name for name in DIAGRAMS if name in MODELS])
 def test_an_ordinary_start_needs_no_remark(name):
     model = bench(name).model
     assert not model.assumptions + model.breaches
@@ -214,10 +226,14 @@ def test_without_saturation_points_a_zero_vrmax_is_no_limit():
         ("IEEET1", {"SE1": 0}, "saturation is left out"),
         ("EXAC2", {"KL": 0}, "no limiter"),
         ("ESST4B", {"VBMAX": 0}, "no limit"),
+        ("ESST4B", {"VBMAX": 3}, "VBMAX acts from the start"),
+        ("ESST3A", {"VGMAX": 2}, "VGMAX acts from the start"),
+        ("ESST1A", {"ILR": 2.4}, "ILR acts from the start"),
+        ("ESAC6A", {"VFELIM": 4}, "VFELIM acts from the start"),
         ("EXPIC1", {"TE": 0}, "saturation are ignored"),
     ],
 )
-def test_what_is_ignored_is_said(name, changes, remark):
+def test_what_is_ignored_or_binds_is_said(name, changes, remark):
     one = bench(name, **changes)
     assert [remark in assumption for assumption in one.model.assumptions] == [True]
     assert_at_rest(one)

@@ -64,7 +64,7 @@ class EXAC1A(EXAC1):
 
 class ESAC1A(Alternating):
     """The IEEE 421.5 type AC1A excitation system: as EXAC1, with a second pair of limits after the amplifier's.
-    ANDES leaves out that pair."""
+    ANDES leaves out that pair, and the rate feedback."""
 
     TR = time_constant("transducer")
     TB = time_constant("lag")
@@ -131,6 +131,8 @@ class ESAC6A(Alternating):
     def settle(self, signals: Signals) -> float:
         current = self.settle_alternator(signals)
         self.regulator.value = current + _excess(self, current)
+        if self.KH:
+            self.note_binding(current, "VFELIM")
         self.admit("regulator output over terminal voltage", current / signals.voltage, "VRMIN", "VRMAX")
         self.admit("amplifier output", self.regulator.value, "VAMIN", "VAMAX")
         return self.regulator.value / self.KA

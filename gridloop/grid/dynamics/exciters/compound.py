@@ -43,16 +43,20 @@ class FieldRegulated(Regulated):
         potential = cmath.rect(self.KP, math.radians(self.THETAP))
         self.in_phase, self.in_quadrature = potential.real, potential.imag
         self.first_supply = _supply(self, signals)
+        self.note_binding(_source(self, signals), "VBMAX")
         firing = _share_of(self.first_supply, signals.field)
         self.admit("inner regulator output", firing, "VMMIN", "VMMAX")
         return firing
 
 
+def _source(self: Any, signals: Signals) -> float:
+    potential = complex(self.in_phase, self.in_quadrature)
+    return rectified(compounded(signals, potential, self.KI + potential * self.XL), self.KC * signals.field_current)
+
+
 def _supply(self: Any, signals: Signals) -> float:
     """VB"""
-    potential = complex(self.in_phase, self.in_quadrature)
-    source = compounded(signals, potential, self.KI + potential * self.XL)
-    return float(min(rectified(source, self.KC * signals.field_current), self.VBMAX))
+    return float(min(_source(self, signals), self.VBMAX))
 
 
 def _share_of(supply: float, needed: float) -> float:
@@ -63,7 +67,7 @@ def _share_of(supply: float, needed: float) -> float:
 
 class ESST3A(FieldRegulated):
     """The IEEE 421.5 type ST3A excitation system: a compound source, with an inner loop on the field voltage. VBMAX and
-    VGMAX may bind from the start."""
+    VGMAX may bind from the start. ANDES takes KI and XL on the system's base, here and in ESST4B."""
 
     TR = time_constant("transducer")
     VIMAX = upper_limit("greatest error")
@@ -96,6 +100,7 @@ class ESST3A(FieldRegulated):
     def settle(self, signals: Signals) -> float:
         self.inner.value = self.settle_source(signals)
         regulator = self.inner.value / self.KM + min(self.KG * signals.field, self.VGMAX)
+        self.note_binding(self.KG * signals.field, "VGMAX")
         self.admit("regulator output", regulator, "VRMIN", "VRMAX")
         self.admit("voltage error", regulator / self.KA, "VIMIN", "VIMAX")
         return regulator / self.KA

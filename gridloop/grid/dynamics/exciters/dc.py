@@ -188,14 +188,15 @@ class EXDC1(EXDC2):
 
 
 class ESDC1A(IEEEX1):
-    """The IEEE 421.5 type DC1A excitation system: as IEEEX1, but its output cannot fall below 0."""
+    """The IEEE 421.5 type DC1A excitation system: as IEEEX1, but its output cannot fall below 0. ANDES leaves
+    out its transducer."""
 
     reversible = False
 
 
 class ESDC2A(ESDC1A):
     """The IEEE 421.5 type DC2A excitation system: as ESDC1A, with the regulator's limits multiplied by the terminal
-    voltage. ANDES leaves out its transducer."""
+    voltage."""
 
     def start(self, signals: Signals) -> None:
         self.bus_fed = 1.0

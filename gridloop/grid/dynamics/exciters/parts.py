@@ -52,6 +52,11 @@ class Regulated(Exciter):
         """Put the states at rest, and give the voltage error that keeps them there."""
         raise NotImplementedError
 
+    def note_binding(self, value: float, limit: str) -> None:
+        """For a limit with which there is a rest even while it binds, and which is therefore not moved."""
+        if value > getattr(self, limit):
+            self.assumptions.append(f"{limit} acts from the start")
+
 
 class Rotating(Regulated):
     """One with an exciter machine, whose saturation is a parabola through two points."""

@@ -156,6 +156,8 @@ class ESST1A(Regulated):
         what, amplified = "regulator output over terminal voltage", signals.field + _limiter(self, signals)
         self.admit(what, (signals.field + self.KC * signals.field_current) / signals.voltage, None, "VRMAX")
         self.admit(what, signals.field / signals.voltage, "VRMIN", None)
+        if self.KLR:
+            self.note_binding(signals.field_current, "ILR")
         self.admit("amplifier output", amplified, "VAMIN", "VAMAX")
         self.admit("voltage error", amplified / self.KA, "VIMIN", "VIMAX")
         return amplified / self.KA
