@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import andes_exciters
+from benchmarks import andes_exciters, andes_governors
 from benchmarks.andes_peer import STAB1
 from benchmarks.andes_trial import SATURATED, TGOV1, Result, Trial, compare, load_step
 from benchmarks.measure import Figure, show
@@ -47,6 +47,7 @@ GRIDS = [
     Trial("WECC 179, ESDC2A made unambiguous", "wecc", WECC_STEP, edit=_unambiguous),
 ]
 TRIALS = [(trial, compare) for trial in (*GRIDS, *andes_exciters.TRIALS)]
+TRIALS += [(trial, andes_governors.compare) for trial in andes_governors.TRIALS]
 
 
 def figures(result: Result) -> Iterator[Figure]:
