@@ -7,8 +7,7 @@ import re
 from typing import Any
 from unittest.mock import patch
 
-from andes.core.model import Model
-from andes.models.governor import HYGOV
+import andes
 
 from benchmarks import andes_trial
 from benchmarks.andes_peer import for_andes
@@ -90,13 +89,13 @@ def _power_over_speed(turbine: Any) -> None:
     """It takes HYGOV's power as torque. Both terms of that power are divided by speed here, at every evaluation."""
     given = turbine.At.v.copy(), turbine.Dt.v.copy()
     turbine.At.v[:], turbine.Dt.v[:] = (one / turbine.omega.v for one in given)
-    Model.g_update(turbine)
+    andes.core.Model.g_update(turbine)
     turbine.At.v[:], turbine.Dt.v[:] = given
 
 
 def compare(trial: Trial, quick: bool) -> Result:
     with (
         patch.object(andes_trial, "for_andes", lambda dyr: corrected(for_andes(dyr))),
-        patch.object(HYGOV, "g_update", _power_over_speed),
+        patch("andes.models.governor.HYGOV.g_update", _power_over_speed),
     ):
         return andes_trial.compare(trial, quick)

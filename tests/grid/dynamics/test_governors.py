@@ -6,34 +6,31 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from model_bench import ModelBench, build
+from typical_records import Typical
 
 from gridloop.grid.dynamics import MODELS, governors
 from gridloop.grid.dynamics.linear import linear_governor
+from gridloop.plant.powerflow import power_flow
 
 POWER, BASE, H, D = 0.7, 500.0, 5.0, 1.0  # of the sample's machine at bus 10
 s = 1j * np.logspace(-3, 2, 21)
 
 STEAM = "0 0 20 0.2 0.1 0.15 0.5 -0.5 1 0.1 0.25 0.3 0 6 0.3 0 0.4 0.25 0 0.3 0.15 0"
-TYPICAL = {
-    "TGOV1": "0.05 0.4 1 0.3 2 7 0.3",
-    "IEEEG1": STEAM,
-    "WSIEG1": f"{STEAM} 0 0 0 0.3 0.4 0.6 0.76 0.8 0.9 0 0 0 0 0",
-    "IEESGO": "0.2 0.1 0.15 0.3 8 0.4 20 0.7 0.43 1 0.2",
-    "GAST": "0.05 0.4 0.1 3 0.9 2 1 0.2 0.3",
-    "GGOV1": "1 1 0.04 1 0.05 -0.05 10 2 0 1 1 0.15 0.5 1.5 0.2 0.1 0 0 3 2 0.67 1 0 0.1 -0.1 0 0.01 10 0.1 450 0 4 5"
-    " 99 -99",
-    "HYGOV": "0.06 0.4 5 0.05 0.2 0.1 1 0 1 1.1 0.5 0.1",
-    "IEEEG2": "20 30 5 0.5 1 0.1 1",
-    "IEEEG3": "0.2 0.04 0.16 -0.16 1 0 0.05 0.3 5 1 0.5 1 1.5 1.1",
-}
-
-
-def figures(model, **changed):
-    return dict(zip(MODELS[model].parameters(), map(float, TYPICAL[model].split()), strict=True)) | changed
-
-
-def record(model, **changed):
-    return " ".join([model, *map(str, figures(model, **changed).values())])
+TYPICAL = Typical(
+    {
+        "TGOV1": "0.05 0.4 1 0.3 2 7 0.3",
+        "IEEEG1": STEAM,
+        "WSIEG1": f"{STEAM} 0 0 0 0.3 0.4 0.6 0.76 0.8 0.9 0 0 0 0 0",
+        "IEESGO": "0.2 0.1 0.15 0.3 8 0.4 20 0.7 0.43 1 0.2",
+        "GAST": "0.05 0.4 0.1 3 0.9 2 1 0.2 0.3",
+        "GGOV1": "1 1 0.04 1 0.05 -0.05 10 2 0 1 1 0.15 0.5 1.5 0.2 0.1 0 0 3 2 0.67 1 0 0.1 -0.1 0 0.01 10 0.1 450 0"
+        " 4 5 99 -99",
+        "HYGOV": "0.06 0.4 5 0.05 0.2 0.1 1 0 1 1.1 0.5 0.1",
+        "IEEEG2": "20 30 5 0.5 1 0.1 1",
+        "IEEEG3": "0.2 0.04 0.16 -0.16 1 0 0.05 0.3 5 1 0.5 1 1.5 1.1",
+    }
+)
+figures, record = TYPICAL.figures, TYPICAL.record
 
 
 def bench(model, power=POWER, **changed):
@@ -325,3 +322,10 @@ def test_all_plants_come_to_the_same_frequency_and_follow_a_command(model, chang
     assert final("linear", 0.02, 250.0) == pytest.approx(0, abs=1e-5)
     # `sine` is slow to run, and is compared on the way.
     assert final("sine", 0.01, 15.0) == pytest.approx(final("linear", 0.01, 15.0), abs=2e-6)
+
+
+def test_a_hydro_unit_shuts_its_gate_at_the_longest_step(governed, trace):
+    scenario = governed("HYGOV", {"TW": 0.3, "VELM": 0.5}, model="ac", duration=40.0)
+    generation = trace(scenario, generation={10: -9.0, 30: 3.5}).generation[:, scenario.case.index[10]]
+    lost = power_flow(scenario.case).power[0].real + 5 * 1.1 * 0.1  # all that it gave, and the flow at no load
+    assert generation[-1] == pytest.approx(-lost, abs=0.02)

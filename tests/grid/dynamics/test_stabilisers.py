@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from model_bench import ModelBench, build
+from typical_records import Typical
 
 from gridloop.grid.dynamics import MODELS, stabilisers
 
@@ -10,22 +11,17 @@ s = 1j * np.logspace(-2, 2, 17)
 REST = {"power": 0.8, "torque": 0.81, "electrical_torque": 0.81, "voltage": 1.03}
 
 DUAL = "1 0 3 0 5 1 10 8 0.02 9 0 7 1.2 0.9 0.5 0.1 6 0.16 0.02 0.2 0.03"
-TYPICAL = {
-    "STAB1": "20 5 2.5 0.04 1.5 0.1 0.05",
-    "STAB2A": "0.9 4.5 0.87 2 0.3 1.1 0.01 0.05",
-    "IEEEST": "1 0 0.06 0.002 0.04 0.001 0.02 0.0005 0.3 0.04 0.15 0.05 4 5 15 0.05 -0.05 0 0",
-    "ST2CUT": "1 0 3 0 10 -0.3 0.03 0.5 8 10 0.4 0.04 0.3 0.05 0.2 0.1 0.05 -0.05 0 0",
-    "PSS2A": f"{DUAL} 0.05 -0.05",
-    "PSS2B": f"{DUAL} 0.3 0.04 0.08 -0.08 1.25 -1.25 0.05 -0.05",
-}
-
-
-def figures(model, **changed):
-    return dict(zip(MODELS[model].parameters(), map(float, TYPICAL[model].split()), strict=True)) | changed
-
-
-def record(model, **changed):
-    return " ".join([model, *map(str, figures(model, **changed).values())])
+TYPICAL = Typical(
+    {
+        "STAB1": "20 5 2.5 0.04 1.5 0.1 0.05",
+        "STAB2A": "0.9 4.5 0.87 2 0.3 1.1 0.01 0.05",
+        "IEEEST": "1 0 0.06 0.002 0.04 0.001 0.02 0.0005 0.3 0.04 0.15 0.05 4 5 15 0.05 -0.05 0 0",
+        "ST2CUT": "1 0 3 0 10 -0.3 0.03 0.5 8 10 0.4 0.04 0.3 0.05 0.2 0.1 0.05 -0.05 0 0",
+        "PSS2A": f"{DUAL} 0.05 -0.05",
+        "PSS2B": f"{DUAL} 0.3 0.04 0.08 -0.08 1.25 -1.25 0.05 -0.05",
+    }
+)
+figures, record = TYPICAL.figures, TYPICAL.record
 
 
 def bench(model, **changed):
