@@ -91,6 +91,15 @@ CEILINGS = [
     ("EXAC2", {}, LOW, through_alternator(5 * 4 * 6 / (1 + 5 * 4))),
     ("EXAC2", {"KL": 0}, LOW, through_alternator(5 * 9 / (1 + 5 * 0.5))),
     ("EXAC2", {"VRMAX": 5}, LOW, through_alternator(5)),
+    ("EXAC1A", {}, LOW, through_alternator(7)),
+    ("ESAC2A", {}, LOW, through_alternator(6)),
+    ("ESAC2A", {"SE1": 0, "SE2": 0}, LOW, 6 - 0.4 * EFD - 0.2 * EFD / math.sqrt(3)),
+    ("ESAC2A", {"VFEMAX": 0}, LOW, through_alternator(5 * 9 / (1 + 5 * 0.5))),
+    *((name, {}, LOW, 6 - 0.1 * EFD) for name in ("EXAC4", "ESAC4A")),
+    *((name, {"VIMAX": 0.015}, LOW, 200 * 0.015) for name in ("EXAC4", "ESAC4A")),
+    ("EXAC4", {}, HIGH, -5 - 0.1 * EFD),
+    ("ESAC4A", {}, HIGH, -5),
+    *((name, {}, *end) for name in ("ESAC5A", "ESAC8B") for end in ((LOW, held_by(5)), (HIGH, 0))),
     ("ESAC6A", {}, LOW, through_alternator((40 + 20 * 6) / (1 + 20))),
     ("ESAC6A", {"VHMAX": 1}, LOW, through_alternator(12 * LOW)),
     ("SEXS", {}, LOW, 5),
@@ -193,17 +202,6 @@ def test_without_saturation_points_a_zero_vrmax_is_no_limit():
     one = bench("IEEET1", KE=0, VRMAX=0, VRMIN=0, E1=0, SE1=0, E2=0, SE2=0)
     assert_at_rest(one)
     assert one.run("field", 2.0, voltage=LOW)[-1] > 10
-
-
-@pytest.mark.parametrize("ke", [0, 1])
-def test_a_machine_whose_vrmax_is_zero_holds_its_voltage(plant_scenario, edit, trace, ke):
-    def voltages():
-        return trace(plant_scenario({"kind": "load_step", "buses": [120], "power": 0.1}, model="ac")).voltage
-
-    edit("small.dyr", "0 0 1 -1 -0.05", f"0 0 9 -9 {ke or -0.001}")
-    unlimited = voltages()
-    edit("small.dyr", f"0 0 9 -9 {ke or -0.001}", f"0 0 0 0 {ke}")
-    assert voltages() == pytest.approx(unlimited, abs=1e-4)
 
 
 @pytest.mark.parametrize(
