@@ -29,7 +29,7 @@ WECC_STEP = load_step([75, 79, 118, 140], 1.5, 0.5)  # 1% of its load, beside it
 
 def _unambiguous(dyr: str) -> str:
     """ANDES leaves out ESDC2A's TR, and does not work out VRMAX and KE where they are 0."""
-    return re.sub(r"('ESDC2A'\s+\S+)\s+\S+((?:\s+\S+){4})(?:\s+\S+){3}", r"\1 0 \2 3 -3 -0.05", dyr)
+    return re.sub(r"('ESDC2A'\s+\S+)\s+\S+((?:\s+\S+){4})(?:\s+\S+){3}", r"\1 0 \2 99 -99 -0.05", dyr)
 
 
 GRIDS = [
