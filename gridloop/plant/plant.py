@@ -17,6 +17,7 @@ from gridloop.plant.network import Network, network_of
 from gridloop.plant.powerflow.describe import describe_power_flow, power_flow_notes
 from gridloop.plant.schedule import Schedule, islanding
 from gridloop.plant.spec import PlantSpec
+from gridloop.plant.undamped import undamped_swings
 
 MAX_EXACT = 400  # buses; the exact step is a dense matrix
 
@@ -141,4 +142,5 @@ def check_plant(case: Case, spec: PlantSpec, events: Iterable[PlantEvent]) -> li
 
 def plant_warnings(case: Case, spec: PlantSpec) -> list[str]:
     """What may make the run differ from the grid that the user means."""
-    return [*case.warnings, *power_flow_notes(case), *(start(case).warnings if spec.model == "ac" else ())]
+    own = start(case).warnings if spec.model == "ac" else undamped_swings(case, spec)
+    return [*case.warnings, *power_flow_notes(case), *own]

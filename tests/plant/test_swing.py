@@ -4,6 +4,7 @@ from scipy import signal
 
 from gridloop.common.errors import Diverged, InputError
 from gridloop.plant import plant
+from gridloop.plant.plant import plant_warnings
 from gridloop.plant.powerflow import power_flow
 
 STEP = {"kind": "load_step", "buses": [120], "power": 0.3}
@@ -117,3 +118,14 @@ def test_linear_flows_follow_the_angles(plant_scenario, trace):
     loaded = plant_scenario(STEP, damping=0.1)
     run, line, index = trace(loaded), loaded.case.lines[0], loaded.case.index
     assert run.flow[:, 0] * line.x == pytest.approx(run.angle[:, index[line.start]] - run.angle[:, index[line.end]])
+
+
+@pytest.mark.parametrize(("damping", "grows"), [(0.0, True), (1.0, False)])
+def test_governors_that_feed_the_swings_are_warned_of(plant_scenario, write, trace, damping, grows):
+    records = ("'GENCLS' {} 5 0", "'GAST' {} 0.04 0.3 0.2 3 1 2 1 0 0")
+    machines = [(10, 1), (20, 1), (20, 2), (30, 1)]
+    write("small.dyr", "".join(f"{bus} {record.format(id)} /\n" for bus, id in machines for record in records))
+    loaded = plant_scenario({"kind": "load_step", "buses": [120], "power": 0.01}, damping=damping, duration=20.0)
+    apart = np.ptp(trace(loaded).machine_frequency, axis=1)
+    assert (apart[-500:].max() > apart[:600].max()) == grows
+    assert any("no damper windings" in warning for warning in plant_warnings(loaded.case, loaded.plant)) == grows

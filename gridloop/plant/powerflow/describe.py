@@ -37,7 +37,7 @@ def describe_power_flow(case: Case) -> list[str]:
     ]
     return [
         f"Power flow: solved in {solved.iterations} iterations to {solved.mismatch:.0e} pu; "
-        f"generation {generation:.2f} pu, losses {losses:.2f} pu; voltage from {lowest} to {highest}",
+        f"generation {generation:.2f} pu, losses {losses:z.2f} pu; voltage from {lowest} to {highest}",
         _distance(case).text,
         *_listed("Machines at a reactive limit", limited),
         *_strains(case),
