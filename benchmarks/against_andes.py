@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import andes_exciters
+from benchmarks import andes_exciters, andes_governors
 from benchmarks.andes_peer import STAB1
 from benchmarks.andes_trial import SATURATED, TGOV1, Result, Trial, compare, load_step
 from benchmarks.measure import Figure, show
@@ -29,7 +29,7 @@ WECC_STEP = load_step([75, 79, 118, 140], 1.5, 0.5)  # 1% of its load, beside it
 
 def _unambiguous(dyr: str) -> str:
     """ANDES leaves out ESDC2A's TR, and does not work out VRMAX and KE where they are 0."""
-    return re.sub(r"('ESDC2A'\s+\S+)\s+\S+((?:\s+\S+){4})(?:\s+\S+){3}", r"\1 0 \2 3 -3 -0.05", dyr)
+    return re.sub(r"('ESDC2A'\s+\S+)\s+\S+((?:\s+\S+){4})(?:\s+\S+){3}", r"\1 0 \2 99 -99 -0.05", dyr)
 
 
 GRIDS = [
@@ -47,6 +47,7 @@ GRIDS = [
     Trial("WECC 179, ESDC2A made unambiguous", "wecc", WECC_STEP, edit=_unambiguous),
 ]
 TRIALS = [(trial, compare) for trial in (*GRIDS, *andes_exciters.TRIALS)]
+TRIALS += [(trial, andes_governors.compare) for trial in andes_governors.TRIALS]
 
 
 def figures(result: Result) -> Iterator[Figure]:
