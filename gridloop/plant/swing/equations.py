@@ -6,15 +6,26 @@ z holds every bus's angle, every bus's frequency, and the governors' states. u h
 generation reference, and a 1. A row without mass is an algebraic equation.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
-from gridloop.common.arrays import Floats
+from gridloop.common.arrays import Floats, Ints
 from gridloop.grid.dynamics.transfer import LinearGovernor
 from gridloop.plant.network import Network
 from gridloop.plant.powerflow import power_flow
 from gridloop.plant.spec import PlantSpec
 from gridloop.plant.supply import governors
+
+
+class Explicit(NamedTuple):
+    """The equations with the algebraic ones solved."""
+
+    moving: Ints  # the positions in (z, u) that have mass
+    known: Ints  # those, and then the positions of u
+    whole: Floats  # from the known values to all of (z, u)
+    rates: Floats  # from the known values to the rates of the moving ones
 
 
 class Equations:
@@ -68,6 +79,22 @@ class Equations:
         self.mass = np.concatenate([~rigid, inertia, np.ones(self.size - 2 * buses)])
         both = sparse.vstack([angle_rows, surplus, unit_rates], format="csc")
         self.matrix, self.drive = both[:, : self.size], both[:, self.size :]
+
+    def explicit(self) -> Explicit:
+        rows = np.hstack([self.matrix.toarray(), self.drive.toarray()])
+        moving, instant = np.flatnonzero(self.mass), np.flatnonzero(self.mass == 0)
+        known = np.setdiff1d(np.arange(rows.shape[1]), instant)
+        whole = np.eye(rows.shape[1])[:, known]
+        whole[instant] = -np.linalg.solve(rows[np.ix_(instant, instant)], rows[np.ix_(instant, known)])
+        return Explicit(moving, known, whole, rows[moving] @ whole / self.mass[moving, None])
+
+
+def operating_angles(network: Network, spec: PlantSpec) -> Floats:
+    """Across each line, about which its flow is linearised."""
+    if spec.model != "sine":
+        return np.zeros(len(network.starts))
+    voltage, shift = power_flow(network.case).voltage, np.radians([line.shift for line in network.case.lines])
+    return np.angle(voltage[network.starts] / voltage[network.ends] * np.exp(-1j * shift))
 
 
 def _rotors(network: Network, spec: PlantSpec) -> tuple[Floats, Floats]:

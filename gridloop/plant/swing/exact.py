@@ -26,13 +26,9 @@ class ExactModel(SwingModel):
         self.read_through(equations)
 
     def _reduce(self, equations: Equations) -> None:
-        self._moving, instant = np.flatnonzero(equations.mass), np.flatnonzero(equations.mass == 0)
-        self._known = np.setdiff1d(np.arange(len(self.vector)), instant)
-        rows = np.hstack([equations.matrix.toarray(), equations.drive.toarray()])
-        self._whole = np.eye(len(self.vector))[:, self._known]
-        self._whole[instant] = -np.linalg.solve(rows[np.ix_(instant, instant)], rows[np.ix_(instant, self._known)])
+        self._moving, self._known, self._whole, moving_rates = equations.explicit()
         rates = np.zeros((len(self._known),) * 2)
-        rates[: len(self._moving)] = rows[self._moving] @ self._whole / equations.mass[self._moving, None]
+        rates[: len(self._moving)] = moving_rates
         self._transition = expm(self.spec.step * rates)[: len(self._moving)]
         by_bus = [self._whole[: 2 * self.buses], equations.generation @ self._whole]
         surplus = (equations.inertia > 0)[:, None] * (equations.surplus @ self._whole)

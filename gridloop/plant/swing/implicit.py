@@ -12,9 +12,8 @@ from gridloop.common.errors import Diverged
 from gridloop.common.ticks import ticks
 from gridloop.plant.model import Inputs, Observation
 from gridloop.plant.network import Network
-from gridloop.plant.powerflow import power_flow
 from gridloop.plant.spec import PlantSpec
-from gridloop.plant.swing.equations import Equations
+from gridloop.plant.swing.equations import Equations, operating_angles
 from gridloop.plant.swing.model import SwingModel
 
 # The inverse of the method's matrix has this eigenvalue, with these right and left eigenvectors.
@@ -34,10 +33,7 @@ class ImplicitModel(SwingModel):
     def __init__(self, network: Network, spec: PlantSpec) -> None:
         self.spec, self._sine = spec, spec.model == "sine"
         self._steps = ticks(spec.step, LONGEST_STEP) or 1
-        self._angles = np.zeros(len(network.starts))  # across each line, at the operating point
-        if self._sine:
-            voltage, shift = power_flow(network.case).voltage, np.radians([line.shift for line in network.case.lines])
-            self._angles = np.angle(voltage[network.starts] / voltage[network.ends] * np.exp(-1j * shift))
+        self._angles = operating_angles(network, spec)
         self._sines, self._cosines = np.sin(self._angles), np.cos(self._angles)
         self._build(network)
         super().__init__(network, spec, self._equations)
