@@ -37,10 +37,11 @@ def new(
 def check(scenario: ScenarioArgument, settings: SetOption = None) -> None:
     """Validate a scenario, say what is known before it runs, and let your own agents take a few steps."""
     from gridloop.results.checks import check_scenario
+    from gridloop.studies.linear.verdict import instability
     from gridloop.studies.trial import try_out
 
     loaded = load_scenario(scenario, overrides(settings))
-    for text, warning in check_scenario(loaded):
+    for text, warning in [*check_scenario(loaded), *instability(loaded)]:
         print(f"Warning: {text}" if warning else text)
     for text in try_out(loaded):
         print(f"Warning: {text}")

@@ -1,0 +1,1 @@
+"""The plant's response to small changes about its start, as a linear system."""

@@ -1,0 +1,1 @@
+"""The plant as a linear model, and its modes."""

@@ -1,0 +1,70 @@
+"""`gridloop.linearize`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from gridloop.common.arrays import Floats
+from gridloop.grid.readers.gaps import some
+from gridloop.plant.smallsignal.reduction import STILL, stabilisable
+from gridloop.scenarios.loader import load_scenario
+from gridloop.studies.linear.building import pick_inputs, pick_outputs, system_of
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinearModel:
+    """x' = A x + B u and y = C x + D u, in continuous time, as changes from the start."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    states: list[str]
+    inputs: list[str]
+    outputs: list[str]
+    notes: list[str]  # where the model may differ from the plant
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.states):,} states, {len(self.inputs):,} inputs, {len(self.outputs):,} outputs"
+        return "\n".join([f"<LinearModel: {sizes}>", *self.notes])
+
+    def to_control(self) -> Any:
+        """As a StateSpace of python-control. That allows no dot in a name, so each becomes an underscore."""
+        try:
+            import control
+        except ImportError:
+            raise ImportError("to_control needs python-control; install gridloop with the extra `control`") from None
+        names = {
+            key: [name.replace(".", "_") for name in getattr(self, key)] for key in ("states", "inputs", "outputs")
+        }
+        return control.ss(self.A, self.B, self.C, self.D, **names)
+
+
+def linearize(
+    scenario: str | Path,
+    *,
+    set: Mapping[str, Any] | None = None,
+    inputs: str | Iterable[str] | None = None,
+    outputs: str | Iterable[str] | None = None,
+) -> LinearModel:
+    """The plant of a scenario at its start, without agents, events, links or sensors. `set` maps dotted keys to values.
+
+    `inputs` and `outputs` are names such as "load/16", or whole signals such as "frequency". By default the inputs are
+    load and generation, and the outputs are all signals but angle, which brings a mode at 0.
+    """
+    loaded = load_scenario(scenario, set)
+    taken, given = pick_inputs(loaded.case, inputs), pick_outputs(loaded.case, outputs)
+    whole = system_of(loaded, taken, given)
+    with threadpool_limits(1):
+        system, unmoved = stabilisable(whole)
+    notes = [*system.notes]
+    if gone := sorted({*whole.states} - {*system.states}):
+        fastest = unmoved.real.max()
+        does = f"grows at {fastest:.2g}/s" if fastest > STILL else "never dies away"
+        notes.append(
+            f"State {some(gone)} is left out, and with it a mode that {does} but that these inputs cannot move"
+        )
+    return LinearModel(system.A, system.B, system.C, system.D, system.states, list(taken), list(given), notes)
