@@ -10,9 +10,10 @@ if TYPE_CHECKING:
     from gridloop.api import run
     from gridloop.common.errors import InputError, RunFailed
     from gridloop.results.run import Run, load
+    from gridloop.studies.linear.model import linearize
 
 __version__ = "0.2.0"
-__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "design", "load", "models", "run", "toolkit"]
+__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "design", "linearize", "load", "models", "run", "toolkit"]
 
 _HOMES = {
     "Agent": "agents.agent",
@@ -22,6 +23,7 @@ _HOMES = {
     "Run": "results.run",
     "load": "results.run",
     "run": "api",
+    "linearize": "studies.linear.model",
 }
 
 
