@@ -82,8 +82,8 @@ def _notes(case: Case, limited: list[str]) -> list[str]:
     notes = []
     if limited:
         notes.append(
-            f"Machine {some(dict.fromkeys(limited))} starts at a limit or a corner of its models. The linear model is "
-            "that for a rise in load, and the plant responds differently to a fall"
+            f"Machine {some(dict.fromkeys(limited))} starts at a limit or a corner of its models. The linear model "
+            "takes the side to which a rise in load leads, and holds only while the machine stays on that side"
         )
     if banded := [
         unit.machine.name

@@ -55,7 +55,7 @@ class Probe(AcModel):
         return np.concatenate([self._of_states(RATE), *self.observe()])
 
     def _of_states(self, part: int = 0) -> Floats:
-        return self._memory.numbers.take(self._slots + part)
+        return np.asarray(self._memory.numbers[self._slots + part])
 
     def _on_limit(self) -> Bools:
         values = self._of_states()

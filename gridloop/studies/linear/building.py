@@ -28,7 +28,7 @@ Picked = dict[str, int]  # each name, with its position among all columns of all
 
 def system_of(scenario: Scenario, inputs: Picked, outputs: Picked) -> System:
     case, spec = scenario.case, scenario.plant
-    if excess := too_large(scenario):
+    if excess := too_large(scenario, MAX_STATES):
         raise InputError(f"{scenario.origin.path}: plant: {excess} for a linear model; use a reduced case")
     build = swing_system
     if spec.model == "ac":
@@ -41,7 +41,7 @@ def system_of(scenario: Scenario, inputs: Picked, outputs: Picked) -> System:
     return in_the_path(replace(system, C=system.C[rows], D=system.D[rows], notes=notes))
 
 
-def too_large(scenario: Scenario, most_states: int = MAX_STATES) -> str | None:
+def too_large(scenario: Scenario, most_states: int) -> str | None:
     """Why, if so. States are counted before any is left out."""
     case, spec = scenario.case, scenario.plant
     if len(case.buses) > MAX_BUSES:

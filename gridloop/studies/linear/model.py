@@ -60,7 +60,7 @@ def linearize(
     whole = system_of(loaded, taken, given)
     with threadpool_limits(1):
         system, unmoved = stabilisable(whole)
-    notes = [*system.notes]
+    notes = list(system.notes)
     if gone := sorted({*whole.states} - {*system.states}):
         fastest = unmoved.real.max()
         does = f"grows at {fastest:.2g}/s" if fastest > STILL else "never dies away"

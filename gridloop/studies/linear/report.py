@@ -13,7 +13,7 @@ from gridloop.studies.linear.verdict import describe
 
 MAX_PRINTED = 20
 MAX_SHAPES = 12
-MAX_BARS = 24
+BARS_A_SIDE = 12
 FASTEST_DRAWN = 5.0  # 1/s
 
 
@@ -43,7 +43,8 @@ def write_modes(path: Path, scenario: Scenario, spectrum: Spectrum) -> None:
     if swings := [mode for mode in modes if mode.kind == SWING]:
         about = (
             "The slowest and the least damped swings. Each bar is a machine's frequency against that of the machine "
-            f"that moves most, for up to {MAX_BARS} machines. Those of opposite sign swing against each other."
+            f"that moves most. Those of opposite sign swing against each other; the {BARS_A_SIDE} furthest to either "
+            "side are drawn."
         )
         sections.append(Section("Shapes", [about, *(_shape(mode, names) for mode in _telling(swings))]))
     status = "unstable" if any(mode.grows for mode in modes) else ""
@@ -81,9 +82,10 @@ def _map(spectrum: Spectrum) -> Chart:
 
 
 def _shape(mode: Mode, names: list[str]) -> Chart:
-    largest = np.argsort(-np.abs(mode.shape))[:MAX_BARS]
-    shown = np.sort(largest)
-    labels, shape = [names[at] for at in shown], mode.shape[shown] / mode.shape[largest[0]]
+    shape = mode.shape / mode.shape[np.abs(mode.shape).argmax()]
+    order = np.argsort(shape.real)
+    shown = np.union1d(order[:BARS_A_SIDE], order[-BARS_A_SIDE:])
+    labels, shape = [names[at] for at in shown], shape[shown]
     series = [
         Series("in phase", labels, shape.real, "bars"),
         Series("a quarter cycle ahead", labels, shape.imag, "bars"),

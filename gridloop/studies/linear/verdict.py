@@ -5,17 +5,16 @@ import math
 from gridloop.common.errors import InputError
 from gridloop.results.judge import Finding
 from gridloop.scenarios.schema import Scenario
-from gridloop.studies.linear.building import too_large
+from gridloop.studies.linear.building import MAX_STATES, too_large
 from gridloop.studies.linear.modes import SWING, Spectrum, spectrum_of
 
 MAX_CHECKED = 1500  # states, which take a few seconds
-SLIGHT = 2.0  # doublings in a run
 
 
 def instability(scenario: Scenario) -> list[Finding]:
     """For `gridloop check` alone, since it would slow the start of every run."""
     unexamined = "Whether the plant is stable by itself was not examined"
-    if excess := too_large(scenario):
+    if excess := too_large(scenario, MAX_STATES):
         return [Finding(f"{unexamined}: {excess}")]
     if too_large(scenario, MAX_CHECKED):
         return [Finding(f"{unexamined}, since that takes a while on this case; `gridloop modes` does it")]
@@ -35,16 +34,16 @@ def describe_growth(spectrum: Spectrum, duration: float) -> str | None:
     what = "a swing" if mode.kind == SWING else f"{'an oscillation' if mode.frequency else 'a drift'} in {mode.kind}"
     what += f" of machine {', '.join(mode.shares)}" if mode.shares else ""
     what += f", at {mode.frequency:.3g} Hz," if mode.frequency else ""
-    slight = duration < SLIGHT * doubling
+    slight = duration < doubling
     text = f"The plant by itself is {'slowly ' if slight else ''}unstable: {what} doubles every {doubling:.3g} s"
     if slight:
         text += f", so it grows by only {2 ** (duration / doubling) - 1:.0%} in this run's {duration:g} s"
     else:
-        text += f", which is {duration / doubling:,.0f} times in this run's {duration:g} s"
+        text += f", which is {duration / doubling:,.1f} times in this run's {duration:g} s"
     if not mode.excitable:
         text += ". Small changes of load or generation do not set it off"
     elif not slight:
-        text += ". Unless a controller damps it, the run will be unstable too"
+        text += ". If the run is unstable, that may not be its controller's doing"
     return text + (f". In all, {len(growing)} modes grow" if len(growing) > 1 else "")
 
 
@@ -58,7 +57,7 @@ def describe(spectrum: Spectrum, duration: float) -> list[str]:
     elif not lasting:
         lines.append("The plant by itself is stable against small changes at its start")
     else:
-        lines.append(f"No mode grows, but not all die away: {lasting:,} last")
+        lines.append(f"No mode grows. Modes that do not die away either: {lasting:,}")
     if spectrum.at_zero:
         lines.append(f"Modes at 0, of integrators or of a frequency that nothing holds: {spectrum.at_zero:,}")
     return [*lines, *spectrum.notes]
