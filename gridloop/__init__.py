@@ -11,9 +11,23 @@ if TYPE_CHECKING:
     from gridloop.common.errors import InputError, RunFailed
     from gridloop.loop import drive
     from gridloop.results.run import Run, load
+    from gridloop.studies.linear.model import linearize
 
 __version__ = "0.2.0"
-__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "design", "drive", "load", "models", "run", "toolkit"]
+__all__ = [
+    "Agent",
+    "InputError",
+    "Run",
+    "RunFailed",
+    "Tick",
+    "design",
+    "drive",
+    "linearize",
+    "load",
+    "models",
+    "run",
+    "toolkit",
+]
 
 _HOMES = {
     "Agent": "agents.agent",
@@ -24,6 +38,7 @@ _HOMES = {
     "load": "results.run",
     "run": "api",
     "drive": "loop",
+    "linearize": "studies.linear.model",
 }
 
 

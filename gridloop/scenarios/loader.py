@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from gridloop.agents.driven import KIND as DRIVEN
 from gridloop.agents.events import AgentEvent
 from gridloop.common.code import forget_code
 from gridloop.common.errors import InputError, suggest
@@ -63,6 +64,14 @@ def load_scenario(
     if isinstance(data.get("format"), int) and data["format"] > FORMAT:
         raise InputError(f"{path}: has format {data['format']}, and this gridloop reads up to {FORMAT}; upgrade it")
     return _validate(data, path, run_code, classes)
+
+
+def load_for_its_plant(source: Source, overrides: Mapping[str, Any]) -> Scenario:
+    """A group may lack its kind, as it does for `gridloop.drive`."""
+    groups = read_scenario(source)[1].get("agents")
+    tables = groups.items() if isinstance(groups, dict) else ()
+    kinds = {f"agents.{name}.kind": DRIVEN for name, table in tables if isinstance(table, dict) and "kind" not in table}
+    return load_scenario(source, kinds | dict(overrides))
 
 
 def read_scenario(source: Source) -> tuple[Path, dict[str, Any]]:

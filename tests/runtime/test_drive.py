@@ -159,3 +159,7 @@ def test_the_manuals_examples_run():
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     assert names["truncated"] and 0.9 < names["reward"] < 1
+
+
+def test_the_same_scenario_gives_its_linear_model():
+    assert "load/16" in gridloop.linearize(scenario()).inputs
