@@ -1,24 +1,30 @@
 """Doing jobs in processes on this machine.
 
 Not a `ProcessPoolExecutor`: there, one worker that dies takes all the others' runs with it, and none can be stopped.
+Nor `multiprocessing` at all, whose workers run the caller's script again.
 """
 
-import multiprocessing
 import os
+import pickle
 import shutil
-import signal
+import subprocess
+import sys
 import tempfile
 import threading
 from collections import deque
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import suppress
-from multiprocessing.connection import Connection, wait
+from queue import SimpleQueue
+from typing import IO, Any
 
 from gridloop import __version__
 from gridloop.studies.job import Job, Outcome, do
 
 Outcomes = Generator[tuple[str, Outcome], None, None]  # each with its job's key, as they finish; close it to stop
+Answers = SimpleQueue[tuple["Worker", Outcome | None]]  # None from a worker that has ended
 WORKER_DIED = Outcome("failed", "the process that ran it died, also when it was tried again", gridloop=__version__)
+# A worker imports from where the study does.
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(sys.argv[1])"
 
 
 def cores() -> int:
@@ -26,41 +32,46 @@ def cores() -> int:
 
 
 class Worker:
-    def __init__(self, scratch: str) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=[theirs, scratch])
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # inherited, so that Ctrl-C reaches only the study
-        try:
-            self._process.start()
-        finally:
-            signal.signal(signal.SIGINT, handler)
-        theirs.close()
+    def __init__(self, scratch: str, answers: Answers) -> None:
+        self._process: Any = subprocess.Popen(
+            [sys.executable, "-P", "-c", _PROGRAM, scratch, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,  # so that Ctrl-C reaches only the study
+        )
+        threading.Thread(target=self._listen, args=[answers], daemon=True).start()
+
+    def _listen(self, answers: Answers) -> None:
+        for outcome in _received(self._process.stdout):
+            answers.put((self, outcome))
+        answers.put((self, None))
 
     def give(self, key: str, job: Job) -> None:
         self.key = key
-        with suppress(OSError):  # its death shows when the pipe is read
-            self.pipe.send(job)
+        _send(self._process.stdin, job)
 
     def stop(self) -> None:
         self._process.kill()
-        self._process.join()
-        self.pipe.close()
+        self._process.wait()
+        with suppress(OSError):
+            self._process.stdin.close()
 
 
 def do_locally(jobs: Mapping[str, Job], count: int) -> Outcomes:
     waiting, retried = deque(jobs), set()
     workers: list[Worker] = []
+    answers: Answers = SimpleQueue()
     with tempfile.TemporaryDirectory(prefix="gridloop-", ignore_cleanup_errors=True) as scratch:
         try:
             while waiting or workers:
-                fresh = [Worker(scratch) for _ in range(min(len(waiting), count - len(workers)))]
-                workers += fresh
-                for worker in fresh:
+                busy = len(workers)
+                workers.extend(Worker(scratch, answers) for _ in range(min(len(waiting), count - busy)))
+                for worker in workers[busy:]:
                     worker.give(key := waiting.popleft(), jobs[key])
-                ready = wait([worker.pipe for worker in workers])
-                worker = next(worker for worker in workers if worker.pipe in ready)
-                key, outcome = worker.key, _receive(worker.pipe)
+                worker, outcome = answers.get()
+                if worker not in workers:  # the end of one that was stopped
+                    continue
+                key = worker.key
                 if outcome and waiting:
                     worker.give(following := waiting.popleft(), jobs[following])
                 else:
@@ -76,29 +87,42 @@ def do_locally(jobs: Mapping[str, Job], count: int) -> Outcomes:
                 worker.stop()
 
 
-def _receive(pipe: Connection) -> Outcome | None:
-    try:
-        outcome: Outcome = pipe.recv()
-    except (EOFError, OSError):
-        return None
-    return outcome
+def _send(pipe: IO[bytes], item: Job | Outcome) -> None:
+    with suppress(OSError):  # the other side's end shows where its pipe is read
+        pipe.write(pickle.dumps(item))
+        pipe.flush()
 
 
-def _serve(pipe: Connection, scratch: str) -> None:
-    study = multiprocessing.parent_process()
-    assert study
+def _received(pipe: IO[bytes]) -> Iterator[Any]:
+    with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            yield pickle.load(pipe)
 
-    def end_with_the_study() -> None:
-        study.join()
+
+def serve(scratch: str) -> None:
+    """A worker's life: jobs come on standard input, and outcomes leave on standard output."""
+    # The pipes get descriptors of their own, out of reach of a user's input() and print().
+    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    jobs: SimpleQueue[Job] = SimpleQueue()
+    orphaned = threading.Event()
+
+    def listen() -> None:
+        for job in _received(incoming):
+            jobs.put(job)
+        orphaned.set()
         shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
 
     tempfile.tempdir = scratch  # so that a worker that is killed leaves nothing behind
-    threading.Thread(target=end_with_the_study, daemon=True).start()
+    (listener := threading.Thread(target=listen, daemon=True)).start()
     try:
         while True:
-            pipe.send(do(pipe.recv()))
-    except Exception as error:  # once the study has gone, so have the pipe and the job's files
-        if study.is_alive() and not isinstance(error, EOFError | ConnectionError):
-            raise
-    end_with_the_study()
+            _send(outgoing, do(jobs.get()))
+    except Exception:  # once the study has gone, so have the job's files
+        if not orphaned.is_set():
+            sys.excepthook(*sys.exc_info())
+            os._exit(1)  # an orderly exit would wait for the listener's pipe
+    listener.join()
