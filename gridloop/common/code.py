@@ -167,19 +167,24 @@ def _run(code: Code, scenario_folder: Path) -> ModuleType:
     found = [path.resolve() for path in (*imported, *reads) if path.is_absolute()]
     near = [path for path in found if path.is_relative_to(home) or path.is_relative_to(scenario_folder)]
     code.files = list(dict.fromkeys([*code.files, *near, *imported]))
+    code.left_behind = _left_behind(imports, home)
+    return module
+
+
+def _left_behind(imports: Imports, home: Path) -> dict[str, Path]:
     places = {name: _location(name) for name in sorted(imports.elsewhere - _added_modules)}
-    code.left_behind = {
+    return {
         name: place
         for name, place in places.items()
         if place and not is_installed(place) and not place.is_relative_to(home)
     }
-    return module
 
 
 def _holding(code: Code, given: type) -> ModuleType:
     """In place of running the file that was made from this class."""
     assert code.file
-    code.files, module = Imports(code.file, code.home).files, ModuleType(code.file.stem)
+    imports, module = Imports(code.file, code.home), ModuleType(code.file.stem)
+    code.files, code.left_behind = imports.files, _left_behind(imports, code.home)
     setattr(module, given.__name__, given)
     return module
 
