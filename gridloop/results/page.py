@@ -112,7 +112,7 @@ def _section(number: int, section: Section) -> str:
 def _part(part: str | Chart | Table) -> str:
     if isinstance(part, str):
         return f"<p>{escape(part)}</p>"
-    return _chart(part) if isinstance(part, Chart) else _table(part)
+    return _chart(part) if isinstance(part, Chart) else table_html(part)
 
 
 def _chart(chart: Chart) -> str:
@@ -137,7 +137,7 @@ def _is_number(cell: Any) -> bool:
     return isinstance(cell, Real | None) and not isinstance(cell, bool)
 
 
-def _table(table: Table) -> str:
+def table_html(table: Table) -> str:
     visible = table.rows[:MAX_TABLE_ROWS]
     words = {column for row in visible for column, cell in enumerate(row) if not _is_number(cell)}
 

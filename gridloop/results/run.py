@@ -14,6 +14,8 @@ from gridloop.common.packing import unpack_arrays
 from gridloop.common.tables import write_table
 from gridloop.results import folder as layout
 from gridloop.results.archive import trace_table
+from gridloop.results.card import Card
+from gridloop.results.glance import frequency_sketch, run_card
 from gridloop.results.signal import Block, Signal
 from gridloop.results.spool import SpoolReader
 
@@ -49,8 +51,18 @@ class Run:
         # The digest is written once the Parquet files are whole.
         self._spool = SpoolReader(folder) if not self.digest and SpoolReader.exists(folder) else None
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         return f"<Run {self.folder}: {self.status}>"
+
+    def _card(self) -> Card:
+        return run_card(f"Run {self.folder}: {self.status}", self.summary)
+
+    def __repr__(self) -> str:
+        return self._card().text()
+
+    def _repr_html_(self) -> str:
+        recorded = "frequency" in self.signals and len(self["frequency"])
+        return self._card().html(frequency_sketch(self["frequency"]) if recorded else "")
 
     @property
     def status(self) -> str:
