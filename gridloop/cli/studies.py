@@ -2,17 +2,17 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from gridloop.cli.shell import ScenarioArgument, SetOption, app, overrides, progress_bar
-from gridloop.common.errors import InputError, Interrupted, RunFailed
+from gridloop.common.errors import InputError, RunFailed
 from gridloop.results.folder import REPORT, claim_folder
+from gridloop.studies import MAX_WORKERS
 
-MAX_WORKERS = 256
 LOGGED_STEPS = 10
 
 WorkersOption = Annotated[
@@ -56,28 +56,17 @@ def sweep(
     settings: SetOption = None,
 ) -> None:
     """Run every combination of some keys' values, and write results.csv and a report."""
-    from gridloop.studies.sweep.conduct import gather, prepare
-    from gridloop.studies.sweep.folder import RESULTS
-    from gridloop.studies.sweep.report import tally, write_sweep_report
+    from gridloop.studies.sweep.conduct import conduct
+    from gridloop.studies.sweep.folder import RESULTS, Sweep
+    from gridloop.studies.sweep.report import tally
     from gridloop.studies.sweep.values import parse_varied
-    from gridloop.studies.workers import cores, do_locally
 
-    if scheduler and workers:
-        raise InputError("--workers: counts local processes, and a cluster has its own; leave it out with --scheduler")
-    if scheduler:
-        from gridloop.studies.cluster import do_on_cluster
-    study, jobs = prepare(scenario, parse_varied(vary or []), seeds, overrides(settings), out)
-    if study.outcomes:
-        print(f"Resuming: {len(study.rows):,} of {study.size:,} runs are done", file=sys.stderr)
-    outcomes = do_on_cluster(jobs, scheduler) if scheduler else do_locally(jobs, workers or cores())
-    try:
-        with counting(study.plan.scenario, len(study.outcomes), len(study.plan.run_keys)) as advance:
-            gather(study, outcomes, advance)
-    except (KeyboardInterrupt, RunFailed) as error:
-        kept = f"{len(study.rows):,} of {study.size:,} runs are kept in {out}; repeat the command to resume"
-        stopped = isinstance(error, KeyboardInterrupt)
-        raise (Interrupted(f"Interrupted: {kept}") if stopped else RunFailed(f"Failed: {error}\n{kept}")) from None
-    write_sweep_report(study)
+    def progress(study: Sweep) -> AbstractContextManager[Callable[[], None]]:
+        if study.outcomes:
+            print(f"Resuming: {len(study.rows):,} of {study.size:,} runs are done", file=sys.stderr)
+        return counting(study.plan.scenario, len(study.outcomes), len(study.plan.run_keys))
+
+    study = conduct(scenario, parse_varied(vary or []), seeds, overrides(settings), out, workers, scheduler, progress)
     print(*tally(study), f"Results: {out / RESULTS}", f"Report: {out / REPORT}", sep="\n")
 
 

@@ -19,6 +19,7 @@ from gridloop.results.report import flatten
 from gridloop.results.run import Run
 from gridloop.results.stability import judge_stability
 from gridloop.runtime.launcher import Options, launch
+from gridloop.scenarios.classes import GivenClasses
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.store import FILE, save_scenario
@@ -36,6 +37,7 @@ class Job:
     seed: int
     tolerance: float = SETTLED_HZ
     keep: Path | None = None  # where the run folder stays; by default only the outcome does
+    classes: GivenClasses | None = None  # to run in place of their files, which only their own process can
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def do(job: Job) -> Outcome:
             return " ".join(str(message).replace(f"{source}{os.sep}", "").replace(f"{out}{os.sep}", "").split())
 
         try:
-            scenario = load_scenario(path, {"seed": job.seed})
+            scenario = load_scenario(path, {"seed": job.seed}, classes=job.classes)
             run = launch(scenario, Options("inprocess", out=out, report=False), [Watchdog()])
         except (InputError, RunFailed) as error:
             return Outcome("failed", portable(error), gridloop=__version__)

@@ -5,13 +5,15 @@ from bisect import insort
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from numbers import Real
 from typing import Any, NamedTuple
 
 from gridloop.common.errors import InputError, RunFailed
 from gridloop.common.ticks import seconds, ticks
 from gridloop.results.checks import check_scenario
+from gridloop.results.glance import STABILITY
 from gridloop.results.metrics import SETTLED_HZ
-from gridloop.scenarios.loader import load_scenario
+from gridloop.scenarios.loader import Source, load_scenario
 from gridloop.scenarios.schema import Scenario
 from gridloop.studies.job import Job, do, pack
 
@@ -31,7 +33,7 @@ class Trial(NamedTuple):
 
     @property
     def word(self) -> str:
-        return {True: "stable", False: "unstable", None: "cannot tell"}[self.stable]
+        return STABILITY[self.stable]
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ def _values(trials: Sequence[Trial]) -> str:
 
 @dataclass(frozen=True)
 class Search:
-    source: str
+    source: Source
     keys: Sequence[str]  # all take the same value
     settings: Mapping[str, Any]
     tolerance: float = SETTLED_HZ
@@ -113,11 +115,13 @@ class Search:
         if both := [key for key in self.keys if key in self.settings]:
             raise InputError(f"{both[0]}: is given to both --vary and --set; keep one")
         if listed := [key for key in self.keys if "=" in key]:
-            raise InputError(f"--vary {listed[0]}: give the key alone, and its range as --between LOW HIGH")
+            raise InputError(f"--vary {listed[0]}: give the key alone, and its range to --between")
         if not (low < high and math.isfinite(high - low)):
-            raise InputError(f"--between {low:g} {high:g}: the range is empty or endless; give LOW, then a higher HIGH")
-        if not 0 < self.tolerance < math.inf:
-            raise InputError(f"--tolerance: must be above 0, not {self.tolerance:g}")
+            raise InputError(
+                f"--between: the range is empty or endless, from {low:g} to {high:g}; give its low end first"
+            )
+        if not (isinstance(self.tolerance, Real) and 0 < self.tolerance < math.inf):
+            raise InputError(f"--tolerance: must be above 0, not {self.tolerance!r}")
         for end in (low, high):
             check_scenario(self._load(end))
 
@@ -144,7 +148,8 @@ class Search:
         scenario = self._load(value)
         given, step = scenario.duration, scenario.plant.step
         while True:
-            outcome = do(Job(scenario.origin.path.stem, pack(scenario), scenario.seed, self.tolerance))
+            origin = scenario.origin
+            outcome = do(Job(origin.path.stem, pack(scenario), scenario.seed, self.tolerance, classes=origin.classes))
             if outcome.status == "failed":
                 where = f"{' = '.join(self.keys)} = {value:g}"
                 raise RunFailed(f"the run with {where} failed, which says nothing of stability: {outcome.message}")

@@ -123,6 +123,5 @@ def serve(scratch: str) -> None:
             _send(outgoing, do(jobs.get()))
     except Exception:  # once the study has gone, so have the job's files
         if not orphaned.is_set():
-            sys.excepthook(*sys.exc_info())
-            os._exit(1)  # an orderly exit would wait for the listener's pipe
+            raise
     listener.join()

@@ -1,44 +1,108 @@
 """Preparing a sweep's runs, and gathering their outcomes."""
 
 import math
+import secrets
 import time
+import warnings
 from collections.abc import Callable, Mapping
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
+from functools import cache
 from itertools import product
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from gridloop.common.errors import InputError
+from gridloop.common.errors import InputError, Interrupted, RunFailed
 from gridloop.results.checks import check_scenario
-from gridloop.scenarios.loader import load_scenario
+from gridloop.scenarios.loader import Source, load_scenario
+from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.store import fingerprint, first_release_fingerprint
-from gridloop.studies.job import Job, pack, unpack
+from gridloop.studies import MAX_WORKERS
+from gridloop.studies.job import Job, do, pack, unpack
+from gridloop.studies.sweep.altered import alteration
 from gridloop.studies.sweep.folder import PLAN, Plan, Point, Sweep
-from gridloop.studies.sweep.values import MAX_RUNS, too_many
-from gridloop.studies.workers import Outcomes
+from gridloop.studies.sweep.report import write_sweep_report
+from gridloop.studies.sweep.values import MAX_RUNS, listed, named, too_many
+from gridloop.studies.workers import Outcomes, cores, do_locally
 
 REWRITING_SHARE = 0.02  # of the time, at most, goes to keeping results.csv up to date
 
+Progress = Callable[[Sweep], AbstractContextManager[Callable[[], None]]]  # gives what to call after each run
+
+
+def conduct(
+    source: Source,
+    vary: Mapping[str, Any],
+    seeds: int | None,
+    settings: Mapping[str, Any],
+    out: Path | None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = lambda sweep: nullcontext(lambda: None),
+) -> Sweep:
+    """A whole sweep, for the command and for the function."""
+    _check_count("--seeds", seeds, MAX_RUNS)
+    elsewhere = _doer(workers, scheduler)
+    sweep, jobs = prepare(source, listed(vary), seeds, settings, out)
+    here = {key: job for key, job in jobs.items() if job.classes}
+    for why in dict.fromkeys(why for job in jobs.values() if job.classes for why in job.classes.lacking):
+        cost = "So its runs are done in this process, one after another, and the sweep cannot be resumed"
+        warnings.warn(f"{why}. {cost}", stacklevel=3)
+
+    def outcomes() -> Outcomes:
+        yield from elsewhere({key: job for key, job in jobs.items() if key not in here})
+        yield from ((key, do(job)) for key, job in here.items())
+
+    try:
+        with progress(sweep) as advance:
+            gather(sweep, outcomes(), advance)
+    except (KeyboardInterrupt, RunFailed) as error:
+        kept = f"{len(sweep.rows):,} of {sweep.size:,} runs are kept in {sweep.folder}"
+        kept += "" if here else "; repeat the sweep in that folder to resume"
+        stopped = isinstance(error, KeyboardInterrupt)
+        failure = Interrupted(f"Interrupted: {kept}") if stopped else RunFailed(f"Failed: {error}\n{kept}")
+        failure.folder = sweep.folder
+        raise failure from None
+    write_sweep_report(sweep)
+    return sweep
+
+
+def _check_count(option: str, count: Any, most: int) -> None:
+    if count is not None and (isinstance(count, bool) or not (isinstance(count, Integral) and 1 <= int(count) <= most)):
+        raise InputError(f"{option}: must be a count from 1 to {most:,}, not {count!r:.60}")
+
+
+def _doer(workers: int | None, scheduler: str | None) -> Callable[[Mapping[str, Job]], Outcomes]:
+    _check_count("--workers", workers, MAX_WORKERS)
+    if not scheduler:
+        return lambda jobs: do_locally(jobs, workers or cores())
+    if workers:
+        raise InputError("--workers: counts local processes, and a cluster has its own; leave it out with --scheduler")
+    from gridloop.studies.cluster import do_on_cluster
+
+    return lambda jobs: do_on_cluster(jobs, scheduler)
+
 
 def prepare(
-    source: str, varied: Mapping[str, list[Any]], seeds: int | None, settings: Mapping[str, Any], out: Path
+    source: Source, varied: Mapping[str, list[Any]], seeds: int | None, settings: Mapping[str, Any], out: Path | None
 ) -> tuple[Sweep, dict[str, Job]]:
     """Validate every combination, and only then open the folder. Gives the jobs that are to do, or timed out."""
     if both := sorted(varied.keys() & settings.keys()):
         raise InputError(f"{both[0]}: is given to both --vary and --set; keep one")
     if "seed" in varied:
-        raise InputError("--vary seed: use --seeds N, which counts up from the scenario's seed")
+        raise InputError("--vary seed: use --seeds instead, which counts up from the scenario's seed")
     if not varied and not seeds:
-        raise InputError("there is nothing to sweep; give --vary dotted.key=a,b,c or --seeds N")
+        raise InputError("there is nothing to sweep; give --vary a key and its values, or --seeds a count")
     if (runs := math.prod(map(len, varied.values())) * (seeds or 1)) > MAX_RUNS:
         raise InputError(too_many(runs))
 
-    known = {point.fingerprint for point in Sweep(out).plan.points} if (out / PLAN).exists() else set()
+    former = Sweep(out) if out and (out / PLAN).exists() else None
     points: list[Point] = []
     jobs: dict[str, Job] = {}
     refusals: list[InputError] = []
     contents: dict[bytes, bytes] = {}  # one copy of each input, however many jobs carry it
-    for values in product(*varied.values()):
+    altered = cache(alteration)
+    for values, names in zip(product(*varied.values()), product(*map(named, varied.values())), strict=True):
         scenario = load_scenario(source, {**settings, **dict(zip(varied, values, strict=True))})
         if len(refusals) == len(points):  # until one combination proves able to run
             try:
@@ -47,15 +111,31 @@ def prepare(
                 refusals.append(error)
         files = {name: contents.setdefault(content, content) for name, content in pack(scenario).items()}
         name, numbers = scenario.origin.path.stem, range(scenario.seed, scenario.seed + (seeds or 1))
-        former = first_release_fingerprint(scenario) if known else None
-        points.append(point := Point(list(values), former if former in known else fingerprint(scenario)))
-        jobs |= {point.run_key(seed): Job(name, files, seed) for seed in numbers}
+        classes = scenario.origin.classes
+        classes.lacking = classes.lacking or list(filter(None, map(altered, classes.by_file.values())))
+        points.append(point := Point(list(names), _identity(scenario, former)))
+        unstored = classes if classes.lacking else None
+        jobs |= {point.run_key(seed): Job(name, files, seed, classes=unstored) for seed in numbers}
     if len(refusals) == len(points):
         raise refusals[0]
     sweep = Sweep.start(out, Plan(name, list(varied), points, list(numbers)))
-    unpack(next(iter(jobs.values())).files, out)
+    unpack(next(iter(jobs.values())).files, sweep.folder)
     sweep.outcomes = {key: outcome for key, outcome in sweep.outcomes.items() if not outcome.timed_out}
     return sweep, {key: job for key, job in jobs.items() if key not in sweep.outcomes}
+
+
+def _identity(scenario: Scenario, former: Sweep | None) -> str:
+    """What a combination's runs are filed under, so that a later sweep finds them if it asks for the same."""
+    if lacking := scenario.origin.classes.lacking:
+        if former and former.outcomes:
+            raise InputError(
+                f"{former.folder}: cannot be resumed, as nothing shows that its runs are of the same class: "
+                f"{lacking[0]}; choose another --out"
+            )
+        return secrets.token_hex(8)
+    if former and (first := first_release_fingerprint(scenario)) in former.fingerprints:
+        return first
+    return fingerprint(scenario)
 
 
 def gather(sweep: Sweep, outcomes: Outcomes, progress: Callable[[], None]) -> None:

@@ -13,6 +13,8 @@ from gridloop import __version__
 from gridloop.common.errors import InputError
 from gridloop.common.tables import write_table
 from gridloop.results.folder import claim_folder
+from gridloop.results.glance import STABILITY
+from gridloop.results.page import Table
 from gridloop.studies.job import Outcome
 from gridloop.studies.sweep.values import label
 
@@ -50,6 +52,12 @@ class Row(NamedTuple):
     seed: int
     outcome: Outcome
 
+    @property
+    def word(self) -> str:
+        if self.outcome.status != "completed":
+            return self.outcome.status
+        return STABILITY[self.outcome.metrics.get("stability.stable")]
+
 
 class Sweep:
     """An open sweep folder. Nothing in it is executed."""
@@ -59,21 +67,22 @@ class Sweep:
         if (version := _read(folder / PLAN, dict).get("format")) != FORMAT:
             raise InputError(f"{folder}: has format {version}, and this gridloop reads up to {FORMAT}; upgrade it")
         self.plan: Plan = _read(folder / PLAN, Plan)
+        self.fingerprints = {point.fingerprint for point in self.plan.points}
         paths = {key: folder / OUTCOMES / f"{key}.json" for key in self.plan.run_keys}
         self.outcomes: dict[str, Outcome] = {key: _read(path, Outcome) for key, path in paths.items() if path.exists()}
 
     @classmethod
-    def start(cls, folder: Path, plan: Plan) -> "Sweep":
+    def start(cls, folder: Path | None, plan: Plan) -> "Sweep":
         """Begin a sweep, or take up one whose finished runs all belong to `plan`."""
-        if (folder / PLAN).exists():
+        if folder and (folder / PLAN).exists():
             former = cls(folder)
             if strangers := len(former.outcomes.keys() - plan.run_keys):
                 raise InputError(
-                    f"{folder}: holds {strangers} runs that are not part of this sweep, since the scenario, its files, "
-                    "the values or the seeds differ; repeat the first command to resume, or choose another --out"
+                    f"{folder}: holds {strangers} runs that are not part of this sweep, since the scenario, its code "
+                    "or files, the values or the seeds differ; repeat that sweep to resume, or choose another --out"
                 )
         else:
-            claim_folder(folder, plan.scenario)
+            folder = claim_folder(folder, plan.scenario)
         _write(folder / PLAN, json.dumps(asdict(plan), default=str))
         return cls(folder)
 
@@ -105,10 +114,10 @@ class Sweep:
     def size(self) -> int:
         return len(self.plan.points) * len(self.plan.seeds)
 
-    def write_results(self) -> None:
-        rows, text = self.rows, io.StringIO()
+    def table(self) -> Table:
+        rows = self.rows
         fullest = sorted((row.outcome.metrics for row in rows), key=len, reverse=True)
-        names = list(dict.fromkeys(name for metrics in fullest for name in metrics))
+        names = list(dict.fromkeys(name for metrics in fullest for name in metrics if name not in self.plan.keys))
         cells = [
             [*values, seed, outcome.status, outcome.digest, *map(outcome.metrics.get, names), outcome.message]
             for values, seed, outcome in rows
@@ -117,9 +126,12 @@ class Sweep:
         if self.older_rows and self.plan.gridloop == __version__:  # it has been resumed since
             header.append("gridloop")
             cells = [[*own, row.outcome.gridloop] for own, row in zip(cells, rows, strict=True)]
-        write_table(
-            text, header, ([label(c) if isinstance(c, bool | list | dict) else c for c in row] for row in cells)
-        )
+        return Table(header, cells)
+
+    def write_results(self) -> None:
+        table, text = self.table(), io.StringIO()
+        cells = ([label(cell) if isinstance(cell, bool | list | dict) else cell for cell in row] for row in table.rows)
+        write_table(text, table.header, cells)
         _write(self.folder / RESULTS, text.getvalue())
 
 
@@ -137,4 +149,4 @@ def _write(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8", newline="")
         draft.replace(path)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}; mend that, and repeat the command") from None
+        raise InputError(f"{path}: cannot be written: {error.strerror}; mend that, and repeat the sweep") from None

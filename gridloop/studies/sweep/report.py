@@ -13,7 +13,7 @@ from gridloop.results.page import Chart, Section, Series, Table, write_page
 from gridloop.results.stability import criterion
 from gridloop.results.swings import AT_REST_HZ
 from gridloop.studies.sweep.folder import RESULTS, Row, Sweep
-from gridloop.studies.sweep.values import label
+from gridloop.studies.sweep.values import label, numeric
 
 T = TypeVar("T")
 MAX_CURVES = 7  # the colours of the palette
@@ -31,14 +31,14 @@ UNSTABLE_TO_STABLE = [[0, "#f0a070"], [0.5, "#f4efe6"], [1, "#7fb8dc"]]
 
 def tally(sweep: Sweep) -> list[str]:
     rows = sweep.rows
-    counts = ", ".join(f"{count:,} {word}" for word, count in Counter(map(_word, rows)).most_common())
+    counts = ", ".join(f"{count:,} {word}" for word, count in Counter(row.word for row in rows).most_common())
     lines = [f"{len(rows):,} of {sweep.size:,} runs" + (f": {counts}" if rows else "")]
-    if untested := [row for row in rows if row.outcome.untested and _word(row) != "cannot tell"]:
+    if untested := [row for row in rows if row.outcome.untested and row.word != "cannot tell"]:
         name = _name(sweep.plan.keys, untested[0].values)
         lines.append(f"{untested[0].outcome.untested} (in {len(untested):,} of the runs; the first is {name})")
     if failed := [row for row in rows if row.outcome.status == "failed"]:
         lines.append(f"The first to fail ({_name(sweep.plan.keys, failed[0].values)}): {failed[0].outcome.message}")
-    if unsure := [row for row in rows if _word(row) == "cannot tell"]:
+    if unsure := [row for row in rows if row.word == "cannot tell"]:
         name = _name(sweep.plan.keys, unsure[0].values)
         lines.append(f"The first that cannot tell ({name}): {_metric(unsure[0], 'stability.reason')}")
     for release, numbers in sweep.older_rows.items():
@@ -61,7 +61,7 @@ def write_sweep_report(sweep: Sweep) -> None:
         sections.append(Section("Figures", [note, *_metric_charts(plan.keys, axes, moving, completed)]))
     if drawn := [row for row in rows if row.outcome.outline]:
         sections.append(Section("Frequency", [_outlines(plan.keys, moving, drawn)]))
-    listed = [[*map(label, row.values), str(row.seed), _word(row), row.outcome.reason] for row in rows]
+    listed = [[*map(label, row.values), str(row.seed), row.word, row.outcome.reason] for row in rows]
     table = Table([*plan.keys, "seed", "result", "why"], listed)
     sections.append(Section("Runs", [f"Every figure of every run is in {RESULTS}.", table]))
     status = "completed" if len(rows) == sweep.size else "unfinished"
@@ -72,23 +72,13 @@ def _metric(row: Row, name: str) -> Any:
     return row.outcome.metrics.get(name)
 
 
-def _word(row: Row) -> str:
-    if row.outcome.status != "completed":
-        return row.outcome.status
-    return {True: "stable", False: "unstable", None: "cannot tell"}[_metric(row, "stability.stable")]
-
-
 def _name(keys: Iterable[str], values: Iterable[Any]) -> str:
     return ", ".join(f"{key} = {label(value)}" for key, value in zip(keys, values, strict=True)) or "all seeds"
 
 
 def _distinct(values: Iterable[Any]) -> list[Any]:
     distinct = list({label(value): value for value in values}.values())
-    return sorted(distinct) if _numeric(distinct) else distinct
-
-
-def _numeric(values: Iterable[Any]) -> bool:
-    return all(type(value) in (int, float) for value in values)
+    return sorted(distinct) if numeric(distinct) else distinct
 
 
 def _grouped(rows: list[Row], by: Callable[[Row], T]) -> dict[T, list[Row]]:
@@ -113,7 +103,7 @@ def _map(keys: list[str], axes: list[list[Any]], shown: list[int], rows: list[Ro
     across, up = ([label(value) for value in axes[key]] for key in (shown[0], shown[-1]))
     cells = _grouped(rows, lambda row: tuple(label(row.values[key]) for key in shown))
     grid = [[cells.get((x, y)[: len(shown)], []) for x in across] for y in (up if len(shown) == 2 else [""])]
-    words = [[Counter(map(_word, cell)) for cell in line] for line in grid]
+    words = [[Counter(row.word for row in cell) for cell in line] for line in grid]
     judged = [[cell["stable"] + cell["unstable"] + cell["diverged"] for cell in line] for line in words]
     heatmap = {
         "type": "heatmap",
@@ -139,7 +129,7 @@ def _map(keys: list[str], axes: list[list[Any]], shown: list[int], rows: list[Ro
 
 def _metric_charts(keys: list[str], axes: list[list[Any]], moving: list[int], rows: list[Row]) -> list[Chart]:
     def numbers(name: str) -> set[float]:
-        return {value for row in rows if _numeric([value := _metric(row, name)])}
+        return {value for row in rows if numeric([value := _metric(row, name)])}
 
     names = dict.fromkeys(name for row in rows for name in row.outcome.metrics if name.startswith("groups."))
     changing = [name for name in names if len(numbers(name)) > 1]
@@ -148,7 +138,7 @@ def _metric_charts(keys: list[str], axes: list[list[Any]], moving: list[int], ro
     labels = {name: name.split(".", 2)[2].replace("_", " ") for name in changing[:MAX_GROUP_CHARTS]}
     wanted = FREQUENCY_CHARTS | {name: (name, unit, 1) for name, unit in labels.items()}
     across = axes[moving[0]] if moving else _distinct(row.seed for row in rows)
-    x = across if _numeric(across) else [label(value) for value in across]
+    x = across if numeric(across) else [label(value) for value in across]
     families, note = _families(keys, moving[1:], rows)
     charts = []
     for name, (title, unit, scale) in wanted.items():
@@ -159,7 +149,7 @@ def _metric_charts(keys: list[str], axes: list[list[Any]], moving: list[int], ro
             series += _with_band(family, x, values, scale, colour, "linked")
         if sizes:
             layout = {
-                "xaxis": {} if _numeric(across) else {"type": "category"},
+                "xaxis": {} if numeric(across) else {"type": "category"},
                 "yaxis": {"type": "log"} if 0 < 100 * min(sizes) < max(sizes) else {},
                 "showlegend": len(families) > 1,
             }

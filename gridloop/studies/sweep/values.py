@@ -1,13 +1,17 @@
-"""`--vary key=a,b,c`, where any item may be a range `start:stop:step`."""
+"""The values of a sweep: from Python, or from `--vary key=a,b,c`, where any item may be a range `start:stop:step`."""
 
 import json
 import re
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from gridloop.common.errors import InputError
-from gridloop.scenarios.overrides import parse_value
+from gridloop.scenarios.overrides import as_toml, parse_value
 
 MAX_RUNS = 10_000
 _NUMBER = r"\s*([+-]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][+-]?\d{1,2})?)\s*"
@@ -25,11 +29,47 @@ def parse_varied(options: list[str]) -> dict[str, list[Any]]:
             if key in varied:
                 raise ValueError("this key is varied twice; give all its values in one --vary")
             varied[key] = [value for item in _items(text) for value in _values(item)]
-            if twice := [value for value, count in Counter(map(label, varied[key])).items() if count > 1]:
+            if twice := _repeated(varied[key]):
                 raise ValueError(f"{twice[0]} comes twice; give each value once, and write decimals with a point")
         except ValueError as error:
             raise InputError(f"--vary {option[:100]}: {error}") from None
     return varied
+
+
+def listed(vary: Any) -> dict[str, list[Any]]:
+    """A caller's values of each key, from any iterable, in the types that TOML gives."""
+    if not (isinstance(vary, Mapping) and all(isinstance(key, str) for key in vary)):
+        raise InputError('--vary: must be a dict of keys and their values, such as {"links.peer.delay": [0, 0.1]}')
+    varied = {}
+    for key, given in vary.items():
+        if isinstance(given, str | bytes | Mapping) or not np.iterable(given):
+            raise InputError(f"--vary {key}: must have a list, a range or an array of values, not {given!r:.60}")
+        values = varied[key] = [as_toml(value) for value in islice(given, MAX_RUNS + 1)]
+        if not 0 < len(values) <= MAX_RUNS:
+            raise InputError(f"--vary {key}: has {'too many' if values else 'no'} values; give 1 to {MAX_RUNS:,}")
+        if twice := _repeated(named(values)):
+            raise InputError(f"--vary {key}: {twice[0]} comes twice; give each value once")
+    return varied
+
+
+def named(values: list[Any]) -> list[Any]:
+    """With each class as its name. Different classes of one name are numbered."""
+    namesakes: dict[str, list[type]] = {}
+
+    def name(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: name(item) for key, item in value.items()}
+        if not isinstance(value, type):
+            return list(map(name, value)) if isinstance(value, list) else value
+        if value not in (seen := namesakes.setdefault(value.__name__, [])):
+            seen.append(value)
+        return f"{value.__name__} ({seen.index(value) + 1})" if seen.index(value) else value.__name__
+
+    return list(map(name, values))
+
+
+def numeric(values: Iterable[Any]) -> bool:
+    return all(type(value) in (int, float) for value in values)
 
 
 def label(value: Any) -> str:
@@ -38,6 +78,10 @@ def label(value: Any) -> str:
 
 def too_many(runs: int) -> str:
     return f"{runs:,} runs are over the limit of {MAX_RUNS:,}; take fewer values or seeds, or split the sweep"
+
+
+def _repeated(values: list[Any]) -> list[str]:
+    return [value for value, count in Counter(map(label, values)).items() if count > 1]
 
 
 def _items(text: str) -> list[str]:
