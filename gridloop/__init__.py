@@ -4,15 +4,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gridloop import design, models, toolkit
+    from gridloop import design, models, testing, toolkit
     from gridloop.agents.agent import Agent
     from gridloop.agents.tick import Tick
     from gridloop.api import run
     from gridloop.common.errors import InputError, RunFailed
-    from gridloop.results.run import Run, load
+    from gridloop.results.run import Run
+    from gridloop.studies.api import load, margin, sweep
 
 __version__ = "0.2.0"
-__all__ = ["Agent", "InputError", "Run", "RunFailed", "Tick", "design", "load", "models", "run", "toolkit"]
+__all__ = [
+    "Agent",
+    "InputError",
+    "Run",
+    "RunFailed",
+    "Tick",
+    "design",
+    "load",
+    "margin",
+    "models",
+    "run",
+    "sweep",
+    "testing",
+    "toolkit",
+]
 
 _HOMES = {
     "Agent": "agents.agent",
@@ -20,14 +35,16 @@ _HOMES = {
     "InputError": "common.errors",
     "RunFailed": "common.errors",
     "Run": "results.run",
-    "load": "results.run",
+    "load": "studies.api",
+    "margin": "studies.api",
+    "sweep": "studies.api",
     "run": "api",
 }
 
 
 def __getattr__(name: str) -> Any:
     # Imported on demand, so that an agent host never pays for the solvers or for pyarrow.
-    if name in ("design", "models", "toolkit"):
+    if name in ("design", "models", "testing", "toolkit"):
         return import_module(f"gridloop.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'gridloop' has no attribute {name!r}")

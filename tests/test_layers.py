@@ -9,7 +9,7 @@ PACKAGE = Path(gridloop.__file__).parent
 LAYERS = [
     *(
         "cli",
-        "api design models",
+        "api design models testing",
         "studies",
         "live gateways",
         "runtime",
