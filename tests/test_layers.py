@@ -10,7 +10,7 @@ LAYERS = [
     *(
         "cli",
         "gym",
-        "api design loop models",
+        "api design loop models testing",
         "studies",
         "live gateways",
         "runtime",

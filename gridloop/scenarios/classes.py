@@ -8,6 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from gridloop.common.altered import first_altered
 from gridloop.common.class_source import ClassSource, Unwritable
 from gridloop.common.imports import Imports
 
@@ -40,14 +41,21 @@ class GivenClasses:
         try:
             text = _written_out(given, folder)
         except Unwritable as error:
-            module = sys.modules.get(given.__module__)
-            if given.__module__ != "__main__" and getattr(module, name, None) is given and _has_file(module):
-                return f"{module.__file__}:{name}"  # type: ignore[union-attr]
+            if own_file := _own_file(given):
+                return f"{own_file}:{name}"
             self.lacking.append(why := f"the class {name} could not be stored, since {error}")
             text = f"raise ImportError({why + '; define it in this file to repeat the run'!r})\n"
         file.write_text(text, encoding="utf-8")
         self.by_file[file.name] = given
         return f"{file}:{name}"
+
+
+def _own_file(given: type) -> str | None:
+    """The file of the module that defines it, if that would define it as it is now."""
+    module = sys.modules.get(given.__module__)
+    if not module or module.__name__ == "__main__" or getattr(module, given.__name__, None) is not given:
+        return None
+    return module.__file__ if _has_file(module) and not first_altered([module]) else None
 
 
 def _has_file(module: ModuleType | None) -> bool:
@@ -63,6 +71,8 @@ def _written_out(given: type, folder: Path) -> str:
         raise
     except Exception as error:
         raise Unwritable(f"a file made from it fails: {error}") from None
+    if altered := first_altered(source.modules):
+        raise Unwritable(f"`{altered}` is not what its file makes it")
     for module in source.modules:
         file = Path(str(module.__file__))
         home = file.parents[module.__name__.count(".") + (file.name == "__init__.py")]

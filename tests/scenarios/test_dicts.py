@@ -155,3 +155,17 @@ def test_a_class_of_a_notebook_is_repeated_with_the_module_that_it_uses(write, c
     Path("helpers.py").unlink()
     assert cli("run", "first/scenario.toml", "--out", "again").returncode == 0
     assert gridloop.load("again").digest == gridloop.load("first").digest and gridloop.load("again")["load"][3].any()
+
+
+def test_a_class_from_a_module_is_its_file_only_while_it_is_unchanged(write, monkeypatch, tmp_path):
+    law = "class Law(gridloop.Agent):\n    gain = 1.0\n    step = lambda self, tick: tick.set_load(self.gain)"
+    write("own_law.py", f"import gridloop\n{law}\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "own_law", raising=False)
+    from own_law import Law
+
+    as_filed = gridloop.run(scenario(Law), mode="inprocess")
+    Law.gain = 0.5
+    changed = gridloop.run(scenario(Law))
+    assert (as_filed["load"][3][-1], changed["load"][3][-1]) == (1.0, 0.5)
+    assert not as_filed.summary["warnings"] and "cannot repeat it" in changed.summary["warnings"][0]
