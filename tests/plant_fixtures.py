@@ -46,7 +46,7 @@ def trace():
     """Run a scenario's plant under constant commands, given as {bus: power}. Each signal gets a row for every tick."""
 
     def trace(scenario, **commands):
-        plant = Plant(scenario.case, scenario.plant, scenario.events)
+        plant = Plant(scenario.case, scenario.plant, scenario.events, scenario.seed)
         rows = [plant.observe()]
         for name, powers in commands.items():
             for bus, power in powers.items():

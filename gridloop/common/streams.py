@@ -43,6 +43,10 @@ class Streams:
             return _cut_normal(self._keys[which], tick, draw)
         return _cut_normal(self._keys[which] + draw.astype(np.uint64) * np.uint64(_GOLDEN), tick, 0)
 
+    def uncut_normal(self, tick: int) -> Floats:
+        """Standard Gaussian, with all of its variance."""
+        return _normal(self._keys, tick, 0)
+
 
 def _uniform(keys: NDArray[np.uint64], tick: int, draw: int) -> Floats:
     bits = keys + np.uint64((tick * _DRAWS_PER_TICK + draw + 1) * _GOLDEN % 2**64)
@@ -51,9 +55,13 @@ def _uniform(keys: NDArray[np.uint64], tick: int, draw: int) -> Floats:
     return np.asarray((((bits ^ (bits >> 31)) >> 12) + 0.5) * 2.0**-52)
 
 
-def _cut_normal(keys: NDArray[np.uint64], tick: int, draw: int) -> Floats:
+def _normal(keys: NDArray[np.uint64], tick: int, draw: int) -> Floats:
     radius = np.sqrt(-2 * np.log(_uniform(keys, tick, draw)))
-    values: Floats = radius * np.cos(2 * np.pi * _uniform(keys, tick, draw + 1))
+    return np.asarray(radius * np.cos(2 * np.pi * _uniform(keys, tick, draw + 1)))
+
+
+def _cut_normal(keys: NDArray[np.uint64], tick: int, draw: int) -> Floats:
+    values = _normal(keys, tick, draw)
     if (beyond := np.abs(values) > NORMAL_CUT).any():
         values[beyond] = _cut_normal(keys[beyond], tick + _NORMAL_TRIES, draw)
     return values

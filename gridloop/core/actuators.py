@@ -7,7 +7,7 @@ import numpy as np
 
 from gridloop.common.arrays import Floats, Ints
 from gridloop.common.ticks import ticks
-from gridloop.core.agent_links import AgentLinks
+from gridloop.core.agent_links import AgentLinks, make_forger
 from gridloop.plant.model import Inputs
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
@@ -51,6 +51,7 @@ class Actuators(AgentLinks):
         self._limited = bool(np.isfinite(self._lower).any() or np.isfinite(self._upper).any())
         self._watched = bool((self._patience < _NEVER).any())
         self._held_until = self._patience.copy()
+        self._forger = make_forger(scenario, self.links, lambda _: [(channel, None) for channel in CHANNELS])
 
     def command(self, links: Ints, values: Floats) -> None:
         """They set out in the present tick, however late they are. Of two on one link, the second counts."""
@@ -61,7 +62,7 @@ class Actuators(AgentLinks):
         """Bring `held` to this tick. False if it is sure to be unchanged."""
         if self._commanded:
             sent = self._fresh.nonzero()[0]
-            self.links.send(tick, sent, self._given[sent], lambda: [8 * len(CHANNELS)] * len(sent))
+            self.links.send(tick, sent, self._setting_out(tick, sent), lambda: [8 * len(CHANNELS)] * len(sent))
             self.ever_given |= self._given != 0
             self._fresh[:] = self._commanded = False
         changed = False
@@ -78,6 +79,13 @@ class Actuators(AgentLinks):
             self.held[silent], changed = self._safe[silent], True
             self.counts["safe"] += int(silent.sum())
         return changed
+
+    def _setting_out(self, tick: int, links: Ints) -> Floats:
+        values = self._given[links]
+        if not self._forger:
+            return values
+        parts = np.arange(self._given.size).reshape(self._given.shape)[links]
+        return self._forger.forge(tick, parts.ravel(), values.ravel()).reshape(values.shape)
 
     def _clamp(self, links: Ints, values: Floats) -> Floats:
         clamped: Floats = np.clip(values, self._lower[links], self._upper[links])

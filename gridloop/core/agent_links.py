@@ -1,9 +1,11 @@
 """A scenario's links, for a set of agents."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from gridloop.links.false_data import FalseData, Part
+from gridloop.links.forgery import Forger
 from gridloop.links.spec import Link, LinkClass, LinkEvent
 from gridloop.links.transit import Links
 from gridloop.scenarios.roster import Seat
@@ -14,6 +16,12 @@ def make_links(scenario: Scenario, links: Sequence[Link]) -> Links:
     return Links(
         links, scenario.links, scenario.events_of(LinkEvent), scenario.case, scenario.seed, scenario.plant.step
     )
+
+
+def make_forger(scenario: Scenario, links: Links, parts_of: Callable[[Link], Sequence[Part]]) -> Forger | None:
+    """None if these links carry no false data."""
+    events = [event for event in scenario.events_of(FalseData) if event.falsifies]
+    return (events and Forger(links, parts_of, events, scenario.case, scenario.plant.step)) or None
 
 
 class AgentLinks:

@@ -10,8 +10,9 @@ from gridloop.agents.payloads import MAX_BYTES, unpack_all
 from gridloop.agents.tick import COORDINATOR, Address
 from gridloop.broker.frames import Message, Outgoing, Post
 from gridloop.common.arrays import Ints
-from gridloop.core.agent_links import make_links
+from gridloop.core.agent_links import make_forger, make_links
 from gridloop.core.hosted_agent import HostedAgent
+from gridloop.links.forgery import packed_row
 from gridloop.links.spec import Link, LinkClass
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
@@ -46,6 +47,7 @@ class Incoming:
         self.links = make_links(
             scenario, [Link(link_class, sender.group, sender.address, hosted.seat.address) for sender, hosted in pairs]
         )
+        self._forger = make_forger(scenario, self.links, lambda _: [("payload", None)])
         self._ends = [(sender.address, hosted) for sender, hosted in pairs]
         self._routes: dict[int, dict[int, int]] = defaultdict(dict)  # sender to receiver to link
         for link, (sender, hosted) in enumerate(pairs):
@@ -71,6 +73,8 @@ class Incoming:
         links, carried = self._broadcast_routes(senders) if broadcasts else self._route(senders, receivers)
         if carried:
             payloads = [packed[message] for message in carried]
+            if self._forger:
+                payloads = self._forger.forge(tick, links, packed_row(payloads)).tolist()
             self.links.send(tick, links, payloads, partial(map, len, payloads))
 
     def deliver(self, tick: int) -> None:

@@ -1,13 +1,14 @@
 """From the plant's state to what each agent holds: the sensors, then the measurement links."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from gridloop.common.arrays import Ints
-from gridloop.core.agent_links import AgentLinks
+from gridloop.core.agent_links import AgentLinks, make_forger
+from gridloop.links.false_data import Part
 from gridloop.plant.model import Observation
-from gridloop.plant.sensors import SensorEvent, Sensors
+from gridloop.plant.sensors import QUANTITIES, SensorEvent, Sensors
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
@@ -35,6 +36,9 @@ class Measurements(AgentLinks):
         self.values = np.zeros(len(self._sources))
         self.arrived = np.zeros(len(positions), dtype=bool)
         self.taken = np.zeros(len(positions), dtype=np.int64)
+        self._forger = make_forger(
+            scenario, self.links, lambda link: _parts(scenario.case.neighbours[int(link.sender)])
+        )
 
     def selection(self, agents: Sequence[int]) -> tuple[Ints, Ints]:
         """Where those of `agents` that are at a bus lie in `values` and in `taken`."""
@@ -43,16 +47,23 @@ class Measurements(AgentLinks):
         return np.flatnonzero(np.isin(self._owners, links)), links
 
     def may_skip(self, tick: int) -> bool:
-        return not self.buses or (self.links.may_skip(tick) and self.sensors.may_skip(tick))
+        return not self.buses or (self.links.may_skip(tick) and self.sensors.may_skip(tick) and not self._forger)
 
     def take(self, observation: Observation, tick: int) -> None:
-        self.links.send(tick, self._all, self.sensors.read(observation, tick), lambda: self._sizes)
+        values = self.sensors.read(observation, tick)[self._sources]
+        if self._forger:
+            values = self._forger.forge(tick, np.arange(len(values)), values)
+        self.links.send(tick, self._all, values, lambda: self._sizes)
 
     def deliver(self, tick: int) -> None:
-        for sent, links, _, reading in self.links.receive(tick):
+        for sent, links, _, values in self.links.receive(tick):
             self.taken[links], self.arrived[links] = sent, True
             if len(links) == len(self._all):
-                self.values = reading[self._sources]
+                self.values = values
             else:
                 fresh = (self.taken == sent)[self._owners]
-                self.values[fresh] = reading[self._sources[fresh]]
+                self.values[fresh] = values[fresh]
+
+
+def _parts(neighbours: Iterable[int]) -> list[Part]:
+    return [*((quantity, None) for quantity in QUANTITIES), *(("flow", bus) for bus in neighbours)]

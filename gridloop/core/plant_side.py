@@ -12,7 +12,7 @@ from gridloop.agents.payloads import LARGEST
 from gridloop.broker.endpoint import UNREADABLE
 from gridloop.broker.frames import PLANT, Commands, Fault, Frame, Hello, Outgoing, Post, Refusal, Report, Sample, Stop
 from gridloop.common.arrays import Floats, Ints
-from gridloop.common.errors import Diverged, RunFailed
+from gridloop.common.errors import Diverged, InputError, RunFailed
 from gridloop.common.spec import Event
 from gridloop.common.ticks import seconds, ticks
 from gridloop.core.actuators import CHANNELS, Actuators
@@ -22,6 +22,7 @@ from gridloop.core.host import FinalReport
 from gridloop.core.measurements import Measurements
 from gridloop.core.membership import Member, Membership
 from gridloop.core.remarks import remarks
+from gridloop.links.false_data import FalseData
 from gridloop.links.spec import LINK_CLASSES, LinkEvent
 from gridloop.links.transit import Counts
 from gridloop.plant.events import PlantEvent
@@ -53,7 +54,7 @@ class PlantSide:
         self.scenario = scenario
         self.seats = seats
         self.step = scenario.plant.step
-        self.plant = Plant(scenario.case, scenario.plant, scenario.events_of(PlantEvent))
+        self.plant = Plant(scenario.case, scenario.plant, scenario.events_of(PlantEvent), scenario.seed)
         self.last_tick = MAX_TICKS if realtime and scenario.realtime.open_ended else scenario.last_tick
         self.attendance = Attendance(scenario.realtime, self.step, outside.notice, outside.clock) if realtime else None
         backlog = self.attendance.stale_ticks // 4 if self.attendance else None
@@ -232,6 +233,8 @@ class PlantSide:
 
     def add_event(self, event: Event, data: dict[str, Any]) -> None:
         """Add an event that lies at least two ticks ahead, so that it acts just as if the scenario had held it."""
+        if isinstance(event, FalseData):
+            raise InputError("false_data cannot be added to a run under way; put it in the scenario")
         if isinstance(event, PlantEvent):
             self.plant.events.add(event)
         elif isinstance(event, SensorEvent):

@@ -126,13 +126,17 @@ class SetLinks(Override, LinkEvent):
     kind: Literal["set_links"]
 
 
-class Cut(LinkEvent):
+class Spell(LinkEvent):
     duration: Positive | None = None
     """In s; by default to the end of the run."""
 
     @property
     def end(self) -> float:
         return self.time + (self.duration or math.inf)
+
+
+class Cut(Spell):
+    """Its links deliver nothing."""
 
 
 class LinkOutage(Selection, Cut):

@@ -20,9 +20,11 @@ from gridloop.common.ticks import ROUNDING, Timeline, ticks
 from gridloop.grid.case import Case
 from gridloop.links.channels import Channels, Draw
 from gridloop.links.impairment import Changes, Impairment
+from gridloop.links.reals import count_reals, map_reals
 from gridloop.links.spec import BETWEEN_AGENTS, Cut, Link, LinkEvent, LinksSpec, Selection
 
-# "sent"; "lost", of which "cut" and "overflowed"; "duplicated"; "superseded"; "delay/N": how many took N ticks
+# "sent"; "lost", of which "cut" and "overflowed"; "duplicated"; "superseded"; "falsified";
+# "delay/N": how many took N ticks
 Counts = dict[str, int]
 LONGEST = 1e9  # s: past the end of any run, and still a whole number of ticks
 
@@ -170,30 +172,17 @@ class Links:
         if not self.distorts:
             return payloads
         noise = self._noise[bisect_right(self._noise, delivery.sent, key=itemgetter(0)) - 1][1]
-        sizes = np.array([_count_reals(payload) for payload in payloads], dtype=np.int64)
+        sizes = np.array([count_reals(payload) for payload in payloads], dtype=np.int64)
         links = np.repeat(delivery.links, sizes)
         places = np.arange(len(links)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
         errors = iter((noise[links] * self._streams.normal(delivery.sent, links, Draw.NOISE + 2 * places)).tolist())
-        return [_with_errors(payload, errors) for payload in payloads]
+        # Adding 0.0 would turn -0.0 into 0.0, on a clean link that happens to share its process with a noisy one.
+        noisy: list[Any] = map_reals(lambda value: value + error if (error := next(errors)) else value, payloads)
+        return noisy
+
+    def count(self, name: str, messages: int) -> None:
+        self._counts[name] += messages
 
     def counts(self) -> Counts:
         """Totals so far. Those of different processes add up."""
         return {name: total for name, total in self._counts.items() if total}
-
-
-def _count_reals(value: Any) -> int:
-    if isinstance(value, dict | list):
-        return sum(map(_count_reals, value.values() if isinstance(value, dict) else value))
-    return isinstance(value, float)
-
-
-def _with_errors(value: Any, errors: Iterator[float]) -> Any:
-    """Whole numbers, text and keys are counts and labels, and stay as they are."""
-    if isinstance(value, float):
-        # Adding 0.0 would turn -0.0 into 0.0, on a clean link that happens to share its process with a noisy one.
-        return value + error if (error := next(errors)) else value
-    if isinstance(value, list):
-        return [_with_errors(entry, errors) for entry in value]
-    if isinstance(value, dict):
-        return {key: _with_errors(entry, errors) for key, entry in value.items()}
-    return value

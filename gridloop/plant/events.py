@@ -1,5 +1,6 @@
 """Events that act on the physics."""
 
+import math
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -133,6 +134,32 @@ class LoadProfile(LoadEvent):
         return self.scale * float(np.interp(elapsed, times[around], powers[around]))
 
 
+class LoadNoise(PlantEvent):
+    """Uncontrolled demand moves at random around zero, at each bus on its own: an Ornstein-Uhlenbeck process."""
+
+    kind: Literal["load_noise"]
+    buses: Buses
+    """Where."""
+    deviation: NonNegative
+    """The standard deviation at each bus, in pu."""
+    correlation_time: Positive
+    """The time in which the autocorrelation falls to 1/e, in s; at least two steps."""
+    duration: Period | None = None
+    """The time until this demand is gone again, in s; by default it lasts to the end of the run."""
+
+    @property
+    def end(self) -> float:
+        return self.time + (self.duration or math.inf)
+
+    @property
+    def streams(self) -> list[str]:
+        """Not named by the event's place in the list, which another event would shift, nor by its size."""
+        return [f"load_noise/{bus}/{self.time}/{self.correlation_time}" for bus in self.buses]
+
+    def disturbs_by(self, end: float) -> bool:
+        return self.time < end and self.deviation > 0
+
+
 class Switching(PlantEvent):
     @property
     def target(self) -> str:
@@ -212,4 +239,4 @@ class BusFault(PlantEvent):
         return 1 / (impedance if abs(impedance) >= SOLID else SOLID * 1j)
 
 
-EVENTS = (LoadStep, LoadRamp, LoadProfile, LineTrip, LineClose, GeneratorTrip, BusFault)
+EVENTS = (LoadStep, LoadRamp, LoadProfile, LoadNoise, LineTrip, LineClose, GeneratorTrip, BusFault)

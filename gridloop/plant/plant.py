@@ -1,17 +1,17 @@
 """A model of the physics, driven by events and commands."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from gridloop.common.arrays import Ints
 from gridloop.common.errors import Diverged, InputError
 from gridloop.common.ticks import seconds, ticks
 from gridloop.grid.case import Case
 from gridloop.plant.ac.start import start
-from gridloop.plant.events import BusFault, LoadEvent, PlantEvent, Switching
+from gridloop.plant.demand import Course, random_course, scheduled_course
+from gridloop.plant.events import BusFault, LoadEvent, LoadNoise, PlantEvent, Switching
 from gridloop.plant.model import Inputs, Model, Observation
 from gridloop.plant.network import Network, network_of
 from gridloop.plant.powerflow.describe import describe_power_flow, power_flow_notes
@@ -21,18 +21,8 @@ from gridloop.plant.spec import PlantSpec
 MAX_EXACT = 400  # buses; the exact step is a dense matrix
 
 
-@dataclass
-class _Change:
-    """A load event under way."""
-
-    event: LoadEvent
-    buses: Ints
-    began: int
-    added: complex = 0j
-
-
 class Plant:
-    def __init__(self, case: Case, spec: PlantSpec, events: Iterable[PlantEvent] = ()) -> None:
+    def __init__(self, case: Case, spec: PlantSpec, events: Iterable[PlantEvent] = (), seed: int = 0) -> None:
         self.case = case
         self.spec = spec
         self.events = Schedule(case, events, spec)
@@ -43,7 +33,8 @@ class Plant:
         self.inputs = Inputs.zeros(len(case.buses))
         self.tick = 0
         self._faults: list[tuple[int, BusFault]] = []  # those that last, each with the tick at which it clears
-        self._changes: list[_Change] = []
+        self._seed = seed
+        self._courses: list[Course] = []  # of the load events under way
         self.islandings: list[str] = []  # those that have happened
 
     @property
@@ -59,8 +50,8 @@ class Plant:
                     self._begin(event)
             if self._faults and any(end == self.tick for end, _ in self._faults):
                 self._set_faults([(end, fault) for end, fault in self._faults if end > self.tick])
-            if self._changes:
-                self._changes = [change for change in self._changes if self._follow(change)]
+            if self._courses:
+                self._courses = [course for course in self._courses if next(course)]
             self.model.step(self.inputs)
         except Diverged as error:
             raise self._diverged(str(error), self.tick + 1) from None
@@ -81,9 +72,12 @@ class Plant:
         return Diverged(". ".join([f"at {seconds(tick, self.spec.step):g} s, {what}", *self.islandings]))
 
     def _begin(self, event: PlantEvent) -> None:
-        if isinstance(event, LoadEvent):
+        if isinstance(event, LoadEvent | LoadNoise):
             buses = np.array([self.case.index[bus] for bus in event.buses], dtype=np.int64)
-            self._changes.append(_Change(event, buses, self.tick))
+            if isinstance(event, LoadNoise):
+                self._courses.append(random_course(event, buses, self.inputs, self.spec.step, self._seed))
+            else:
+                self._courses.append(scheduled_course(event, buses, self.inputs, self.spec.step))
         elif isinstance(event, BusFault):
             self._set_faults([*self._faults, (self.tick + ticks(event.duration, self.spec.step), event)])
         elif isinstance(event, Switching):
@@ -96,16 +90,6 @@ class Plant:
         shorts = tuple((self.case.index[fault.bus], fault.admittance) for _, fault in faults)
         self.network = replace(self.network, faults=shorts)
         self.model.connect(self.network)
-
-    def _follow(self, change: _Change) -> bool:
-        """Hold the demand of the middle of the coming step. Tells whether there is more to come."""
-        elapsed = (self.tick - change.began + 0.5) * self.spec.step
-        demand = change.event.demand(elapsed)
-        self.inputs.demand[change.buses] += demand.real - change.added.real
-        if demand.imag:
-            self.inputs.reactive_demand[change.buses] += demand.imag - change.added.imag
-        change.added = demand
-        return elapsed < change.event.span
 
 
 def _model_class(case: Case, spec: PlantSpec) -> Callable[[Network, PlantSpec], Model]:

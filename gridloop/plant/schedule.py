@@ -6,12 +6,13 @@ from gridloop.common.errors import InputError
 from gridloop.common.spec import bus_list
 from gridloop.common.ticks import Timeline, ticks
 from gridloop.grid.case import Case
-from gridloop.plant.events import BusFault, LineClose, LoadEvent, PlantEvent, Switching
+from gridloop.plant.events import BusFault, LineClose, LoadEvent, LoadNoise, PlantEvent, Switching
 from gridloop.plant.network import Network, network_of
 from gridloop.plant.powerflow import power_flow
 from gridloop.plant.spec import PlantSpec
 
 MAX_DEMAND = 1e6  # pu
+LEAST_CORRELATION = 2  # steps; holding each value for a step then adds 2% to the power of slow changes
 
 
 class Schedule(Timeline[PlantEvent]):
@@ -21,6 +22,7 @@ class Schedule(Timeline[PlantEvent]):
         super().__init__((), spec.step)
         self._case, self._model = case, spec.model
         self._trips: list[Switching] = []
+        self._streams: set[str] = set()
         self.islandings: list[str] = []
         for event in sorted(events, key=self._tick):
             self.add(event)
@@ -32,12 +34,33 @@ class Schedule(Timeline[PlantEvent]):
             self.islandings, self._trips = _rehearse(network_of(self._case), trips), trips
         elif isinstance(event, BusFault) and self._model != "ac":
             raise InputError(f'the bus_fault at {event.time:g} s needs voltages; set plant.model = "ac"')
-        elif isinstance(event, LoadEvent) and not abs(event.demand(event.span)) <= MAX_DEMAND:
-            raise InputError(f"the {event.kind} at {event.time:g} s is over {MAX_DEMAND:g} pu; powers are on 100 MVA")
+        elif isinstance(event, LoadEvent):
+            _check_size(event, abs(event.demand(event.span)))
+        elif isinstance(event, LoadNoise):
+            self._check_noise(event)
+            self._streams.update(event.streams)
         super().add(event)
+
+    def _check_noise(self, event: LoadNoise) -> None:
+        _check_size(event, event.deviation)
+        which, least = f"the load_noise at {event.time:g} s", LEAST_CORRELATION * self._step
+        if event.correlation_time < least:
+            raise InputError(
+                f"{which} is too quick for plant.step; raise correlation_time to {least:g}, or lower the step"
+            )
+        if not self._streams.isdisjoint(event.streams):
+            raise InputError(
+                f"{which} shares a bus, its time and its correlation_time with another, so both would draw the same; "
+                "give that bus one event, with the root of the sum of their squared deviations"
+            )
 
     def _tick(self, event: PlantEvent) -> int:
         return ticks(event.time, self._step)
+
+
+def _check_size(event: PlantEvent, power: float) -> None:
+    if not power <= MAX_DEMAND:
+        raise InputError(f"the {event.kind} at {event.time:g} s is over {MAX_DEMAND:g} pu; powers are on 100 MVA")
 
 
 def islanding(trip: Switching, before: Network, after: Network) -> list[str]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from gridloop.plant.events import PlantEvent
 from gridloop.scenarios.schema import Scenario
+from gridloop.scenarios.selections import false_data
 
 _IN_SECONDS = "delays are in seconds"
 
@@ -39,7 +40,23 @@ def activity_verdict(summary: dict[str, Any], scenario: Scenario) -> list[str]:
     for name, group in summary.get("activity", {}).items():
         if not group["commanded"]:
             lines.append(f"Untested: {name} never acted; it set no load or generation other than 0")
-    if not disturbance_times(scenario, summary["time"]):
+    misled = _falsified(summary) and any(event.offset for event in false_data(scenario, summary["time"]))
+    if not (misled or disturbance_times(scenario, summary["time"])):
         cause = "no event changed the grid in time" if scenario.events_of(PlantEvent) else "there is no such event"
         lines.append(f"Untested: the disturbance never came; {cause}")
+    for event in false_data(scenario, summary["time"]):
+        if _falsified(summary).keys().isdisjoint([event.links] if event.links else event.classes):
+            lines.append(
+                f"Untested: the false_data at {event.time:g} s changed no message; its links carried none, "
+                "or only whole numbers and text, or values that it leaves as they are"
+            )
     return lines
+
+
+def false_data_verdict(summary: dict[str, Any]) -> list[str]:
+    counts = [f"{count:,} on the {link_class} links" for link_class, count in _falsified(summary).items()]
+    return [f"Messages with false data: {', '.join(counts)}"] if counts else []
+
+
+def _falsified(summary: dict[str, Any]) -> dict[str, int]:
+    return {name: own["falsified"] for name, own in summary.get("link_counts", {}).items() if own.get("falsified")}

@@ -6,7 +6,7 @@ from typing import Any
 
 from gridloop.plant.events import Switching
 from gridloop.plant.topology import networks_until
-from gridloop.results.activity import activity_verdict
+from gridloop.results.activity import activity_verdict, false_data_verdict
 from gridloop.results.agent_figures import agent_parts, reported_figures, trace_figures
 from gridloop.results.archive import archive, write_devices
 from gridloop.results.folder import SPOOL, read_summary, update_summary
@@ -21,6 +21,7 @@ from gridloop.results.spool import SpoolReader
 from gridloop.results.stability import judge_stability
 from gridloop.scenarios.kinds import KINDS
 from gridloop.scenarios.schema import Scenario
+from gridloop.scenarios.selections import random_demand
 
 
 def finish(folder: Path, scenario: Scenario, report: bool = True) -> Run:
@@ -74,8 +75,16 @@ def _physics(run: Run, scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
     metrics = frequency_metrics(run["frequency"]) | {"iae": iae or integral_error(run["machine_frequency"], networks)}
     stability = judge_stability(run, scenario)
     entries = {"frequency": metrics, "stability": stability.figures()}
-    if run.status == "diverged":  # its last recorded rows would contradict the message
+    restless = bool(random_demand(scenario, summary["time"], summary["time"]))
+    if run.status == "diverged" or restless:  # its last rows would contradict the message, or be calm by chance
         metrics |= {"settling_time": None, "offset": None}
-        return entries, [f"Frequency: a swing at {stability.frequency:.2g} Hz grew"] if stability.frequency else []
-    ending = frequency_verdict(metrics, stability.reason if stability.stable is False else None)
-    return entries, [*activity_verdict(summary, scenario), ending, *summary.get("islandings", [])]
+    if run.status == "diverged":
+        lines = [f"Frequency: a swing at {stability.frequency:.2g} Hz grew"] if stability.frequency else []
+        return entries, lines + false_data_verdict(summary)
+    ending = frequency_verdict(metrics, stability.reason if stability.stable is False else None, restless)
+    return entries, [
+        *activity_verdict(summary, scenario),
+        ending,
+        *false_data_verdict(summary),
+        *summary.get("islandings", []),
+    ]

@@ -18,7 +18,7 @@ from gridloop.plant.topology import networks_until
 from gridloop.results.page import Chart, Table
 from gridloop.scenarios.roster import setting_of
 from gridloop.scenarios.schema import Scenario
-from gridloop.scenarios.selections import hindrances
+from gridloop.scenarios.selections import forcings, hindrances
 
 if TYPE_CHECKING:
     from gridloop.results.run import Run
@@ -66,6 +66,11 @@ class Judge(Generic[G]):
         end = self.scenario.duration if time is None else time
         return self._by_bus([one.lasting_demand(self.scenario.case, end) for one in self._events() if one.time <= end])
 
+    def is_forced(self, since: float | None = None) -> bool:
+        """Whether random demand or a replay keeps the loop moving at the end, or at any time from `since` on."""
+        end = self.scenario.duration
+        return bool(forcings(self.scenario, end if since is None else since, end))
+
     def lost_generation(self) -> Floats:
         """By bus, the scheduled generation that the events have taken away by the end."""
         return self._by_bus([event.lost_generation(self.scenario.case) for event in self._events()])
@@ -93,7 +98,7 @@ class Judge(Generic[G]):
         return {case.lines[line].name: float(power_flow(case).flow[line]) for line in opened}
 
     def hindrances(self, group: str | None = None) -> list[str]:
-        """What keeps the agents of this group, or of another, from working together at the end."""
+        """What keeps the agents of this group, or of another, from coming to rest where they should."""
         return hindrances(self.scenario, group or self.setting.name)
 
     def sensor_errors(self, *quantities: str) -> list[str]:

@@ -77,11 +77,14 @@ def integral_error(machine_frequency: Signal, networks: list[tuple[float, Networ
     return float(np.trapezoid(np.concatenate(errors), np.concatenate(times)))
 
 
-def frequency_verdict(metrics: dict[str, Any], instability: str | None = None) -> str:
+def frequency_verdict(metrics: dict[str, Any], instability: str | None = None, restless: bool = False) -> str:
+    """`restless` tells that the demand moves at random to the end."""
     worst = f"dip {metrics['dip'] * 1e3:.1f} mHz at bus {metrics['dip_bus']}, {metrics['dip_time']:g} s"
     if metrics["peak"] > metrics["dip"]:
         worst = f"peak {metrics['peak'] * 1e3:.1f} mHz; {worst}"
     ending = f"up to {metrics['final'] * 1e3:.1f} mHz off in the last 5 s"
+    if restless:
+        return f"Frequency: {worst}; {ending}; cannot tell whether it settles, as the demand still moves at random"
     if instability:
         so_far = f"under 1 mHz from {metrics['settling_time']:g} s so far" if metrics["final"] < SETTLED_HZ else ending
         return f"Frequency: {worst}; unstable: {instability}, {so_far}"

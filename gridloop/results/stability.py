@@ -1,12 +1,13 @@
 """Whether a run was stable. It can tell only if the loop was closed and disturbed, and then watched for long enough."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from gridloop.common.spec import Event
-from gridloop.links.spec import Cut
-from gridloop.plant.events import LoadEvent
+from gridloop.links.spec import Spell
+from gridloop.plant.events import LoadEvent, LoadNoise
 from gridloop.plant.sensors import SensorSpec
 from gridloop.results.activity import disturbance_times, open_loops
 from gridloop.results.metrics import SETTLED_HZ
@@ -14,9 +15,11 @@ from gridloop.results.run import Run
 from gridloop.results.signal import Signal
 from gridloop.results.swings import AT_REST_HZ, Stability, judge_swings
 from gridloop.scenarios.schema import Scenario
+from gridloop.scenarios.selections import forcings, random_demand
 
 LOOPS_WATCHED = 12  # a loop with a delay swings once in about four delays
 NOISE_GAIN = 5.0  # the most that a stable loop is taken to make of its noise
+DEMAND_GAIN = 10.0  # the same for random demand, whose peaks are not cut, and which governors are late to meet
 SMOOTH_VALUES = 10  # a command that took this many values is no relay's
 SUDDEN = 0.25  # of a command's peak
 
@@ -25,7 +28,8 @@ def criterion(tolerance: float = SETTLED_HZ) -> str:
     return (
         f"A run is unstable if it diverges, or if after its last event its frequency swings by over "
         f"{tolerance * 1e3:g} mHz without dying away, or by any amount that grows steadily. It cannot tell if its loop "
-        "never closed, or if it is too short for its delays or for the swing to show its course."
+        "never closed, if random demand or a replay keeps it moving, or if it is too short for its delays or for the "
+        "swing to show its course."
     )
 
 
@@ -34,6 +38,10 @@ def judge_stability(run: Run, scenario: Scenario, tolerance: float = SETTLED_HZ)
     since = max((_over_at(event, end) for event in scenario.events if event.time < end), default=0.0)
     periods = [group.period for group in scenario.groups.values()]
     if run.status == "diverged":
+        if _demand_may_explain(run, scenario, end):
+            return Stability(
+                None, f"diverged at {end:g} s, as random demand of this size may cause; lower its deviation"
+            )
         last = judge_swings(run["frequency"], since, tolerance, periods=periods) if len(run["frequency"]) else None
         swinging = f", swinging at {last.frequency:.2g} Hz" if last and last.frequency else ""
         return Stability(False, f"diverged at {end:g} s{swinging}", frequency=last.frequency if last else None)
@@ -42,6 +50,10 @@ def judge_stability(run: Run, scenario: Scenario, tolerance: float = SETTLED_HZ)
     frequency = run["frequency"]
     if not disturbance_times(scenario, end) and np.abs(frequency.extremes()).max() < AT_REST_HZ:
         return Stability(None, "nothing moves the frequency; add an event, such as a load_step")
+    if forced := forcings(scenario, end, end):
+        longest = max(forced, key=lambda event: event.end)
+        reason = f"the {longest.kind} at {longest.time:g} s keeps the loop moving; give it a duration that ends in time"
+        return Stability(None, reason, needs=2 * longest.end if longest.duration else None)
     if since >= end:
         reason = "the demand still changes at the end; use a step, or raise duration"
         return Stability(None, reason, needs=2 * since)
@@ -64,7 +76,22 @@ def judge_stability(run: Run, scenario: Scenario, tolerance: float = SETTLED_HZ)
 def _over_at(event: Event, end: float) -> float:
     if isinstance(event, LoadEvent):
         return event.time + event.span
-    return event.end if isinstance(event, Cut) and event.end < end else event.time
+    return event.end if isinstance(event, LoadNoise | Spell) and event.end < end else event.time
+
+
+def _demand_may_explain(run: Run, scenario: Scenario, end: float) -> bool:
+    """Whether random demand could have taken the frequency as far as it went, under a stable loop."""
+    if not (events := random_demand(scenario, end, end)):
+        return False
+    total = math.sqrt(sum(len(event.buses) * event.deviation**2 for event in events))
+    reached = np.abs(run["frequency"].extremes()).max() if len(run["frequency"]) else 0.0
+    return bool(reached * _response(scenario) <= DEMAND_GAIN * total)
+
+
+def _response(scenario: Scenario) -> float:
+    """Of the grid alone, in pu/Hz."""
+    plant, case = scenario.plant, scenario.case
+    return sum(plant.droop(case).values()) + sum(plant.bus_damping(case).values())
 
 
 def _loop_time(run: Run, scenario: Scenario) -> float:
@@ -76,9 +103,7 @@ def _loop_time(run: Run, scenario: Scenario) -> float:
 
 def _noise_swing(scenario: Scenario) -> float:
     """A rough bound, in Hz, on the swing that the scenario's noise might keep up."""
-    response = sum(scenario.plant.droop(scenario.case).values()) + sum(
-        scenario.plant.bus_damping(scenario.case).values()
-    )
+    response = _response(scenario)
     sensors = [*scenario.sensors, *scenario.events_of(SensorSpec)]
     sizes = [*scenario.noise, *((one.quantity, max(one.noise or 0.0, (one.resolution or 0.0) / 2)) for one in sensors)]
     links = [scenario.links.peer, scenario.links.coordinator, *scenario.links.overrides, *scenario.events]

@@ -72,7 +72,7 @@ def replay(original: Run, out: Path | None) -> Run:
 
 def _drive(scenario: Scenario, actuators: Actuators, source: Path, folder: Path, end: int) -> None:
     step = scenario.plant.step
-    plant = Plant(scenario.case, scenario.plant, scenario.events_of(PlantEvent))
+    plant = Plant(scenario.case, scenario.plant, scenario.events_of(PlantEvent), scenario.seed)
     record_every = ticks(scenario.record_every or step, step)
     entries = read_record(source, actuators.held.size)
     entry = next(entries, None)

@@ -15,6 +15,7 @@ from gridloop.common.spec import Event, Period, Positive, Spec
 from gridloop.common.ticks import ticks
 from gridloop.grid.case import Case
 from gridloop.links import spec as link_spec
+from gridloop.links.false_data import FalseData
 from gridloop.plant import events as plant_events
 from gridloop.plant.sensors import EVENTS as SENSOR_EVENTS
 from gridloop.plant.sensors import Noise, SensorSpec
@@ -24,7 +25,7 @@ from gridloop.scenarios.kinds import group_class
 FORMAT = 1
 EVENTS: dict[str, type[Event]] = {
     get_args(event.model_fields["kind"].annotation)[0]: event
-    for event in (*plant_events.EVENTS, *SENSOR_EVENTS, *link_spec.EVENTS, *agent_events.EVENTS)
+    for event in (*plant_events.EVENTS, *SENSOR_EVENTS, *link_spec.EVENTS, FalseData, *agent_events.EVENTS)
 }
 
 

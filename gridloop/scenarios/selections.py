@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from gridloop.agents.events import AgentRestart, AgentStop
 from gridloop.agents.tick import COORDINATOR
+from gridloop.links.false_data import FalseData
 from gridloop.links.spec import LINK_CLASSES, Cut, Link, LinkEvent, Override
+from gridloop.plant.events import LoadNoise
 from gridloop.plant.sensors import SensorSpec
 from gridloop.scenarios.roster import Seat, describe_agents, roster
 from gridloop.scenarios.schema import Scenario
@@ -27,7 +29,42 @@ def idle_entries(scenario: Scenario, seats: list[Seat]) -> list[str]:
     return warnings
 
 
+def random_demand(scenario: Scenario, since: float, end: float) -> list[LoadNoise]:
+    """The events that move the demand at random at some time in this span."""
+    return [event for event in scenario.events_of(LoadNoise) if event.disturbs_by(end) and event.end >= since]
+
+
+def false_data(scenario: Scenario, end: float) -> list[FalseData]:
+    """The events that have begun to falsify by this time."""
+    return [event for event in scenario.events_of(FalseData) if event.falsifies and event.time < end]
+
+
+def forcings(scenario: Scenario, since: float, end: float) -> list[LoadNoise | FalseData]:
+    """The events that can keep a stable loop moving at some time in this span."""
+    replays = [event for event in false_data(scenario, end) if event.replay and event.end >= since]
+    return [*random_demand(scenario, since, end), *replays]
+
+
 def hindrances(scenario: Scenario, group: str) -> list[str]:
+    """What keeps a group from coming to rest where it should."""
+    moving = random_demand(scenario, scenario.duration, scenario.duration)
+    return [
+        *_breaks(scenario, group),
+        *_falsehoods(scenario, group),
+        *(["the demand still moves at random at the end"] if moving else []),
+    ]
+
+
+def _falsehoods(scenario: Scenario, group: str) -> list[str]:
+    """Those that are over count too, since a law's state may keep a false value for good."""
+    if not (selectors := [event.selector(scenario.case) for event in false_data(scenario, scenario.duration)]):
+        return []
+    links = _links([seat for seat in roster(scenario) if seat.group == group])
+    count = sum(any(selects(link) for selects in selectors) for link in links)
+    return [f"{count:,} of {group}'s links {'is' if count == 1 else 'are'} given false data"] if count else []
+
+
+def _breaks(scenario: Scenario, group: str) -> list[str]:
     """The links of a group that are cut at the end, and its agents that are stopped."""
     end, case = scenario.duration, scenario.case
     events = sorted((event for event in scenario.events if event.time < end), key=lambda event: event.time)

@@ -45,17 +45,16 @@ class AgcJudge(Judge[AgcGroup]):
         worst = np.abs(error).max(axis=1)
         if len(islands := self.islands()) > 1:  # errors of opposite sign would cancel in an area that spans two
             worst = self._island_errors(run, islands)
-        settled = holds_from(time, worst < SETTLED)
+        settled = None if self.is_forced() else holds_from(time, worst < SETTLED)
         names = [f"area {number}" for number in areas]
         power = run["generation"].last()
         generation = [sum(power[case.index[bus]] for bus in buses) for buses in self.group.area_buses(case).values()]
 
         result = Judgement({"control_error": worst[-1], "control_error_settling_time": settled})
         result.metrics["export"] = dict(zip(map(str, areas), export[-1].tolist(), strict=True))
-        result.verdict.append(
-            f"the largest control error ends at {worst[-1]:.4f} pu; "
-            + (f"not under {SETTLED:g} pu" if settled is None else f"under {SETTLED:g} pu from {settled:g} s")
-        )
+        course = f"not under {SETTLED:g} pu" if settled is None else f"under {SETTLED:g} pu from {settled:g} s"
+        course = "cannot tell whether it settles" if self.is_forced() else course
+        result.verdict.append(f"the largest control error ends at {worst[-1]:.4f} pu; {course}")
         result.verdict += self.hindrances()
         result.parts.append(Chart("Area control error", "error (pu)", bundle(*thin(time, error), names)))
         if len(areas) > 1:

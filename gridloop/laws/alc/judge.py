@@ -116,12 +116,15 @@ class AlcJudge(Judge[AlcGroup]):
             near = holds_from(
                 time, np.abs(cost - optimum.cost) <= (NEAR * optimum.cost if optimum.cost > nothing else nothing)
             )
+            course = "not within 1%" if near is None else f"within 1% from {near:g} s"
+            if self.is_forced():
+                near, course = None, "cannot tell whether it settles there"
             gap = cost[-1] / optimum.cost - 1 if optimum.cost > nothing else None
             result.metrics |= {"optimal_cost": optimum.cost, "cost_gap": gap, "cost_settling_time": near}
             result.verdict.append(
                 f"cost {cost[-1]:.6g} against the optimum {optimum.cost:.6g}"
                 + ("" if gap is None else f" ({gap:+z.2%})")
-                + ("; not within 1%" if near is None else f"; within 1% from {near:g} s")
+                + f"; {course}"
             )
             result.parts.append(self._allocation(load, optimum.load))
         result.verdict += [f"{text}, which the optimum does not allow for" for text in self.hindrances()]

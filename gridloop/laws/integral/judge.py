@@ -27,4 +27,6 @@ class IntegralJudge(Judge[IntegralGroup]):
     def judge(self, run: "Run") -> Judgement:
         rows = [self.scenario.case.index[bus] for bus in self.group.agent_buses(self.setting)]
         generation = (run["generation"].last() + self.lost_generation())[rows].sum()
-        return Judgement({"generation": generation, **self.supplies.metrics()}, parts=self.supplies.parts())
+        return Judgement(
+            {"generation": generation, **self.supplies.metrics()}, self.hindrances(), self.supplies.parts()
+        )

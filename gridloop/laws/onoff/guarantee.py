@@ -76,6 +76,8 @@ class Design:
             gaps.append("the total droop counts machines that trip; set total_droop to what remains")
         if self._parted:
             gaps.append("the proofs are for one grid, and this one has islands")
+        if self._judge.is_forced(since=0.0):
+            gaps.append("the proofs leave out random demand and replays")
         measured = ("frequency", "demand") if group.shares_demand else ("frequency",)
         return gaps + self._judge.hindrances() + self._judge.sensor_errors(*measured)
 

@@ -47,6 +47,8 @@ class OnOffJudge(Judge[OnOffGroup]):
         switches = [Switches(side, design.positions, reports, self.group.period) for side in design.relays]
         result = Judgement(devices=(devices := self._devices(run, switches)))
         result.metrics = _switching_metrics(devices)
+        if self.is_forced():
+            result.metrics["back_to_normal"] = None
         result.verdict = self._verdict(devices, result.metrics, switches)
         if not (obstacles := design.obstacles) and design.rules_out(result.metrics):
             physics = ", losses and changes of voltage" if self.setting.model == "ac" else ""
@@ -70,6 +72,8 @@ class OnOffJudge(Judge[OnOffGroup]):
                 result.metrics["within_guarantee"] = None
             result.verdict.append(cost_verdict(result.metrics, design.bounds_cost, obstacles))
             result.parts.append(self._costs.chart(run, switches))
+        else:
+            result.verdict += self.hindrances()
         result.parts.append(_busiest(devices))
         result.metrics |= design.supplies.metrics()
         result.parts += design.supplies.parts()
@@ -107,7 +111,7 @@ class OnOffJudge(Judge[OnOffGroup]):
     def _demand_is_steady(self, since: float) -> bool:
         end = self.scenario.duration
         times = since, since + 0.382 * (end - since), end  # uneven, so as not to fall in step with a periodic profile
-        return not np.ptp([self.scheduled_demand(time) for time in times], axis=0).any()
+        return not (self.is_forced(since) or np.ptp([self.scheduled_demand(time) for time in times], axis=0).any())
 
     def _swings_last(self, run: "Run", since: float) -> Bools:
         """By device, whether its bus's frequency keeps swinging, as it does not in a transient that dies away."""
@@ -127,7 +131,7 @@ class OnOffJudge(Judge[OnOffGroup]):
             line += f"; {restless:,} still switching at the end"
         elif metrics["active"]:
             line += f"; {metrics['active']:,} active at the end ({metrics['change']:+.4g} pu)"
-        elif metrics["switches"]:
+        elif metrics["switches"] and metrics["back_to_normal"] is not None:
             line += f"; all back to normal from {metrics['back_to_normal']:g} s"
         lines = [line]
         if metrics["chattering"]:

@@ -163,7 +163,8 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
         parted = ["the grid ends in islands, and the search finds one price"] if len(self.islands()) > 1 else []
         others = [name for name in self.scenario.groups if name not in (self.command, self.setting.name)]
         beside = [f"it leaves out group {', '.join(others)}"] if others else []
-        return [*self.hindrances(), *self.hindrances(self.command), *parted, *beside, *self.sensor_errors("demand")]
+        hindrances = dict.fromkeys([*self.hindrances(), *self.hindrances(self.command)])
+        return [*hindrances, *parted, *beside, *self.sensor_errors("demand")]
 
     def _unfinished(self, run: "Run", log: Log, metrics: dict[str, Any]) -> list[str]:
         """Where the plant has not come to what the search decided."""

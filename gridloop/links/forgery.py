@@ -1,0 +1,108 @@
+"""Falsifying messages as they set out, before a link delays or loses them.
+
+The parts of all links' messages are numbered in one row. A part is one number of a measurement or a command, or the
+whole packed payload of a message between agents.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Sequence
+from operator import itemgetter
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from gridloop.common.arrays import Bools, Ints
+from gridloop.common.ticks import ticks
+from gridloop.grid.case import Case
+from gridloop.links.false_data import FalseData, Part
+from gridloop.links.reals import map_reals
+from gridloop.links.spec import Link
+from gridloop.links.transit import LONGEST, Links
+
+Values = NDArray[Any]  # floats, or packed payloads as objects
+
+
+class Forger:
+    """All the false data on one set of links. Events that overlap act in the order in which they are listed."""
+
+    def __init__(
+        self, links: Links, parts_of: Callable[[Link], Sequence[Part]], events: list[FalseData], case: Case, step: float
+    ) -> None:
+        parts = [(number, part) for number, link in enumerate(links.links) for part in parts_of(link)]
+        self._links = links
+        self._owners = np.array([number for number, _ in parts], dtype=np.int64)
+        self._forgeries = []
+        for event in events:
+            selected, selects = list(map(event.selector(case), links.links)), event.part_selector(case)
+            if any(chosen := [selected[number] and selects(part) for number, part in parts]):
+                self._forgeries.append(_Forgery(event, np.array(chosen), step))
+
+    def __bool__(self) -> bool:
+        return bool(self._forgeries)
+
+    def forge(self, tick: int, parts: Ints, values: Values) -> Values:
+        """What sets out in place of the `values` of these parts. Call in order of tick."""
+        forged = values
+        for forgery in self._forgeries:
+            forged = forgery.apply(tick, parts, forged)
+        if forged is not values:
+            self._links.count("falsified", len(np.unique(self._owners[parts[forged != values]])))
+        return forged
+
+
+class _Forgery:
+    def __init__(self, event: FalseData, chosen: Bools, step: float) -> None:
+        self._event, self._chosen = event, chosen
+        self._place = np.cumsum(chosen) - 1  # of each chosen part on the tape
+        self._start, self._end = ticks(event.time, step), ticks(min(event.end, LONGEST), step)
+        self._tape = _Tape(self._start, ticks(event.replay, step), int(chosen.sum())) if event.replay else None
+
+    def apply(self, tick: int, parts: Ints, values: Values) -> Values:
+        if tick >= self._end or (tick < self._start and not self._tape):
+            return values
+        hit = self._chosen[parts]
+        if self._tape and tick < self._start:
+            self._tape.record(tick, self._place[parts[hit]], values[hit])
+            return values
+        false = self._tape.play(tick, self._place[parts[hit]], values[hit]) if self._tape else values[hit]
+        values = values.copy()
+        values[hit] = packed_row(map(self._repacked, false)) if values.dtype == object else self._changed(false)
+        return values
+
+    def _changed(self, value: Any) -> Any:
+        factor, offset = self._event.factor, self._event.offset
+        value = value if factor is None else factor * value
+        return value + offset if offset else value
+
+    def _repacked(self, payload: bytes) -> bytes:
+        return msgspec.msgpack.encode(map_reals(self._changed, msgspec.msgpack.decode(payload)))
+
+
+class _Tape:
+    """The newest value of some parts, at each of the `length` ticks before `end`."""
+
+    def __init__(self, end: int, length: int, size: int) -> None:
+        self._start, self._length, self._size = end - length, length, size
+        self._frames: list[tuple[int, Values]] = []
+        self._first_sent = np.full(size, np.inf)
+
+    def record(self, tick: int, places: Ints, values: Values) -> None:
+        frame = self._frames[-1][1].copy() if self._frames else np.zeros(self._size, values.dtype)
+        frame[places] = values
+        self._first_sent[places] = np.minimum(self._first_sent[places], tick)
+        if tick <= self._start:
+            self._frames.clear()
+        self._frames.append((tick, frame))
+
+    def play(self, tick: int, places: Ints, true: Values) -> Values:
+        """A link that had carried nothing by then keeps its true value."""
+        then = self._start + (tick - self._start) % self._length
+        if not (after := bisect_right(self._frames, then, key=itemgetter(0))):
+            return true
+        return np.where(self._first_sent[places] <= then, self._frames[after - 1][1][places], true)
+
+
+def packed_row(payloads: Iterable[bytes]) -> Values:
+    return np.fromiter(payloads, object)
