@@ -29,16 +29,22 @@ def test_it_is_fully_spread_at_once_and_gone_after_its_duration(plant_scenario, 
 
 
 def test_the_frequency_has_the_variance_of_the_lyapunov_equation(plant_scenario, trace):
-    """Of the grid as one machine, which it nearly is at these low frequencies."""
-    supply = [{"kind": "droop", "gain": 3.0, "lag": 0.5}]
-    scenario = plant_scenario(NOISE, duration=2000.0, step=0.1, supply=supply, **LINEAR)
-    case, inertia = scenario.case, np.array(list(scenario.case.inertia.values()))
-    mass, damping = inertia.sum(), sum(scenario.plant.bus_damping(case).values())
-    droop = sum(scenario.plant.droop(case).values())
-    # The states are the frequency, the supply and the total demand.
-    rates = np.array([[-damping / mass, 1 / mass, -1 / mass], [-droop / 0.5, -1 / 0.5, 0], [0, 0, -1 / 0.5]])
-    variance = solve_continuous_lyapunov(rates, -np.diag([0, 0, 2 * 39 * 0.1**2 / 0.5]))[0, 0]
-    assert (trace(scenario).frequency @ inertia / mass).var() == pytest.approx(variance, rel=0.08)
+    scenario = plant_scenario(
+        NOISE, duration=2000.0, step=0.1, supply=[{"kind": "droop", "gain": 3.0, "lag": 0.5}], **LINEAR
+    )
+    case, machines = scenario.case, np.arange(29, 39)
+    inertia = np.array(list(case.inertia.values()))[machines]
+    droop = np.array([scenario.plant.droop(case).get(bus, 0.0) for bus in range(30, 40)])
+    lines = np.array([[others.get(bus, 0.0) for bus in case.index] for others in case.neighbours.values()])
+    # The states: angles against the last bus, the machines' frequencies, their supplies, and the demands.
+    angle, speed, supply, demand = np.split(np.eye(97), [38, 48, 58])
+    frequency = -demand - (np.diag(lines.sum(axis=1)) - lines)[:, :38] @ angle  # where the damping of 1 takes it all
+    acceleration = (frequency[machines] + supply - speed) / inertia[:, None]
+    frequency[machines] = speed
+    turning = 2 * np.pi * (frequency[:38] - frequency[38])
+    rates = np.vstack([turning, acceleration, (-droop[:, None] * speed - supply) / 0.5, -demand / 0.5])
+    variances = np.diag(solve_continuous_lyapunov(rates, -2 * 0.1**2 / 0.5 * demand.T @ demand))[38:48]
+    assert trace(scenario).frequency[:, machines].var(axis=0) == pytest.approx(variances, rel=0.08)
 
 
 def test_a_bus_keeps_its_stream_whatever_else_is_added(plant_scenario, trace):

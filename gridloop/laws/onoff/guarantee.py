@@ -79,7 +79,8 @@ class Design:
         if self._judge.is_forced(since=0.0):
             gaps.append("the proofs leave out random demand and replays")
         measured = ("frequency", "demand") if group.shares_demand else ("frequency",)
-        return gaps + self._judge.hindrances() + self._judge.sensor_errors(*measured)
+        hindrances = [text for name in self._judge.scenario.groups for text in self._judge.hindrances(name)]
+        return [*gaps, *dict.fromkeys(hindrances), *self._judge.sensor_errors(*measured)]
 
     @cached_property
     def obstacles(self) -> list[str]:
