@@ -1,13 +1,13 @@
 """Each group's cost beside the central optimum, for as many moments as a small share of a core allows."""
 
 import time
-from collections import deque
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gridloop.live.fading import Fading
 from gridloop.plant.events import PlantEvent
 from gridloop.results.judge import judges
 from gridloop.scenarios.schema import Scenario
@@ -18,11 +18,17 @@ MOST_SAVED = 0.2  # s of work that can be saved up, to fill in the past for a pa
 Moment = tuple[float, NDArray[np.float32], NDArray[np.float32]]  # time, load, demand
 
 
+class Point(NamedTuple):
+    time: float
+    cost: float
+    optimum: float | None
+
+
 class Costs:
-    def __init__(self, scenario: Scenario, span: float) -> None:
-        self._case, self._span = scenario.case, span
+    def __init__(self, scenario: Scenario) -> None:
+        self._case = scenario.case
         self._judges = judges(scenario)
-        self._points: dict[str, deque[tuple[float, float, float | None]]] = {}
+        self._points: dict[str, Fading[Point]] = {}
         self._allowance, self._topped_up = MOST_SAVED, time.monotonic()
         self._work = 0.01  # s that the last moment took
         self._put_off: Sequence[Moment] = ()  # so that a paused run gets its last figure
@@ -52,11 +58,9 @@ class Costs:
                     demand[self._case.index[bus]] += power
         for group, judge in self._judges.items():
             if costs := judge.present_costs(load, demand):
-                points = self._points.setdefault(group, deque())
-                points.append((when, float(costs[0]), None if costs[1] is None else float(costs[1])))
-                while points[0][0] < when - self._span:
-                    points.popleft()
+                point = Point(when, float(costs[0]), None if costs[1] is None else float(costs[1]))
+                self._points.setdefault(group, Fading()).add(point)
 
-    def after(self, time: float) -> dict[str, list[tuple[float, float, float | None]]]:
-        """By group: time, cost and optimal cost."""
-        return {group: [point for point in points if point[0] > time] for group, points in self._points.items()}
+    def after(self, time: float) -> dict[str, list[Point]]:
+        """By group."""
+        return {group: points.after(time) for group, points in self._points.items()}

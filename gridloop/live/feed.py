@@ -1,5 +1,6 @@
 """All that the page is told: the scene once, and then the state, as often as it asks."""
 
+import math
 import threading
 from collections import deque
 from functools import cached_property
@@ -21,6 +22,7 @@ from gridloop.scenarios.roster import roster
 from gridloop.scenarios.schema import Scenario
 
 STATUSES_KEPT = 25  # links are judged over these, which come ten a second
+PATIENCE = 0.3  # s of reading for one answer; a page that opens late gets the past over several
 PASSED_ON = ("time", "duration", "open_ended", "paused", "missed_deadlines")
 
 
@@ -54,7 +56,7 @@ class Feed:
         """Call before the spool becomes Parquet."""
         with self._lock:
             if self._history:
-                self._catch_up()
+                self._catch_up(math.inf)
             self._spool_gone = True
 
     def conclude(self) -> None:
@@ -75,7 +77,10 @@ class Feed:
             "mode": self._summary["mode"],
             "buses": list(case.index),
             "points": layout(case).round(3).tolist(),
-            "machines": sorted({case.index[machine.bus] for machine in case.machines}),
+            "machines": [
+                {"name": machine.name, "bus": machine.bus, "model": machine.generator.model}
+                for machine in case.machines
+            ],
             "lines": [
                 {"name": line.name, "ends": (case.index[line.start], case.index[line.end]), "rating": line.rating}
                 for line in case.lines
@@ -90,7 +95,7 @@ class Feed:
         if not statuses:
             return {"ending": ending}
         with self._lock:
-            self._catch_up()
+            self._catch_up(PATIENCE)
             state = {key: statuses[-1][key] for key in PASSED_ON} | {
                 "ending": ending,
                 "ailing": ailing_agents(self._seats, self._events, statuses[-1], step),
@@ -101,20 +106,21 @@ class Feed:
             }
             if (history := self._history) and history.latest:
                 state["latest"] = {signal: np.round(values, 6).tolist() for signal, values in history.latest.items()}
-                state["system"] = history.system(after)
+                state["figures"] = history.figures(after)
+                state["crowded"] = sorted(history.recordings.crowded)
                 state["costs"] = history.costs.after(after)
                 state["agent"] = history.of_agent(address, after)
         return state
 
-    def _catch_up(self) -> None:
+    def _catch_up(self, patience: float) -> None:
         while self._added:
             self._events.append(parse_event(self._scenario, self._added.popleft()))
         if self._spool_gone:
             return
         if self._history is None and SpoolReader.exists(self._folder):
-            self._history = History(self._folder, self._scenario)
+            self._history = History(self._folder, self._scenario, self._seats)
         if self._history:
-            self._history.catch_up(self._events)
+            self._history.catch_up(self._events, patience)
 
 
 def _initial_flows(case: Case) -> list[float] | None:

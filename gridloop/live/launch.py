@@ -19,7 +19,16 @@ from gridloop.runtime.launcher import Options, launch
 from gridloop.scenarios.schema import Scenario
 
 # None of these names a file, which the run folder would lack.
-EVENT_KINDS = ("load_step", "line_trip", "set_links", "set_noise", "agent_stop", "agent_restart")
+EVENT_KINDS = (
+    "load_step",
+    "line_trip",
+    "line_close",
+    "generator_trip",
+    "set_links",
+    "set_noise",
+    "agent_stop",
+    "agent_restart",
+)
 ANSWER_SECONDS = 15.0
 
 

@@ -17,6 +17,8 @@ EVENTS = [
     {"kind": "set_links", "links": "measurement", "delay": 0.03},
     {"kind": "set_noise", "quantity": "frequency", "noise": 0.001},
     {"kind": "line_trip", "line": "16-17"},
+    {"kind": "generator_trip", "machine": "30_1"},
+    {"kind": "line_close", "line": "16-17"},
     {"kind": "agent_stop", "group": "alc", "buses": "3-4"},
     {"kind": "agent_restart", "group": "alc", "buses": "3"},
 ]
@@ -49,12 +51,14 @@ def test_the_state_is_what_the_run_recorded(live):
     run = client.finish()
 
     frequency, load = run["frequency"], run["load"]
-    times = np.array([sample["time"] for sample in state["system"]])
+    times = np.array([point[0] for point in state["figures"]["load"]])
     rows = np.searchsorted(frequency.time, times)
     assert np.diff(times) == pytest.approx(0.1)
     assert now - 0.1 < times[-1] + 1e-9 <= now + 0.02
-    assert [sample["load"] for sample in state["system"]] == pytest.approx(load.values[rows].sum(axis=1))
-    assert min(one["lowest"] for one in state["system"][1:]) == frequency.values[rows[0] + 1 : rows[-1] + 1].min()
+    assert [value for _, value in state["figures"]["load"]] == pytest.approx(load.values[rows].sum(axis=1))
+    assert min(min(point[1:]) for point in state["figures"]["frequency"]) == pytest.approx(
+        frequency.values[: rows[-1] + 1].min()
+    )
     assert [value for _, value in state["agent"]["load"]] == pytest.approx(load[16][rows], abs=1e-6)
     time, cost, optimum = state["costs"]["alc"][-1]
     weights = np.r_[[1.0] * 5, [5.0] * 34]

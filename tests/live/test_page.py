@@ -1,5 +1,6 @@
 """The live page in real Chromium."""
 
+import math
 import tomllib
 
 import pytest
@@ -122,3 +123,47 @@ def test_names_stay_text_and_bad_actions_get_a_message(live, page, write):
     expect(page.locator("#agent-health")).to_have_text("own: stopped")
     stop, noise = client.state()["events"]
     assert (stop["kind"], noise["noise"]) == ("agent_stop", pytest.approx(0.002))
+
+
+def test_a_generator_trips_and_is_found_again_much_later(live, page, write):
+    write("recorder.py", RECORDER)
+    scenario = write(
+        "long.toml",
+        'plant = { case = "ieee39", step = 0.5, damping = 1.0 }\n'
+        'agents.own = { kind = "recorder.py:Recorder", buses = "3-5", period = 0.5 }',
+    )
+    client = live(scenario)
+    page.goto(client.url)
+    page.select_option("#address", "30")
+    submit(page, "generator_trip")
+    expect(page.locator("#events")).to_contain_text("Machine 30_1 trips")
+    submit(page, "generator_trip")
+    expect(page.locator("#refusal")).to_contain_text("machine 30_1 is already out")
+    submit(page, "line_trip", line="6-31")
+    expect(page.locator("#events")).to_contain_text("Line 6-31 trips")
+    submit(page, "generator_trip", machine="31_1")
+    expect(page.locator("#refusal")).to_contain_text("the island of bus 31 has no machine")
+    submit(page, "line_trip", "[value=line_close]")
+    expect(page.locator("#events")).to_contain_text("Line 6-31 closes")
+
+    tripped = client.state()["events"][0]["time"]
+    now = client.pause_after(tripped + 300)
+    expect(page.locator("#clock b")).to_have_text(f"{now:.1f}")
+    page.hover("#network", position=place_of(page, 30))
+    expect(page.locator("#tip")).to_contain_text("machine 30_1, GENROU: tripped")
+    page.select_option("#group-figure", "own: <img src=x onerror=alert(1)>")
+    expect(page.locator("#groups .keys b")).to_have_text(["28", "21 to 35"])
+
+    generation = page.locator("#power .keys b").last
+    expect(generation).not_to_have_text("0.00")
+    page.select_option("#window", "Infinity")
+    chart = page.locator("#power canvas").bounding_box()
+    page.mouse.move(math.ceil(chart["x"]) + 44, chart["y"] + 20)
+    expect(generation).to_have_text("0.00")
+    page.select_option("#window", "10")
+    page.locator("#back").press("Home")
+    page.mouse.move(math.ceil(chart["x"]) + 44, chart["y"] + 21)
+    expect(generation).to_have_text("0.00")
+    page.click("#now")
+    expect(generation).not_to_have_text("0.00")
+    expect(page.locator("#rocof .keys b").first).to_have_text("0.000")

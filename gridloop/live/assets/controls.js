@@ -20,6 +20,7 @@ function number(field, divisor = 1, most = Infinity, least = 0) {
 const EVENTS = {
   load_step: ({ buses, power }) => ({ buses: buses.value.trim(), power: number(power, 1, Infinity, -Infinity) }),
   line_trip: ({ line }) => ({ line: line.value.trim() }),
+  generator_trip: ({ machine }) => ({ machine: machine.value.trim() }),
   set_links: ({ links, delay, loss }) => {
     const event = { links: links.value, delay: number(delay, 1e3), loss: number(loss, 100, 100) };
     if (event.delay === undefined && event.loss === undefined) throw new Error("Give a delay, a loss or both");
@@ -59,6 +60,8 @@ export function aimAtAddress(run) {
   const groups = run.groupsAt.get(run.address);
   const { group, buses } = fields("agent_event");
   if (run.address !== "coordinator") fields("load_step").buses.value = run.address;
+  const running = run.machinesAt.get(run.address)?.find(({ name }) => !run.tripped.machines.has(name));
+  fields("generator_trip").machine.value = running?.name ?? "";
   if (groups) buses.value = run.address;
   if (groups && !groups.includes(group.value)) group.value = groups[0];
 }
@@ -73,6 +76,8 @@ export function offerLinks(classes) {
 export function connectControls(run) {
   const { scene } = run;
   for (const line of scene.lines) byId("lines").append(element("option", { value: line.name }));
+  for (const { name, bus, model } of scene.machines)
+    byId("machines").append(new Option(`${model} at bus ${bus}`, name));
   for (const group of new Set(scene.agents.map(([group]) => group))) fields("agent_event").group.add(new Option(group));
   for (const [id, eventFrom] of Object.entries(EVENTS)) {
     byId(id).onsubmit = (submission) => {

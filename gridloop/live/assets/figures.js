@@ -2,102 +2,134 @@
 
 import { Strip } from "./strip.js";
 import { byId, element, fixed, rounded, showRows, write } from "./text.js";
+import { within } from "./timespan.js";
 
 const MOST_MARKS = 30;
 // Each has its label, unit, factor from the run's unit, and decimals.
 const BUS_SIGNALS = new Map([
   ["frequency", ["frequency", "mHz", 1e3, 1]],
+  ["rocof", ["RoCoF", "Hz/s", 1, 3]],
   ["load", ["controllable load", "pu", 1, 3]],
   ["demand", ["demand", "pu", 1, 3]],
   ["generation", ["generation", "pu", 1, 3]],
   ["voltage", ["voltage", "pu", 1, 4]],
 ]);
 
-/** As steps: a value that an agent has recorded holds until its next. */
-function held(points, start, end) {
-  return points.flatMap(([time, value], index) => {
-    const until = points[index + 1]?.[0] ?? Math.max(time, end);
-    return until < start ? [] : [Math.max(time, start), until].map((edge) => [edge, value]);
-  });
-}
+const COST = "cost against the optimum";
+const OF_THE_GRID = ["frequency", "rocof", "load", "demand", "generation"];
 
 export class Figures {
   #signal;
   #view;
+  #groupFigure; // the user's choice
 
-  constructor(run) {
-    this.run = run;
+  constructor(run, timespan) {
+    Object.assign(this, { run, timespan });
+    byId("group-figure").onchange = ({ target }) => {
+      this.#groupFigure = target.value;
+      this.draw();
+    };
     this.#signal = run.scene.agents.length ? "load" : "frequency";
     const strip = (id) => [id, new Strip(byId(id).querySelector("canvas"), () => this.draw())];
-    this.strips = new Map(["frequency", "power", "cost", "agent"].map(strip));
+    this.strips = new Map(["frequency", "rocof", "power", "groups", "agent"].map(strip));
   }
 
   draw() {
     const { run } = this;
-    const span = Math.min(Number(byId("window").value), (!run.state.open_ended && run.state.duration) || Infinity);
-    const range = [Math.max(run.time - span, 0), Math.max(run.time, span)];
-    const times = new Set(run.events.map((event) => event.time).filter((time) => time >= range[0] && time <= run.time));
-    const cursor = [...this.strips.values()].map((strip) => strip.pointedTime(range)).find((time) => time <= run.time);
+    const { range } = this.timespan;
+    const shown = (time) => time >= range[0] && time <= Math.min(range[1], run.time);
+    const times = new Set(run.events.map((event) => event.time).filter(shown));
+    const cursor = [...this.strips.values()].map((strip) => strip.pointedTime(range)).find(shown);
     this.#view = { range, marks: [...times].slice(-MOST_MARKS), cursor };
-    this.#drawSystem();
-    this.#drawCosts();
+    this.timespan.draw();
+    this.#drawGrid();
+    this.#drawGroups();
     this.#drawAgent();
   }
 
-  #reading(x, y) {
-    return y[x.findLastIndex((time) => time <= (this.#view.cursor ?? Infinity))];
+  /** The times, and then each of the values, of the points in view; and the same at the time that is read. */
+  #columns(points = [], count = 4, factor = 1) {
+    const { range, cursor } = this.#view;
+    const scaled = (point, column) => (column && point?.[column] ? point[column] * factor : point?.[column]);
+    const visible = within(points, range);
+    const read = visible.findLast(([time]) => time <= (cursor ?? range[1] + 1e-6));
+    const columns = Array.from({ length: count }, (_, column) => column);
+    return [columns.map((at) => visible.map((point) => scaled(point, at))), columns.map((at) => scaled(read, at))];
   }
 
-  /** Columns of the points, each a time and its values, that are in view. */
-  #columns(points, count) {
-    const visible = points.filter(([time]) => time >= this.#view.range[0]);
-    return Array.from({ length: count }, (_, column) => visible.map((point) => point[column]));
+  /** A figure's curve, and the band of all that it stands for. */
+  #ranged(figure, [name, ofAll], format, factor = 1) {
+    const [[x, y, low, high], [, value, lowest, highest]] = this.#columns(this.run.figures.get(figure), 4, factor);
+    const reading = `${format(lowest)} to ${format(highest)}`;
+    return [
+      { name, x, y, colour: 0, reading: format(value) },
+      { name: ofAll, x, y: high, low, style: "band", colour: 0, reading },
+    ];
   }
 
-  #drawSystem() {
-    const samples = this.run.system.filter((sample) => sample.time >= this.#view.range[0]);
-    const column = (name, factor = 1) => samples.map((sample) => sample[name] * factor);
-    const x = column("time");
-    const [centre, lowest, highest] = ["centre", "lowest", "highest"].map((name) => column(name, 1e3));
-    const reading = (y, decimals) => fixed(this.#reading(x, y), decimals);
-    this.#figure("frequency", 2, [
-      { name: "centre of inertia", x, y: centre, colour: 0, reading: reading(centre, 1) },
-      {
-        name: "all buses",
-        x,
-        y: highest,
-        low: lowest,
-        style: "band",
-        colour: 0,
-        reading: `${reading(lowest, 1)} to ${reading(highest, 1)}`,
-      },
-    ]);
-    const power = (name, y, colour, style) => ({ name, x, y, colour, style, reading: reading(y, 2) });
+  #drawGrid() {
+    const names = ["centre of inertia", "all buses"];
+    this.#figure(
+      "frequency",
+      2,
+      this.#ranged("frequency", names, (value) => fixed(value, 1), 1e3),
+    );
+    this.#figure(
+      "rocof",
+      0.002,
+      this.#ranged("rocof", names, (value) => fixed(value, 3)),
+    );
+    const power = (figure, name, colour, style) => {
+      const [[x, y], [, value]] = this.#columns(this.run.figures.get(figure), 2);
+      return { name, x, y, colour, style, reading: fixed(value, 2) };
+    };
     this.#figure("power", 0.02, [
-      power("controllable load", column("load"), 0),
-      power("demand", column("demand"), 1, "dashed"),
-      power("generation", column("generation"), 2),
+      power("load", "controllable load", 0),
+      power("demand", "demand", 1, "dashed"),
+      power("generation", "generation", 2),
     ]);
   }
 
-  #drawCosts() {
+  #drawGroups() {
+    const { costs, figures, state } = this.run;
+    const names = [...(costs.size ? [COST] : []), ...[...figures.keys()].filter((name) => !OF_THE_GRID.includes(name))];
+    const shown = this.#groupFigure ?? names[0];
+    const menu = byId("group-figure");
+    showRows(
+      menu,
+      names,
+      () => new Option(),
+      (option, name) => {
+        if (option.value !== name) option.text = option.value = name;
+      },
+    );
+    if (menu.value !== shown) menu.value = shown;
+    write(
+      byId("crowded"),
+      state.crowded?.length ? `Only the first names that ${state.crowded.join(", ")} records` : "",
+    );
+    byId("groups").hidden = names.length === 0;
+    if (shown === COST) this.#figure("groups", 0.001, this.#costs());
+    else if (shown?.includes(":"))
+      this.#figure(
+        "groups",
+        1e-5,
+        this.#ranged(shown, ["mean", "all agents"], (value) => rounded(value)),
+      );
+    else
+      this.#figure("groups", 0.02, this.#ranged(shown, ["total change, pu"], (value) => fixed(value, 3)).slice(0, 1));
+  }
+
+  #costs() {
     const { costs } = this.run;
-    const series = [...costs].flatMap(([group, points], position) => {
-      const [x, cost, optimum] = this.#columns(points, 3);
+    return [...costs].flatMap(([group, points], position) => {
+      const [[x, cost, optimum], read] = this.#columns(points, 3);
+      const colour = costs.size > 1 ? position : 6;
       return [
-        { name: group, x, y: cost, colour: position, reading: rounded(this.#reading(x, cost)) },
-        {
-          name: "optimum",
-          x,
-          y: optimum,
-          style: "dashed",
-          colour: costs.size > 1 ? position : 6,
-          reading: rounded(this.#reading(x, optimum)),
-        },
+        { name: group, x, y: cost, colour: position, reading: rounded(read[1]) },
+        { name: "optimum", x, y: optimum, style: "dashed", colour, reading: rounded(read[2]) },
       ];
     });
-    byId("cost").hidden = costs.size === 0;
-    this.#figure("cost", 0.001, series);
   }
 
   #drawAgent() {
@@ -107,21 +139,18 @@ export class Figures {
     const make = () => element("button", {}, element("span", {}), element("b", {}));
     showRows(byId("signals"), [...signals], make, (button, [name, points]) => {
       const [label, unit, factor, decimals] = BUS_SIGNALS.get(name) ?? [name];
-      const value = points.findLast(([time]) => time <= (this.#view.cursor ?? Infinity))?.[1];
+      const [, [, value]] = this.#columns(points, 2, factor);
       write(button.firstChild, label);
-      write(button.lastChild, unit ? `${fixed(value * factor, decimals)} ${unit}` : rounded(value));
+      write(button.lastChild, unit ? `${fixed(value, decimals)} ${unit}` : rounded(value));
       button.ariaPressed = name === shown;
       button.onclick = () => {
         this.#signal = name;
         this.draw();
       };
     });
-    const points = signals.get(shown) ?? [];
-    const [x, y] = this.#columns(BUS_SIGNALS.has(shown) ? points : held(points, this.#view.range[0], run.time), 2);
-    const [, , factor = 1, decimals = 6] = BUS_SIGNALS.get(shown) ?? [];
-    this.strips
-      .get("agent")
-      .draw([{ x, y: y.map((value) => value && value * factor), colour: 0 }], 10 ** (1 - decimals), this.#view);
+    const [, , factor, decimals = 6] = BUS_SIGNALS.get(shown) ?? [];
+    const [[x, y]] = this.#columns(signals.get(shown), 2, factor);
+    this.strips.get("agent").draw([{ x, y, colour: 0 }], 10 ** (1 - decimals), this.#view);
   }
 
   #figure(id, reach, series) {

@@ -6,6 +6,7 @@ import { Network } from "./network.js";
 import { showAgent, showEvents, showHeader, showLinks, showNotice, showStatus } from "./panels.js";
 import { Run, ask } from "./run.js";
 import { byId } from "./text.js";
+import { Timespan } from "./timespan.js";
 
 const FRAME_MS = 150;
 const RACING_FRAME_MS = 500; // when the run is not paced, it wants every core
@@ -35,13 +36,13 @@ async function watch() {
     network.draw();
     figures.draw();
   };
-  const figures = new Figures(run);
-  network = new Network(run, { chooseBus, chooseLine, chosenLine });
+  const timespan = new Timespan(run, draw);
+  const figures = new Figures(run, timespan);
+  network = new Network(run, timespan, { chooseBus, chooseLine, chosenLine });
   connectControls(run);
   if (run.groupsAt.has("coordinator")) byId("address").add(new Option("coordinator"));
   for (const bus of scene.buses) byId("address").add(new Option(`bus ${bus}`, bus));
   byId("address").onchange = () => chooseBus(byId("address").value);
-  byId("window").onchange = draw;
   chooseBus(scene.agents.find(([, address]) => address !== "coordinator")?.[1] ?? String(scene.buses[0]));
 
   let drawn;
@@ -51,7 +52,7 @@ async function watch() {
     const started = performance.now();
     showStatus(ending?.status ?? (time === undefined ? "starting" : paused ? "paused" : "running"));
     if (ending) showNotice([...ending.verdict, `Report: ${ending.report}`]);
-    const view = [time, paused, run.events.length, run.holdsAddress && run.address].join();
+    const view = [time, run.known, paused, run.events.length, run.holdsAddress && run.address].join();
     if (time !== undefined && (ending || (view !== drawn && !document.hidden))) {
       drawn = view;
       for (const show of [showHeader, showAgent, showLinks, showEvents]) show(run);

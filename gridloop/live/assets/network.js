@@ -2,6 +2,7 @@
 
 import { FONT, INK, fill, freshPen, roundedUp, stroke } from "./canvas.js";
 import { byId, element, fixed, rounded, showRows, write } from "./text.js";
+import { within } from "./timespan.js";
 import { Viewport } from "./viewport.js";
 
 const LOW = [213, 94, 0],
@@ -15,6 +16,7 @@ const LOADINGS = [
   [1, "#000000", "over 100%"],
 ];
 const FLAGS = { stopped: "×", silent: "!" };
+const FAULT_SHOWN = 2; // s at least, since most clear between two frames
 const LEAST_RANGE = 0.01; // Hz
 
 // The root makes a small lasting deviation visible on a scale that a deep dip has set.
@@ -31,9 +33,9 @@ function distanceToSegment([x, y], [x0, y0], [x1, y1]) {
 export class Network {
   #pointer = null;
 
-  constructor(run, { chooseBus, chooseLine, chosenLine }) {
+  constructor(run, timespan, { chooseBus, chooseLine, chosenLine }) {
     const { scene } = run;
-    Object.assign(this, { run, scene, chosenLine, canvas: byId("network"), machines: new Set(scene.machines) });
+    Object.assign(this, { run, scene, timespan, chosenLine, canvas: byId("network") });
     const seen = new Map(); // lines in parallel take lanes beside each other
     this.lanes = scene.lines.map(({ ends }) => {
       const pair = String(ends.toSorted());
@@ -89,11 +91,7 @@ export class Network {
     );
     const most = roundedUp(largest(flows, 0.1));
     const rated = total && scene.lines.some((line) => line.rating);
-    const tripped = new Set();
-    for (const { kind, line } of run.events.filter((one) => one.time <= run.time).sort((a, b) => a.time - b.time)) {
-      if (kind === "line_trip") tripped.add(line);
-      if (kind === "line_close") tripped.delete(line);
-    }
+    const tripped = run.tripped.lines;
     const widest = Math.min(this.#radius * 0.6, 6);
     const chosen = this.chosenLine();
     scene.lines.forEach(({ name, rating }, line) => {
@@ -118,12 +116,18 @@ export class Network {
   #drawBuses(pen) {
     const { run, viewport } = this;
     const radius = this.#radius;
-    const recent = run.system.filter((sample) => sample.time >= run.time - byId("window").value);
+    const frequency = run.figures.get("frequency") ?? [];
+    const shown = [...within(frequency, this.timespan.range), ...frequency.slice(-1)];
     const range = roundedUp(
       largest(
-        recent.flatMap((sample) => [sample.lowest, sample.highest]),
+        shown.flatMap((point) => point.slice(2)),
         LEAST_RANGE,
       ),
+    );
+    const tripped = run.tripped.machines;
+    const faults = run.events.filter(
+      ({ kind, time, duration }) =>
+        kind === "bus_fault" && time <= run.time && run.time < time + Math.max(duration, FAULT_SHOWN),
     );
     write(byId("scale-low"), rounded(-range * 1e3));
     write(byId("scale-high"), `+${rounded(range * 1e3)} mHz`);
@@ -131,9 +135,11 @@ export class Network {
     this.scene.buses.forEach((number, bus) => {
       const [x, y] = viewport.places[bus];
       if (x < -radius || y < -radius || x > viewport.size[0] + radius || y > viewport.size[1] + radius) return;
+      const machines = run.machinesAt.get(String(number)) ?? [];
       const shape = (size, colour) => {
         pen.beginPath();
-        if (this.machines.has(bus)) pen.roundRect(x - size * 0.92, y - size * 0.92, size * 1.84, size * 1.84, size / 4);
+        if (machines.some(({ name }) => !tripped.has(name)))
+          pen.roundRect(x - size * 0.92, y - size * 0.92, size * 1.84, size * 1.84, size / 4);
         else pen.arc(x, y, size, 0, 2 * Math.PI);
         pen.fillStyle = colour;
         pen.fill();
@@ -145,6 +151,8 @@ export class Network {
       if (String(number) === run.address) shape(radius + 5, CHOSEN);
       shape(radius, ailment ? INK : health.length ? RUNNING : GREY);
       shape(radius - rim, mixed(share));
+      if (machines.some(({ name }) => tripped.has(name))) stroke(pen, square(x, y, radius + 3.5), INK, 2.5, [0.1, 5]);
+      if (faults.some((fault) => fault.bus === number)) flags.push(["F", x - radius * 0.85, y - radius * 0.85]);
       if (ailment) flags.push([FLAGS[ailment], x + radius * 0.85, y - radius * 0.85]);
       const letters = Math.min(radius * 1.05, (radius * 3.2) / String(number).length);
       if (letters >= 6.5) label(pen, number, x, y, letters, Math.abs(share) > 0.75 ? "#fff" : INK);
@@ -184,6 +192,8 @@ export class Network {
     const rows = [];
     if (bus !== undefined) {
       rows.push(`Bus ${scene.buses[bus]}: ${fixed(run.state.latest?.frequency[bus] * 1e3, 1)} mHz`);
+      for (const { name, model } of run.machinesAt.get(String(scene.buses[bus])) ?? [])
+        rows.push(`machine ${name}, ${model}${run.tripped.machines.has(name) ? ": tripped" : ""}`);
       rows.push(...run.health(String(scene.buses[bus])).map(([group, state]) => `${group}: ${state}`));
     } else if (line !== undefined) {
       const { name, rating } = scene.lines[line];
@@ -198,14 +208,22 @@ export class Network {
     this.canvas.style.cursor = tip.hidden ? "" : "pointer";
     if (tip.hidden) return;
     tip.textContent = rows.join("\n");
-    tip.style.left = `${this.#pointer[0] + 14}px`;
-    tip.style.top = `${this.#pointer[1] + 14}px`;
+    // On the other side of the pointer where it would leave the diagram.
+    const beside = (axis, size) => {
+      const place = this.#pointer[axis];
+      return `${place + 14 + size > this.viewport.size[axis] ? Math.max(place - 14 - size, 0) : place + 14}px`;
+    };
+    Object.assign(tip.style, { left: beside(0, tip.offsetWidth), top: beside(1, tip.offsetHeight) });
   }
 }
 
 function label(pen, text, x, y, size, colour) {
   Object.assign(pen, { font: `600 ${Math.round(size)}px ${FONT}`, fillStyle: colour });
   pen.fillText(text, x, y + size * 0.06);
+}
+
+function square(x, y, reach) {
+  return [0, 1, 2, 3, 4].map((corner) => [x + (corner & 2 ? reach : -reach), y + ((corner + 1) & 2 ? reach : -reach)]);
 }
 
 function arrow([[x0, y0], [x1, y1]], size) {

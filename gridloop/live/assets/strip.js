@@ -68,11 +68,17 @@ export class Strip {
       pen.fillText(rounded(value), LEFT - 6, down(value), LEFT - 6);
     }
     for (const time of marks) stroke(pen, upright(time), GREY, 1, [1, 3]);
+    pen.save();
+    pen.beginPath();
+    pen.rect(LEFT, 0, right - LEFT, height);
+    pen.clip();
     for (const { x, y, low: lower, style, colour } of series) {
       const points = (values) => values.map((value, index) => value !== null && [across(x[index]), down(value)]);
-      if (style === "band") fill(pen, points(y).concat(points(lower).reverse()), colourAt(colour) + "50");
+      if (style === "band")
+        fill(pen, points(y).concat(points(lower).reverse()).filter(Boolean), colourAt(colour) + "50");
       else stroke(pen, points(y), colourAt(colour), 1.8, style === "dashed" ? [5, 5] : []);
     }
+    pen.restore();
     if (cursor !== undefined) {
       stroke(pen, upright(cursor), INK, 1);
       pen.fillStyle = INK;

@@ -43,7 +43,13 @@ const PHRASES = {
   load_step: ({ power, buses: list, ...rest }) => [`Load ${signed(power)} pu at ${buses(list)}`, rest],
   line_trip: ({ line, ...rest }) => [`Line ${line} trips`, rest],
   line_close: ({ line, ...rest }) => [`Line ${line} closes`, rest],
-  bus_fault: ({ bus, duration }) => [`Fault at bus ${bus} for ${rounded(duration * 1e3)} ms`, {}],
+  generator_trip: ({ machine, ...rest }) => [`Machine ${machine} trips`, rest],
+  bus_fault: ({ bus, duration, ...rest }) => [`Fault at bus ${bus} for ${rounded(duration * 1e3)} ms`, rest],
+  load_noise: ({ deviation, buses: list, ...rest }) => [
+    `Random load of ${rounded(deviation)} pu at ${buses(list)}`,
+    rest,
+  ],
+  false_data: ({ links, ...rest }) => [`False data on ${links ?? "agents'"} links`, rest],
   agent_stop: (event) => [`Stop ${agents(event)}`, {}],
   agent_restart: (event) => [`Restart ${agents(event)}`, {}],
   set_noise: ({ quantity, noise, ...rest }) => [
