@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gridloop.grid.readers.assemble import read_case
+from gridloop.grid.spec import CaseSpec
 
 _REST = "tables multiterminal multisection zones transfers owners facts"
 ORDERS = {
@@ -32,12 +32,17 @@ def raw_text(version=33, base=100, header=None, **sections):
     return f"{header or f'0,{base},{version},0,0,60'}\nfirst title\n\n{body}Q\n"
 
 
+def read_case(raw, dynamics="typical", skip=False, limits=True):
+    unsupported = "skip" if skip else "refuse"
+    return CaseSpec(case=raw, dynamics=dynamics, unsupported=unsupported, reactive_limits=limits).load_case()
+
+
 def raw_case(*, skip=False, limits=True, **file):
     """With classical machines, which leave the file's ratings and limits as they are."""
     machines = [row.split(",")[:2] for row in (TWO_BUSES | file)["generators"].split("\n")]
     Path("grid.raw").write_text(raw_text(**file))
     Path("grid.dyr").write_text("".join(f"{bus} 'GENCLS' {label} 5 2 /\n" for bus, label in machines))
-    return read_case(Path("grid.raw"), Path("grid.dyr"), None, skip, limits)
+    return read_case("grid.raw", "grid.dyr", skip, limits)
 
 
 def notes(case):

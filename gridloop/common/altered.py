@@ -1,7 +1,7 @@
 """Whether a user's module, as it is in memory, still says what its file says.
 
-Another process has only the file. After `config.GAIN = 5`, or an edit without a reload, it would run another law than the
-caller's class does.
+Another process has only the file. After `config.GAIN = 5`, or an edit without a reload, it would run another law than
+the caller's class does.
 """
 
 from collections.abc import Iterable, Mapping

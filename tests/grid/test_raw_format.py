@@ -7,11 +7,10 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from raw_files import notes, raw_case, raw_text
+from raw_files import notes, raw_case, raw_text, read_case
 
 from gridloop.common.errors import InputError
 from gridloop.grid.equipment import Line
-from gridloop.grid.readers.assemble import read_case
 from gridloop.plant.powerflow import power_flow
 from gridloop.plant.powerflow.describe import describe_power_flow
 
@@ -80,7 +79,7 @@ def test_every_version_gives_the_same_grid(version, header):
 def test_a_file_of_the_oldest_shape_has_its_loads_at_the_buses_and_its_taps_in_the_branches(write):
     buses = "1,3,0,0,0,0,1,1.0,0,'A',230,1\n2,1,90,30,0,12,1,0.98,-4,'B',230,1"
     rest = "1,'1',90,0,99,-99\n0\n1,-2,'1',0,0.1,0,0,0,0,1.05,3\n0\n1,2,'1',0,1.1,.9,1.1,.9,0.01,1\n0\n0\n0\n0"
-    case = read_case(write("old.raw", f"0 100\n\n\n{buses}\n0\n{rest}\n1,0.9,1,1.1,2\n0\n"), None, None, False)
+    case = read_case(write("old.raw", f"0 100\n\n\n{buses}\n0\n{rest}\n1,0.9,1,1.1,2\n0\n"))
     assert (case.buses[1].load, case.buses[1].shunt) == (0.9 + 0.3j, 0.12j)
     assert (case.lines[0].x, case.lines[0].tap, case.lines[0].shift) == pytest.approx((0.175, 1.05, 3))
 
@@ -156,7 +155,7 @@ def test_a_substation_is_accepted_unless_its_switches_split_a_bus():
 def test_a_file_saved_another_way_gives_the_same_grid(change):
     clean = figures(raw_case(**every_field(33)))
     Path("grid.raw").write_bytes(change(raw_text(**every_field(33))))
-    assert figures(read_case(Path("grid.raw"), Path("grid.dyr"), None, False)) == clean
+    assert figures(read_case("grid.raw", "grid.dyr")) == clean
 
 
 @pytest.mark.parametrize(
@@ -221,6 +220,6 @@ def test_a_damaged_file_never_ends_in_a_traceback(write, version, header, where,
         start, end = (numbers := list(re.finditer(r"[\d.]+", text)))[at % len(numbers)].span()
         text = text[:start] + new + text[end:]
     try:
-        describe_power_flow(read_case(write("grid.raw", text), None, None, True))
+        describe_power_flow(read_case(write("grid.raw", text), skip=True))
     except InputError as error:
         assert str(error).startswith("grid.raw: ")
