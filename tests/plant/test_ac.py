@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gridloop.common.errors import Diverged
+from gridloop.common.errors import Diverged, InputError
 from gridloop.plant.plant import check_plant
 from gridloop.plant.powerflow import power_flow
 
@@ -38,6 +38,12 @@ def test_a_fast_block_shortens_the_step(plant_scenario, edit, trace):
     edit("small.dyr", "0 0 1 -1 -0.05", "0 0 90 -90 -0.05")
     coarse, fine = (trace(plant_scenario(STEP, model="ac", step=step, duration=3.0)) for step in (0.01, 0.0005))
     assert coarse.voltage == pytest.approx(fine.voltage[::20], abs=1e-5)
+
+
+def test_a_mode_too_fast_to_follow_names_its_machine(plant_scenario, edit, trace):
+    edit("small.dyr", "'IEEEX1' 2 0 50 0.06", "'IEEEX1' 2 0 5e11 0.06")
+    with pytest.raises(InputError, match=r"line 10.*: machine 20_2 has a mode near .* over the limit"):
+        trace(plant_scenario(model="ac", unsupported="skip"))
 
 
 def test_demand_is_the_change_in_loads_and_half_of_each_lines_loss(plant_scenario, edit, trace):

@@ -1,10 +1,12 @@
 """How a model declares its fields. Each function stands for the value that the field has in an instance."""
 
+import math
 from typing import Literal, NamedTuple, cast
 
 from gridloop.grid.dynamics.signals import Meter, State
 
 SHORTEST_LAG = 1e-4  # s
+SMALLEST, LARGEST = 1e-20, 1e12  # beyond these, products and quotients of figures overflow
 
 Kind = Literal["parameter", "lag", "switch", "upper", "lower", "deadband", "id", "derived", "state", "meter"]
 
@@ -24,6 +26,8 @@ class Declaration(NamedTuple):
         """What the value must be, if it is not."""
         if self.positive and value <= 0:
             return "positive"
+        if value and not SMALLEST <= abs(value) <= (math.inf if self.kind in ("upper", "lower") else LARGEST):
+            return f"0, or from {SMALLEST:g} to {LARGEST:g} in size"
         if self.kind == "lag" and value and value < SHORTEST_LAG:
             return f"{'' if self.positive else '0 or '}at least {SHORTEST_LAG:g} s"
         if self.choices and value not in self.choices:

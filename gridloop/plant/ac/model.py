@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gridloop.common.arrays import Floats
-from gridloop.common.errors import Diverged
+from gridloop.common.errors import Diverged, InputError
 from gridloop.common.ticks import ticks
 from gridloop.plant.ac import evaluation, kernel
 from gridloop.plant.ac.arrays import bus_array, call_array, line_array, machine_array, meter_array
@@ -22,6 +22,7 @@ from gridloop.plant.spec import PlantSpec
 TOLERANCE = 1e-5  # pu, of each load's current
 LONGEST_STEP = 0.01  # s
 REACH = 1.25  # the fastest rate times the step; the method is stable up to 2.78
+FASTEST = 1e5  # 1/s
 WATCH_EVERY = 0.1  # s
 LONGEST_UNLOCKED = 0.5  # s
 _UNLOCKED = "the grid was too weak for its grid-following inverters to lock on to"
@@ -51,8 +52,7 @@ class AcModel:
 
         idle = _unpack(Inputs.zeros(self._count))
         self._advance = compiled(kernel.advance, (0, idle, *self._arguments))
-        declared = (model.fastest_rate() for unit in rest.units for model in unit.assembly.models)
-        fastest = max(self._fastest_mode(idle), *declared, 1.0)
+        fastest = self._fastest_rate(idle)
         self._steps = ticks(spec.step, min(LONGEST_STEP, REACH / fastest)) or 1
         self._settings[evaluation.STEP] = spec.step / self._steps
         if REACH / fastest < min(spec.step, LONGEST_STEP):
@@ -160,10 +160,27 @@ class AcModel:
                 f"{math.degrees(abs(slip[worst])):.0f} degrees {'ahead of' if slip[worst] > 0 else 'behind'} the rest"
             )
 
-    def _fastest_mode(self, idle: tuple[Floats, ...]) -> float:
-        """In 1/s, by power iteration on the response of the rates to a nudge. Leaves the model evaluated at rest."""
+    def _fastest_rate(self, idle: tuple[Floats, ...]) -> float:
+        """In 1/s. Raises InputError if it would take too many steps to follow."""
+        declared = [
+            (model.fastest_rate(), number) for number, unit in enumerate(self._units) for model in unit.assembly.models
+        ]
+        rate, number = max(self._fastest_mode(idle), *declared)
+        if not rate <= FASTEST:
+            machine = self._units[min(number, len(self._units) - 1)].machine
+            places = ", ".join(dict.fromkeys(record.place for record in machine.records))
+            raise InputError(
+                f"{places}: machine {machine.name} has a mode near {rate:.2g}/s, over the limit of {FASTEST:g}/s; "
+                "check its gains, time constants and impedance"
+            )
+        return max(rate, 1.0)
+
+    def _fastest_mode(self, idle: tuple[Floats, ...]) -> tuple[float, int]:
+        """Its rate and its machine, by power iteration on the response of the rates to a nudge. Leaves the model
+        evaluated at rest."""
         memory, slots, settings, nudge = self._memory.numbers, self._slots, self._settings, 1e-6
         rest, at_rest, growth = memory[slots], memory[slots + RATE], []
+        leader = np.intp()
         direction = np.cos(np.arange(len(slots)) ** 2.0)
         settings[evaluation.TOLERANCE] = nudge**2
         for size in (*[nudge] * 40, 0.0):
@@ -173,8 +190,9 @@ class AcModel:
                 settings[evaluation.TOLERANCE] = TOLERANCE
             direction = memory[slots + RATE] - at_rest
             growth.append(np.abs(direction).max() / nudge)
+            leader = np.abs(direction).argmax() if size else leader
         settings[evaluation.TOLERANCE] = TOLERANCE
-        return float(np.prod(growth[20:40]) ** (1 / 20))
+        return float(np.prod(np.power(growth[20:40], 1 / 20))), int(self._memory.owners[leader])
 
 
 def _unpack(inputs: Inputs) -> tuple[Floats, ...]:
