@@ -117,24 +117,29 @@ class Drive:
     def _recorded(self, original: Scenario, group: str, out: Path) -> Turns:
         options = Options("inprocess", out=out)
         folder, scenario = begin_record(original, options, self.warnings)
-        session, failure = Session(scenario, folder, Console(SimpleQueue(), lambda news: None)), None
         try:
-            with session.recorded(one_thread=False):
-                session.start_clock()
-                try:
-                    yield from turns(session.side, group, session.attend)
-                except GeneratorExit:
-                    raise Interrupted(
-                        f"the loop was left at {seconds(session.side.tick, session.side.step):g} s"
-                    ) from None
-                except (Exception, KeyboardInterrupt) as error:
-                    failure = error
-                    raise (
-                        error if isinstance(error, RunFailed | KeyboardInterrupt | OSError) else RunFailed(str(error))
-                    ) from None
+            yield from _in_session(Session(scenario, folder, Console(SimpleQueue(), lambda news: None)), group)
+        except RunFailed as error:
+            error.folder = folder
+            raise
         finally:
             self.run = finish_record(original, folder, options)
-        if isinstance(failure, RunFailed):
-            failure.folder = folder
-        if failure:
-            raise failure
+
+
+def _in_session(session: Session, group: str) -> Turns:
+    """The session writes down how the run ended, and the loop hears of it too."""
+    side, failure = session.side, None
+    with session.recorded(one_thread=False):
+        session.start_clock()
+        try:
+            yield from turns(side, group, session.attend)
+        except GeneratorExit:
+            raise Interrupted(f"the loop was left at {seconds(side.tick, side.step):g} s") from None
+        except (RunFailed, KeyboardInterrupt, OSError) as error:
+            failure = error
+            raise
+        except Exception as error:
+            failure = error  # type: ignore[assignment]
+            raise RunFailed(str(error)) from None
+    if failure:
+        raise failure

@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 
 from gridloop.broker.frames import Outgoing
+from gridloop.common.errors import RunFailed
 from gridloop.core.host import Host
 from gridloop.core.plant_side import PlantSide
 from gridloop.runtime.console import Console
@@ -28,7 +29,10 @@ class Joined:
 
 
 def run_inprocess(scenario: Scenario, folder: Path, console: Console) -> None:
-    session = Session(scenario, folder, console)
+    try:
+        session = Session(scenario, folder, console)
+    except RunFailed:
+        return
     side = session.side
     joined = Joined(side)
     with session.recorded():

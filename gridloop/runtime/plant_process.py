@@ -28,7 +28,10 @@ async def run_plant(
     scenario: Scenario, folder: Path, console: Console, address: BrokerAddress, run: str, realtime: bool, patient: bool
 ) -> None:
     """A `patient` plant waits for a broker that is not there yet."""
-    session = Session(scenario, folder, console, realtime)
+    try:
+        session = Session(scenario, folder, console, realtime)
+    except RunFailed:
+        return
     with session.recorded():
         party = _PlantParty(session, address, run)
         try:

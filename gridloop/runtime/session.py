@@ -31,9 +31,15 @@ OUTAGES_IN_NEWS = 20
 
 class Session:
     def __init__(self, scenario: Scenario, folder: Path, console: Console, realtime: bool = False) -> None:
+        """Raises RunFailed, which the folder then tells of, for what only building the plant shows."""
         self._surroundings = RealSurroundings(scenario, folder, realtime)
-        with threadpool_limits(1):
-            self.side = PlantSide(scenario, roster(scenario), self._surroundings, realtime)
+        try:
+            with threadpool_limits(1):
+                self.side = PlantSide(scenario, roster(scenario), self._surroundings, realtime)
+        except InputError as error:
+            self._surroundings.close()
+            update_summary(folder, status="failed", message=str(error), time=0.0, remarks=[])
+            raise RunFailed(str(error)) from None
         self.pacer = Pacer(scenario.realtime, scenario.plant.step) if realtime else None
         self.paused = False
         self.transport: Counter[str] = Counter()

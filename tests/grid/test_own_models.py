@@ -84,3 +84,10 @@ def test_without_its_file_the_model_is_unsupported_and_unused_it_is_named(diesel
     with pytest.raises(InputError, match="model Diesel is not supported"):
         plant_scenario()
     assert "No machine has the model diesel.py:DIESEL" in plant_scenario(case="ieee39", models=OWN).case.warnings
+
+
+@pytest.mark.parametrize("mode", ["inprocess", "lockstep"])
+def test_a_model_that_cannot_be_compiled_fails_the_run_by_its_own_file(diesel, plant_scenario, edit, simulate, mode):
+    edit("diesel.py", "order = self.setpoint", "order = self.power_range(1)[0] + self.setpoint")
+    run = simulate(plant_scenario(model="ac", models=OWN).origin.path, mode=mode, report=True)
+    assert run.status == "failed" and run.summary["message"].startswith(f"{Path('diesel.py').resolve()}: the model")

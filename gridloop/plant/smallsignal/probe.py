@@ -3,13 +3,12 @@
 import numpy as np
 
 from gridloop.common.arrays import Bools, Floats
-from gridloop.common.errors import InputError
 from gridloop.plant.ac import evaluation
 from gridloop.plant.ac.layout import LOWER, RATE, UPPER
 from gridloop.plant.ac.model import AcModel
 from gridloop.plant.model import Inputs
 from gridloop.plant.network import Network
-from gridloop.plant.smallsignal.system import inputs_from
+from gridloop.plant.smallsignal.system import NoFirmSolution, inputs_from
 from gridloop.plant.spec import PlantSpec
 
 TOLERANCES = (1e-13, 1e-12, 1e-11, 1e-10)  # pu; rounding keeps some networks from the tighter ones
@@ -66,7 +65,7 @@ class Probe(AcModel):
             while not self._solves(inputs, 0, self._tolerances[0]):
                 del self._tolerances[0]
                 if not self._tolerances:
-                    raise InputError(
+                    raise NoFirmSolution(
                         "plant: has no linear model, since its network has no firm solution near the start; it may be "
                         "too weak for its inverters or its loads of constant power"
                     )

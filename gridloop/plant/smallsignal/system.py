@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from gridloop.common.arrays import Bools, Floats, Ints
+from gridloop.common.errors import InputError
 from gridloop.grid.case import Case
 from gridloop.grid.machine import INFINITE_INERTIA
 from gridloop.plant.model import Inputs
@@ -12,6 +13,10 @@ from gridloop.plant.model import Inputs
 # The states that rotors have. Any other is named by its model.
 RELATIVE_ANGLE, REFERENCE_ANGLE = "relative_angle", "reference_angle"
 SPEEDS = ("machine_frequency", "frequency")  # on `ac`, and on the others
+
+
+class NoFirmSolution(InputError):
+    """The plant has no linear model, though it may still run."""
 
 
 @dataclass(frozen=True)

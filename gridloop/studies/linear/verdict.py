@@ -2,7 +2,7 @@
 
 import math
 
-from gridloop.common.errors import InputError
+from gridloop.plant.smallsignal.system import NoFirmSolution
 from gridloop.results.judge import Finding
 from gridloop.scenarios.schema import Scenario
 from gridloop.studies.linear.building import MAX_STATES, too_large
@@ -20,7 +20,7 @@ def instability(scenario: Scenario) -> list[Finding]:
         return [Finding(f"{unexamined}, since that takes a while on this case; `gridloop modes` does it")]
     try:
         growth = describe_growth(spectrum_of(scenario), scenario.duration)
-    except InputError as error:
+    except NoFirmSolution as error:
         return [Finding(f"{unexamined}: {error}", warning=True)]
     return [Finding(f"{growth}. See `gridloop modes`", warning=True)] if growth else []
 
