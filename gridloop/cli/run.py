@@ -61,4 +61,11 @@ def run(
         from gridloop.live.launch import launch_live
 
         conclude(launch_live(loaded, options, [Terminal()]))
-    conclude(launch(loaded, options, [Terminal()]))
+    done = launch(loaded, options, [Terminal()])
+    if done.status == "diverged" or done.summary.get("stability", {}).get("stable") is False:
+        from gridloop.studies.linear.verdict import instability
+
+        for text, warning in instability(loaded):
+            if warning:
+                print(f"Warning: {text}", file=sys.stderr)
+    conclude(done)

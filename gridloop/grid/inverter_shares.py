@@ -1,20 +1,24 @@
 """Replacing machines, or a share of each, by inverters that give the same power flow."""
 
+import math
 from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
 
 from gridloop.common.errors import InputError, suggest
-from gridloop.common.spec import Positive, Probability, Spec
+from gridloop.common.spec import Probability, Spec
 from gridloop.grid.case import Case
 from gridloop.grid.dynamics import MODELS
 from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import INFINITE_INERTIA, Machine, Record
+from gridloop.grid.readers.gaps import some
 
 ROUNDING = 1e-9
 FORMING_REACTANCE = 0.15  # pu on its own base
 FORMING_DROOP = 0.05
+OVERLOADED = 1.1  # of its rating, which is then taken for a placeholder
+RERATED_LOADING = 0.9
 
 # Each as its DYR record would be.
 FOLLOWING = {
@@ -32,7 +36,7 @@ class Inverters(Spec):
     """Their names, or buses for all the machines there. By default every machine that is no infinite bus."""
     share: Probability = 1.0
     """Of each of these machines."""
-    droop: Positive | None = None
+    droop: Annotated[float, Field(gt=0, lt=1)] | None = None
     """The change in frequency that would move their power by their rating, such as 0.05 for 5%. By default
     grid-following inverters do not respond to frequency, and grid-forming ones have 0.05."""
 
@@ -75,7 +79,30 @@ def with_inverters(case: Case, following: Inverters | None, forming: Inverters |
         for name, suffix, figures in (("Grid-following", "_gfl", FOLLOWING), ("Grid-forming", "_gfm", FORMING))
         if (power := sum(machine.power for machine in machines if machine.name.endswith(suffix)))
     ]
+    replaced = {name for _, spec, names, _ in kinds if spec.share for name in names}
+    if rerated := [one.name for one in case.machines if one.name in replaced and _loading(one) > OVERLOADED]:
+        notes.append(
+            f"Machine {some(rerated)} is scheduled far over its rating, so its inverters are rated to start at "
+            f"{RERATED_LOADING:.0%}"
+        )
     return replace(case, machines=tuple(machines), notes=(*case.notes, *notes))
+
+
+def displaced(before: Case, after: Case, following: Inverters | None, forming: Inverters | None) -> set[str]:
+    """The machines and models, in capitals, that are missing only because a share is 0 or 1."""
+    possible = _names(before)
+    for spec, suffix, figures in ((following, "_GFL", FOLLOWING), (forming, "_GFM", FORMING)):
+        if spec:
+            possible |= {*figures, *(name.upper() + suffix for name in spec.chosen(before, ""))}
+    return possible - _names(after)
+
+
+def _names(case: Case) -> set[str]:
+    return {name.upper() for one in case.machines for name in (one.name, *(record.model for record in one.records))}
+
+
+def _loading(machine: Machine) -> float:
+    return math.hypot(machine.power, machine.reactive) * BASE_MVA / machine.base
 
 
 def _part(machine: Machine, share: float) -> Machine:
@@ -92,7 +119,9 @@ def _part(machine: Machine, share: float) -> Machine:
 
 
 def _inverter(part: Machine, suffix: str, records: list[Record]) -> Machine:
-    """Its limits make room for a machine that is scheduled outside its rating."""
+    """Its rating, or else its limits, make room for a machine that is scheduled outside its own."""
+    if _loading(part) > OVERLOADED:
+        part = replace(part, base=part.base * _loading(part) / RERATED_LOADING)
     loading = part.power * BASE_MVA / part.base
     room = {"PMAX": max(1.0, loading), "PMIN": min(0.0, loading)}
     own = tuple(record.changed(room) if "PMAX" in record.values else record for record in records)

@@ -1,13 +1,20 @@
 """Dynamic models from a user's files."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from gridloop.common.code import load_class
+from gridloop.common.errors import InputError
 from gridloop.common.spec import context_of, stored_name
+from gridloop.grid.case import Case
 from gridloop.grid.dynamics.generators import Generator
-from gridloop.grid.dynamics.model import ROLES, STEPS, DynamicModel
+from gridloop.grid.dynamics.model import OUTPUTS, ROLES, STEPS, DynamicModel
+from gridloop.grid.dynamics.vetting import first_mistake
+from gridloop.grid.equipment import BASE_MVA
+from gridloop.grid.machine import Machine
 
 
 class OwnModel(NamedTuple):
@@ -36,3 +43,33 @@ AnyOwnModel = Annotated[
     PlainValidator(_load),
     PlainSerializer(lambda value, info: stored_name(value.kind, info), when_used="json"),
 ]
+
+
+def vetted(case: Case, models: list[OwnModel]) -> Case:
+    """With warnings of the user's models. Raises InputError for a mistake in one."""
+    warnings = []
+    for name, model in filter(lambda own: own.model, models):
+        uses = [(machine, record) for machine in case.machines for record in machine.records if record.kind is model]
+        if not uses:
+            warnings.append(f"No machine has the model {name}")
+            continue
+        for machine, record in uses:
+            power = machine.power * BASE_MVA / machine.base
+            if record.kind.role in OUTPUTS and (
+                mistake := first_mistake(record.build(), power, machine.base, must_rest=not case.lenient)
+            ):
+                raise InputError(f"{record.place}: {name} of machine {machine.name} {mistake}")
+        machine, record = uses[0]
+        if record is machine.governor and abs((gain := _lasting_gain(machine)) - 1) > 0.1:
+            warnings.append(
+                f"{name} moves machine {machine.name} by {gain:.3g} times what an agent commands; "
+                "it should follow signals.reference one for one"
+            )
+    return replace(case, warnings=(*case.warnings, *warnings))
+
+
+def _lasting_gain(machine: Machine) -> float:
+    """From a command to power; 1 if it has none to tell of."""
+    with suppress(InputError, ZeroDivisionError):
+        return float(machine.linear.from_reference[-1]) / float(machine.linear.denominator[-1])
+    return 1.0

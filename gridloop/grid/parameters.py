@@ -7,25 +7,30 @@ from typing import Any
 from gridloop.common.errors import InputError, suggest
 from gridloop.grid.case import Case
 from gridloop.grid.dynamics import Models
+from gridloop.grid.dynamics.model import DynamicModel
 from gridloop.grid.machine import Machine, Record, idle_controls
 
 KEY = "plant.parameters"
 
 
-def with_parameters(case: Case, tables: dict[str, dict[str, Any]], models: Models) -> Case:
-    """Each table is named after a model or a machine. A machine's own figures win."""
+def with_parameters(case: Case, tables: dict[str, dict[str, Any]], models: Models, absent: set[str]) -> Case:
+    """Each table is named after a model or a machine. A machine's own figures win.
+
+    The `absent` names, in capitals, are those that another share of inverters would bring, so a sweep may pass them by.
+    """
+    idle = [name for name in tables if name.upper() in absent]
+    tables = {name: table for name, table in tables.items() if name not in idle}
     machines = {machine.name: machine for machine in case.machines}
     present = sorted({record.model for machine in case.machines for record in machine.records})
     for name, table in tables.items():
         if name in machines:
             continue
-        if (model := models.get(name.upper())) is None or model.__name__ not in present:
+        if (model := models.get(name.upper())) is None:
             hint = suggest(name, [*present, *machines])
             raise InputError(f"{KEY}.{name}: the case has no such model or machine; {hint}")
         machines |= {
             machine.name: _with_model(machine, name, table, f"{KEY}.{name}", models)
-            for machine in machines.values()
-            if any(record.kind is model for record in machine.records)
+            for machine in _takers(list(machines.values()), model, table, f"{KEY}.{name}")
         }
     for name in filter(machines.__contains__, tables):
         for model_name, table in tables[name].items():
@@ -33,7 +38,8 @@ def with_parameters(case: Case, tables: dict[str, dict[str, Any]], models: Model
     for before, machine in zip(case.machines, machines.values(), strict=True):
         if machine is not before:
             _check(machine)
-    return replace(case, machines=tuple(machines.values()))
+    warnings = [f"{KEY}.{name} has no effect at this share of inverters" for name in idle]
+    return replace(case, machines=tuple(machines.values()), warnings=(*case.warnings, *warnings))
 
 
 def with_inertia(case: Case, scale: float) -> Case:
@@ -44,6 +50,17 @@ def with_inertia(case: Case, scale: float) -> Case:
         return record.changed({"H": scale * record.values["H"]}) if rotates else record
 
     return replace(case, machines=tuple(replace(one, records=tuple(map(scaled, one.records))) for one in case.machines))
+
+
+def _takers(machines: list[Machine], model: type[DynamicModel], table: dict[str, Any], key: str) -> list[Machine]:
+    """Those that have the model. If none has, a full table puts it in place of every model in its role."""
+    if holders := [machine for machine in machines if any(record.kind is model for record in machine.records)]:
+        return holders
+    in_role = [machine for machine in machines if machine.record(model.role)]
+    if in_role and len(table) >= len(model.parameters()):
+        return in_role
+    fix = f"give all its figures to replace every {model.role}, or " if in_role else ""
+    raise InputError(f"{key}: the case has no such model; {fix}name a machine, as {KEY}.MACHINE.{model.__name__}")
 
 
 def _with_model(machine: Machine, name: str, table: Any, key: str, models: Models) -> Machine:

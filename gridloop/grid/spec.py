@@ -11,8 +11,8 @@ from gridloop.common.spec import Positive, Spec, input_file, stored_name
 from gridloop.grid.builtin import NAMES, builtin_case
 from gridloop.grid.case import Case
 from gridloop.grid.dynamics import MODELS, Models
-from gridloop.grid.inverter_shares import Inverters, with_inverters
-from gridloop.grid.own_models import AnyOwnModel
+from gridloop.grid.inverter_shares import Inverters, displaced, with_inverters
+from gridloop.grid.own_models import AnyOwnModel, vetted
 from gridloop.grid.parameters import with_inertia, with_parameters
 from gridloop.grid.readers.options import Options
 
@@ -73,21 +73,21 @@ class CaseSpec(Spec):
         """The case of a `stored` result is only read to report it, and lacks the user's own models."""
         models = MODELS | {own.model.__name__.upper(): own.model for own in self.models or () if own.model}
         case = builtin_case(self.case) if isinstance(self.case, str) else self._read(self.case, models, stored)
+        absent = set[str]()
         if self.grid_following or self.grid_forming:
-            case = with_inverters(case, self.grid_following, self.grid_forming)
+            whole, case = case, with_inverters(case, self.grid_following, self.grid_forming)
+            absent = displaced(whole, case, self.grid_following, self.grid_forming)
         if self.parameters and not self.lacks_models:
-            case = with_parameters(case, self.parameters, models)
+            case = with_parameters(case, self.parameters, models, absent)
         if self.inertia_scale:
             case = with_inertia(case, self.inertia_scale)
-        used = {record.kind for machine in case.machines for record in machine.records}
-        if unused := [own.kind for own in self.models or () if own.model and own.model not in used]:
-            case = replace(case, warnings=(*case.warnings, f"No machine has the model {', '.join(unused)}"))
         if unformed := case.unformed():
             raise InputError(
                 f"{case.name}: only grid-following inverters feed the island of bus {unformed[0]}, so it has no "
                 "frequency to follow; keep a machine there, or add a grid-forming inverter"
             )
-        return replace(case, lenient=True) if self.unsupported == "skip" else case
+        case = replace(case, lenient=True) if self.unsupported == "skip" else case
+        return vetted(case, self.models) if self.models else case
 
     def _read(self, path: Path, models: Models, stored: bool) -> Case:
         from gridloop.grid.readers.assemble import read_case  # a built-in case needs no reader

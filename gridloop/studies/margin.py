@@ -16,6 +16,7 @@ from gridloop.results.metrics import SETTLED_HZ
 from gridloop.scenarios.loader import Source, load_scenario
 from gridloop.scenarios.schema import Scenario
 from gridloop.studies.job import Job, do, pack
+from gridloop.studies.linear.verdict import instability
 
 PRECISION = 0.005  # of the value
 FINEST = 1e-5  # of the range, for an edge at zero
@@ -40,6 +41,7 @@ class Trial(NamedTuple):
 class Margin:
     keys: Sequence[str]
     trials: Sequence[Trial]  # by rising value
+    causes: Sequence[str] = ()  # of the first instability, that lie in the plant
 
     @property
     def edges(self) -> list[tuple[Trial, Trial]]:
@@ -49,7 +51,7 @@ class Margin:
 
     def describe(self) -> str:
         idle = all(trial.untested and trial.stable is not None for trial in self.trials)
-        return f"{self.trials[0].untested}.\n{self._finding()}" if idle else self._finding()
+        return "\n".join([*([f"{self.trials[0].untested}."] if idle else []), self._finding(), *self.causes])
 
     def _finding(self) -> str:
         name, edges = " = ".join(self.keys), self.edges
@@ -109,7 +111,13 @@ class Search:
             if narrow or not lower < middle < upper or len(between) - 2 >= MOST_DOUBTS:
                 break
             attempt(middle)
-        return Margin(self.keys, trials)
+        return Margin(self.keys, trials, self._causes(trials))
+
+    def _causes(self, trials: Sequence[Trial]) -> list[str]:
+        first = [trial.value for trial in trials if trial.stable is False][:1]
+        return [
+            f"At {value:.6g}: {text}." for value in first for text, warning in instability(self._load(value)) if warning
+        ]
 
     def _check(self, low: float, high: float) -> None:
         if both := [key for key in self.keys if key in self.settings]:

@@ -115,6 +115,19 @@ def test_a_mistake_names_its_key(ieee39, keys, message):
         ieee39(**keys)
 
 
+@pytest.mark.parametrize(("share", "idle"), [(0, ["REGFMA1", "30_1_gfm"]), (0.5, []), (1, ["TGOV1"])])
+def test_figures_for_what_a_share_leaves_out_are_passed_by(ieee39, share, idle):
+    tables = {"TGOV1": {"R": 0.04}, "REGFMA1": {"MP": 0.03}, "30_1_gfm": {"REGFMA1": {"IMAX": 2}}}
+    case = ieee39(grid_forming={"share": share}, parameters=tables).case
+    assert [text.split()[0] for text in case.warnings] == [f"plant.parameters.{name}" for name in idle]
+
+
+@pytest.mark.parametrize("kind", ["grid_forming", "grid_following"])
+def test_inverters_stand_in_for_machines_whose_ratings_are_placeholders(plant_scenario, trace, kind):
+    loaded = plant_scenario(STEP, case="npcc140", model="ac", duration=8.0, **{kind: {"share": 0.3}})
+    assert np.abs(trace(loaded).machine_frequency[-1]).max() < 0.03
+
+
 def test_load_control_restores_the_frequency_of_a_grid_that_is_mostly_inverters(simulate):
     runs = [simulate("alc-inverters", keys) for keys in ({}, {"agents.alc.enabled": False})]
     controlled, alone = (run.summary["frequency"] for run in runs)

@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 
 from gridloop.common.errors import InputError
+from gridloop.grid.builtin import builtin_case
+from gridloop.grid.dynamics.model import OUTPUTS
+from gridloop.grid.dynamics.vetting import first_mistake
 from gridloop.plant.plant import Plant
 from gridloop.studies.rebuild import rebuild
 
@@ -78,6 +81,46 @@ def test_a_mistake_in_it_is_named(diesel, plant_scenario, edit, old, new, messag
     with pytest.raises(InputError, match=message):
         loaded = plant_scenario(model="ac", models=OWN)
         Plant(loaded.case, loaded.plant)
+
+
+@pytest.mark.parametrize("model", ["ac", "linear"])
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("order = self.setpoint", "self.setpoint -= signals.speed; order = self.setpoint", "a memory in setpoint"),
+        ("order = self.setpoint", "self.PMAX *= signals.speed > -0.02; order = self.setpoint", "a memory in PMAX"),
+        ("order = self.setpoint", "self.rack.value -= signals.speed; order = self.setpoint", "a memory in rack.value"),
+        ("signals.torque = lag", "torque = lag", "gives no `torque`"),
+        ("signals.torque = lag", "signals.voltage = signals.torque = lag", "sets signals.voltage, which it may only"),
+        ("self.TA, 0.0, self.PMAX)", "self.TA, 0.0, lag(self.rack, 1.0, 0.1))", "its state rack to two lags"),
+        ("self.TA, 0.0, self.PMAX)", "self.TA, 0.99, self.PMAX)", "does not start at rest"),
+        ("/ self.R", "/ self.DB", "divides by zero"),
+    ],
+)
+def test_a_mistake_that_would_run_is_refused(diesel, plant_scenario, edit, old, new, message, model):
+    edit("diesel.py", old, new)
+    with pytest.raises(InputError, match=f"diesel.py:DIESEL of machine 20_2 .*{message}"):
+        plant_scenario(model=model, models=OWN)
+
+
+@pytest.mark.parametrize("name", ["ieee39", "npcc140"])
+def test_no_built_in_model_would_be_refused_as_a_users(name):
+    records = [record for one in builtin_case(name).machines for record in one.records if record.kind.role in OUTPUTS]
+    assert {first_mistake(record.build(), 0.6, 100.0, must_rest=True) for record in records} == {None}
+
+
+def test_a_governor_that_is_deaf_to_commands_is_named(diesel, plant_scenario, edit):
+    assert not plant_scenario(models=OWN).case.warnings
+    edit("diesel.py", "+ signals.reference", "")
+    assert "by 0 times what an agent commands" in plant_scenario(models=OWN).case.warnings[0]
+
+
+def test_a_full_table_gives_it_to_every_machine(diesel, plant_scenario):
+    figures = {"R": 0.04, "DB": 0, "TA": 0.1, "TE": 0.2, "PMAX": 1}
+    case = plant_scenario(case="ieee39", models=OWN, parameters={"DIESEL": figures}).case
+    assert [machine.governor.model for machine in case.machines if machine.governor] == ["DIESEL"] * 9
+    with pytest.raises(InputError, match="give all its figures to replace every governor"):
+        plant_scenario(case="ieee39", models=OWN, parameters={"DIESEL": {"R": 0.04}})
 
 
 def test_without_its_file_the_model_is_unsupported_and_unused_it_is_named(diesel, plant_scenario):

@@ -24,6 +24,7 @@ NEEDS = {
     "plant control": "electrical control",
     "torque control": "electrical control",
 }
+OUTPUTS = {"governor": "torque", "exciter": "field", "stabiliser": "stabiliser"}  # the signal that each sets
 STEPS = ("outputs", "injection", "sense", "equations")
 
 AT_LIMIT = 1e-9  # rounding must not put a unit that is scheduled at its limit outside it

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+FLAT = 1e-6  # pu/s; a slower state is at rest
+
 
 @dataclass(slots=True)
 class State:
@@ -12,6 +14,10 @@ class State:
     rate: float = 0.0
     lower: float = -math.inf
     upper: float = math.inf
+
+    def speed(self) -> float:
+        blocked = self.value >= self.upper if self.rate > 0 else self.value <= self.lower
+        return 0.0 if blocked else abs(self.rate)
 
 
 @dataclass(slots=True)

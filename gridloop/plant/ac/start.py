@@ -4,7 +4,7 @@ import cmath
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import cast
 
@@ -14,8 +14,8 @@ from gridloop.grid.case import Case
 from gridloop.grid.dynamics import MODELS
 from gridloop.grid.dynamics.assembly import Assembly
 from gridloop.grid.dynamics.generators import Generator
-from gridloop.grid.dynamics.model import STEPS, DynamicModel
-from gridloop.grid.dynamics.signals import Signals, State
+from gridloop.grid.dynamics.model import OUTPUTS, STEPS, DynamicModel
+from gridloop.grid.dynamics.signals import FLAT, Signals, State
 from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Machine, Record
 from gridloop.grid.readers.gaps import some
@@ -23,7 +23,7 @@ from gridloop.plant.ac.meters import Site, site_of
 from gridloop.plant.network import Phasors, network_of
 from gridloop.plant.powerflow import power_flow
 
-FLAT = 1e-6  # pu/s
+MISS = 1e-4  # pu
 
 
 @dataclass
@@ -36,6 +36,7 @@ class Unit:
     current: complex  # on the system's base
     assembly: Assembly
     sites: dict[tuple[str, str], Site]  # of its meters, by role and name
+    misses: list[str] = field(default_factory=list)  # the controls that do not give what the machine needs
 
     def about(self, model: DynamicModel) -> str:
         return _about(self.machine, cast(Record, self.machine.record(model.role)))
@@ -43,7 +44,7 @@ class Unit:
     def fastest(self) -> tuple[float, DynamicModel, str]:
         """The state that moves most: its rate, its model and its meaning."""
         rates = (
-            (_speed(state), model, model.declarations()[name].meaning) for model, name, state in self.assembly.states()
+            (state.speed(), model, model.declarations()[name].meaning) for model, name, state in self.assembly.states()
         )
         return max(rates, key=lambda one: one[0], default=(0.0, self.assembly.models[0], ""))
 
@@ -70,7 +71,7 @@ def start(case: Case) -> Start:
         for machine, power in zip(case.machines, solved.power, strict=True)
     ]
     models = [(unit, model) for unit in units for model in unit.assembly.models]
-    moving = [
+    moving = [miss for unit in units for miss in unit.misses] or [
         f"{unit.about(model)} does not start at rest: its {meaning} moves at {rate:.2g} pu/s"
         for unit in units
         for rate, model, meaning in [unit.fastest()]
@@ -115,6 +116,7 @@ def _unit(case: Case, machine: Machine, voltages: Phasors, power: complex) -> Un
                 site = unit.sites[model.role, name] = site_of(case, machine, record, name)
                 setattr(model, name, site.read(network_of(case), machine, voltages, current))
             model.start(signals)
+    needed = replace(signals)
     for step in STEPS:
         for model in unit.assembly.models:
             with _blaming(machine, cast(Record, machine.record(model.role))):
@@ -126,12 +128,10 @@ def _unit(case: Case, machine: Machine, voltages: Phasors, power: complex) -> Un
             raise InputError(
                 f"{unit.about(model)}: its state {name} has no value; check its figures, or set it in `start`"
             )
+    for model in unit.assembly.models:
+        if (out := OUTPUTS.get(model.role)) and abs(miss := getattr(signals, out) - getattr(needed, out)) > MISS:
+            unit.misses.append(f"{unit.about(model)} does not start at rest: its `{out}` is off by {miss:.2g} pu")
     return unit
-
-
-def _speed(state: State) -> float:
-    blocked = state.value >= state.upper if state.rate > 0 else state.value <= state.lower
-    return 0.0 if blocked else abs(state.rate)
 
 
 def _about(machine: Machine, record: Record) -> str:

@@ -12,7 +12,7 @@ MAX_CHECKED = 1500  # states, which take a few seconds
 
 
 def instability(scenario: Scenario) -> list[Finding]:
-    """For `gridloop check` alone, since it would slow the start of every run."""
+    """It would slow the start of a run, so it is for `gridloop check`, and to explain a run that proved unstable."""
     unexamined = "Whether the plant is stable by itself was not examined"
     if excess := too_large(scenario, MAX_STATES):
         return [Finding(f"{unexamined}: {excess}")]

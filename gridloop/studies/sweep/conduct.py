@@ -100,7 +100,13 @@ def prepare(
     refusals: list[InputError] = []
     contents: dict[bytes, bytes] = {}  # one copy of each input, however many jobs carry it
     for values, names in zip(product(*varied.values()), product(*map(named, varied.values())), strict=True):
-        scenario = load_scenario(source, {**settings, **dict(zip(varied, values, strict=True))})
+        try:
+            scenario = load_scenario(source, {**settings, **dict(zip(varied, values, strict=True))})
+        except InputError as error:
+            if not points:  # the fault may be in every combination
+                raise
+            which = ", ".join(f"{key} = {name}" for key, name in zip(varied, names, strict=True))
+            raise InputError(*(f"{problem} (with {which})" for problem in error.problems)) from None
         if len(refusals) == len(points):  # until one combination proves able to run
             try:
                 check_scenario(scenario)
