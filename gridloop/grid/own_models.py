@@ -58,11 +58,11 @@ def vetted(case: Case, models: list[OwnModel]) -> Case:
             if record.kind.role in OUTPUTS and (
                 mistake := first_mistake(record.build(), power, machine.base, must_rest=not case.lenient)
             ):
-                raise InputError(f"{record.place}: {name} of machine {machine.name} {mistake}")
+                raise InputError(f"{record.place}: {record.model} of machine {machine.name} {mistake}")
         machine, record = uses[0]
         if record is machine.governor and abs((gain := _lasting_gain(machine)) - 1) > 0.1:
             warnings.append(
-                f"{name} moves machine {machine.name} by {gain:.3g} times what an agent commands; "
+                f"{record.model} moves machine {machine.name} by {gain:.3g} times what an agent commands; "
                 "it should follow signals.reference one for one"
             )
     return replace(case, warnings=(*case.warnings, *warnings))

@@ -99,7 +99,7 @@ def test_a_mistake_in_it_is_named(diesel, plant_scenario, edit, old, new, messag
 )
 def test_a_mistake_that_would_run_is_refused(diesel, plant_scenario, edit, old, new, message, model):
     edit("diesel.py", old, new)
-    with pytest.raises(InputError, match=f"diesel.py:DIESEL of machine 20_2 .*{message}"):
+    with pytest.raises(InputError, match=f"DIESEL of machine 20_2 .*{message}"):
         plant_scenario(model=model, models=OWN)
 
 

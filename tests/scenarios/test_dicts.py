@@ -125,9 +125,13 @@ def test_a_class_that_cannot_be_stored_runs_here_and_its_folder_says_what_it_lac
 def test_a_dynamic_model_may_be_a_class():
     class Still(models.Governor):
         R = models.parameter("droop")
+        rest = models.derived()
+
+        def start(self, signals):
+            self.rest = signals.torque
 
         def equations(self, signals):
-            signals.torque = signals.torque
+            signals.torque = self.rest + signals.reference
 
     plant = {"case": "ieee39", "models": [Still], "parameters": {"30_1": {"Still": {"R": 1}}}}
     run = gridloop.run({"duration": 0.1, "plant": plant})
