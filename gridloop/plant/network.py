@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridloop.common.arrays import Bools, Floats, Ints
-from gridloop.common.graphs import components
+from gridloop.common.graphs import components, linked
 from gridloop.grid.case import Case
 
 Phasors = NDArray[np.complex128]
@@ -46,11 +46,8 @@ class Network:
     @cached_property
     def islands(self) -> list[list[int]]:
         """The positions of the buses in each, the largest first."""
-        neighbours: dict[int, list[int]] = {bus: [] for bus in range(len(self.case.buses))}
-        for start, end in zip(self.starts[self.closed].tolist(), self.ends[self.closed].tolist(), strict=True):
-            neighbours[start].append(end)
-            neighbours[end].append(start)
-        return components(neighbours)
+        ends = zip(self.starts[self.closed].tolist(), self.ends[self.closed].tolist(), strict=True)
+        return components(linked(range(len(self.case.buses)), ends))
 
     @cached_property
     def island_of(self) -> Ints:

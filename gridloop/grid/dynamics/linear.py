@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
-from gridloop.common.arrays import Bools, Floats
+from gridloop.common.arrays import Floats
+from gridloop.common.graphs import on_paths
 from gridloop.grid.dynamics.assembly import Assembly
 from gridloop.grid.dynamics.model import DynamicModel
 from gridloop.grid.dynamics.signals import Signals
@@ -89,15 +89,9 @@ def _transfer(unit: Assembly, respond: Callable[..., float], inputs: int) -> tup
     slopes = (4 * near - far) / (2 * NUDGE)  # in which curvature cancels
     if not np.isfinite(slopes).all():
         raise ValueError("its equations give no number there")
-    kept = _in_the_path(np.abs(slopes) > NEGLIGIBLE, len(states))
+    links, count = np.abs(slopes) > NEGLIGIBLE, len(states)
+    kept = np.flatnonzero(on_paths(links[:count, :count], links[:count, count:], links[count:, :count])).tolist()
     return _polynomials(slopes[np.ix_([*kept, -1], [*kept, *range(len(states), len(rest))])])
-
-
-def _in_the_path(links: Bools, count: int) -> list[int]:
-    """The states that an input moves, and that move the output."""
-    among = links[:count, :count] | np.eye(count, dtype=bool)
-    reach = reduce(lambda paths, _: paths @ paths, range(count.bit_length()), among)
-    return np.flatnonzero((reach @ links[:count, count:]).any(axis=1) & (links[-1, :count] @ reach)).tolist()
 
 
 def _polynomials(system: Floats) -> tuple[Floats, list[Floats]]:

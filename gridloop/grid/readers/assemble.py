@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gridloop.common.errors import InputError
-from gridloop.common.graphs import components
+from gridloop.common.graphs import components, linked
 from gridloop.common.spec import bus_list
 from gridloop.grid.case import Case
 from gridloop.grid.equipment import Bus, Line, line_names
@@ -57,10 +57,7 @@ def _check_figures(static: Static) -> None:
 
 def _buses(static: Static, machines: list[Machine]) -> tuple[Bus, ...]:
     """Those that a machine feeds, with one slack bus in each island."""
-    neighbours: dict[int, list[int]] = {bus: [] for bus in static.buses}
-    for line in static.lines:
-        neighbours[line.start].append(line.end)
-        neighbours[line.end].append(line.start)
+    neighbours = linked(static.buses, ((line.start, line.end) for line in static.lines))
     sizes = {machine.bus: machine.base for machine in sorted(machines, key=lambda machine: machine.base)}
     kinds, slacks, chosen = dict[int, str](), [], []
     for island in components(neighbours):

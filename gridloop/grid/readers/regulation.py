@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from gridloop.common.errors import InputError
-from gridloop.common.graphs import components
+from gridloop.common.graphs import components, linked
 from gridloop.grid.equipment import BASE_MVA, Line, Regulation
 from gridloop.grid.readers.gaps import some
 from gridloop.grid.readers.static import JUMPER, Static, Unit, lacks_reactance
@@ -55,10 +55,7 @@ def _is_jumper(line: Line, system_base: float) -> bool:
 
 def _joined(static: Static, lines: list[Line]) -> dict[int, int]:
     """For each bus, the lowest of those that `lines` join it to."""
-    neighbours: dict[int, list[int]] = {bus: [] for bus in static.buses}
-    for line in lines:
-        neighbours[line.start].append(line.end)
-        neighbours[line.end].append(line.start)
+    neighbours = linked(static.buses, ((line.start, line.end) for line in lines))
     return {bus: part[0] for part in components(neighbours) for bus in part}
 
 

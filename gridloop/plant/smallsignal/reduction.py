@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from gridloop.common.arrays import Bools, Floats
+from gridloop.common.arrays import Floats
+from gridloop.common.graphs import on_paths
 from gridloop.plant.smallsignal.system import REFERENCE_ANGLE, RELATIVE_ANGLE, SPEEDS, System
 
 STILL = 1e-6  # 1/s; a slower rate cannot be told from 0
@@ -15,8 +16,7 @@ RELUCTANCE = 1e-4  # to give up a rotor's state, when another would do
 
 def in_the_path(system: System) -> System:
     """Only the states that an input moves, and that move an output."""
-    links = system.A != 0
-    return system.keeping(np.flatnonzero(_reached(links, system.B) & _reached(links.T, system.C.T)))
+    return system.keeping(np.flatnonzero(on_paths(system.A != 0, system.B != 0, system.C != 0)))
 
 
 def stabilisable(system: System) -> tuple[System, NDArray[np.complex128]]:
@@ -33,15 +33,6 @@ def stabilisable(system: System) -> tuple[System, NDArray[np.complex128]]:
     follow, rest = -np.linalg.solve(sums[:, gone], sums[:, kept]), system.keeping(kept)
     rest = replace(rest, A=rest.A + system.A[np.ix_(kept, gone)] @ follow, C=rest.C + system.C[:, gone] @ follow)
     return rest, linalg.eigvals(sums @ system.A @ sums.T)
-
-
-def _reached(links: Bools, entries: Floats) -> Bools:
-    """From the rows that have an entry. `links[i, j]` leads from j to i."""
-    fresh = reached = np.asarray(entries.any(axis=1))
-    while fresh.any():
-        fresh = links[:, fresh].any(axis=1) & ~reached
-        reached = reached | fresh
-    return reached
 
 
 def _unmoved_sums(system: System) -> Floats:

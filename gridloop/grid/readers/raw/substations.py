@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import takewhile
 
-from gridloop.common.graphs import components
+from gridloop.common.graphs import components, linked
 from gridloop.grid.readers.fields import number, word
 from gridloop.grid.readers.raw.reading import Reading
 from gridloop.grid.readers.raw.rows import Fields, Mistake, Row
@@ -39,13 +39,11 @@ def check_substations(reading: Reading) -> None:
 def _sections(reading: Reading, nodes: list[Row], switches: list[Row]) -> dict[float | None, int]:
     """For each node in service, the first of those that closed switches join it to."""
     version = reading.records.version
-    live = (node for row in nodes if (node := Fields(row, "node", version))["STAT"])
-    neighbours: dict[int, list[int]] = {int(node["NI"]): [] for node in live}
-    for switch in (Fields(row, "node switch", version) for row in switches):
-        start, end = int(switch["NI"]), int(switch["NJ"])
-        if switch["STAT"] and start in neighbours and end in neighbours:
-            neighbours[start].append(end)
-            neighbours[end].append(start)
+    live = {int(node["NI"]) for row in nodes if (node := Fields(row, "node", version))["STAT"]}
+    closed = [
+        (int(one["NI"]), int(one["NJ"])) for row in switches if (one := Fields(row, "node switch", version))["STAT"]
+    ]
+    neighbours = linked(live, filter(live.issuperset, closed))
     return {node: part[0] for part in components(neighbours) for node in part}
 
 
