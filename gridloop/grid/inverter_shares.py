@@ -122,8 +122,7 @@ def _inverter(part: Machine, suffix: str, records: list[Record]) -> Machine:
     """Its rating, or else its limits, make room for a machine that is scheduled outside its own."""
     if _loading(part) > OVERLOADED:
         part = replace(part, base=part.base * _loading(part) / RERATED_LOADING)
-    loading = part.power * BASE_MVA / part.base
-    room = {"PMAX": max(1.0, loading), "PMIN": min(0.0, loading)}
+    room = {"PMAX": max(1.0, part.own_power), "PMIN": min(0.0, part.own_power)}
     own = tuple(record.changed(room) if "PMAX" in record.values else record for record in records)
     return replace(part, name=f"{part.name}_{suffix}", impedance=FORMING_REACTANCE * 1j, records=own)
 
@@ -138,7 +137,4 @@ def _forming(droop: float) -> list[Record]:
 
 
 def _records(figures: dict[str, str], place: str) -> list[Record]:
-    return [
-        Record(MODELS[name], dict(zip(MODELS[name].parameters(), map(float, text.split()), strict=True)), place)
-        for name, text in figures.items()
-    ]
+    return [Record.in_order(MODELS[name], map(float, text.split()), place) for name, text in figures.items()]

@@ -1,7 +1,7 @@
 """A machine or an inverter, with its controls, as plain data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
@@ -24,6 +24,11 @@ class Record:
     values: Mapping[str, float]
     place: str = ""  # its file and line
     ids: Mapping[str, str] = field(default_factory=dict)  # the parameters that may be text
+
+    @classmethod
+    def in_order(cls, kind: type[DynamicModel], figures: Iterable[float], place: str) -> "Record":
+        """From figures in the order of its DYR record."""
+        return cls(kind, dict(zip(kind.parameters(), figures, strict=True)), place)
 
     @property
     def model(self) -> str:
@@ -54,6 +59,15 @@ class Machine:
 
     def record(self, role: str) -> Record | None:
         return next((record for record in self.records if record.kind.role == role), None)
+
+    def about(self, record: Record) -> str:
+        """How a message about one of its models begins."""
+        return f"{record.place}: {record.model} of machine {self.name}"
+
+    @property
+    def own_power(self) -> float:
+        """Per unit on its own base."""
+        return self.power * BASE_MVA / self.base
 
     @property
     def generator(self) -> Record:
@@ -100,13 +114,12 @@ class Machine:
     def linear(self) -> LinearGovernor:
         """What governs it, without limits, on its own base."""
         assert self.governed
-        power = self.power * BASE_MVA / self.base
         try:
             if self.follows:
-                return linear_inverter([record.build() for record in self.records], power, self.base)
-            return linear_governor(self.governed.build(), power, self.base, self.rotor)
+                return linear_inverter([record.build() for record in self.records], self.own_power, self.base)
+            return linear_governor(self.governed.build(), self.own_power, self.base, self.rotor)
         except Exception as error:  # the model may be a user's
-            about = f"{self.governed.place}: {self.governed.model} of machine {self.name}"
+            about = self.about(self.governed)
             raise InputError(f"{about} has no linear model at its power: {error}; check its figures") from None
 
 

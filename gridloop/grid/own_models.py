@@ -11,9 +11,8 @@ from gridloop.common.errors import InputError
 from gridloop.common.spec import context_of, stored_name
 from gridloop.grid.case import Case
 from gridloop.grid.dynamics.generators import Generator
-from gridloop.grid.dynamics.model import OUTPUTS, ROLES, STEPS, DynamicModel
+from gridloop.grid.dynamics.model import OUTPUTS, ROLES, DynamicModel, steps_of
 from gridloop.grid.dynamics.vetting import first_mistake
-from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Machine
 
 
@@ -31,7 +30,7 @@ def _load(value: Any, info: ValidationInfo) -> OwnModel:
     name = model.__name__
     if (role := getattr(model, "role", None)) not in ROLES or (role == "generator") != issubclass(model, Generator):
         raise ValueError(f"{name} has no role; derive it from Governor, Exciter, Stabiliser or Generator")
-    if all(getattr(model, step) is getattr(DynamicModel, step) for step in STEPS):
+    if not steps_of(model):
         raise ValueError(f"{name} does nothing; give it a method `equations(self, signals)`")
     if taken := [field for field in model.declarations() if hasattr(DynamicModel, field) or field.startswith("_")]:
         raise ValueError(f"{name} declares {taken[0]}, a name that is taken; choose another")
@@ -54,11 +53,10 @@ def vetted(case: Case, models: list[OwnModel]) -> Case:
             warnings.append(f"No machine has the model {name}")
             continue
         for machine, record in uses:
-            power = machine.power * BASE_MVA / machine.base
             if record.kind.role in OUTPUTS and (
-                mistake := first_mistake(record.build(), power, machine.base, must_rest=not case.lenient)
+                mistake := first_mistake(record.build(), machine.own_power, machine.base, must_rest=not case.lenient)
             ):
-                raise InputError(f"{record.place}: {record.model} of machine {machine.name} {mistake}")
+                raise InputError(f"{machine.about(record)} {mistake}")
         machine, record = uses[0]
         if record is machine.governor and abs((gain := _lasting_gain(machine)) - 1) > 0.1:
             warnings.append(

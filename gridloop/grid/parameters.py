@@ -97,4 +97,4 @@ def _check(machine: Machine) -> None:
         problems += [(record, problem) for problem in record.build().problems()]
         problems += [(record, f"{use} it is not supported")] if (use := record.build().unsupported()) else []
     if problems:
-        raise InputError(*(f"{one.place}: {one.model} of machine {machine.name}: {why}" for one, why in problems))
+        raise InputError(*(f"{machine.about(one)}: {why}" for one, why in problems))

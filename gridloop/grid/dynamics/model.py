@@ -119,6 +119,11 @@ class DynamicModel:
         """Set its output among the signals, and through the blocks the rates of its states."""
 
 
+def steps_of(model: type[DynamicModel]) -> list[str]:
+    """The steps of an evaluation in which it does something."""
+    return [step for step in STEPS if getattr(model, step) is not getattr(DynamicModel, step)]
+
+
 class Governor(DynamicModel):
     """It sets `torque`, and in the end follows `reference` one for one."""
 

@@ -17,10 +17,7 @@ SMALLEST = 0.1  # pu
 PLACEHOLDER = 90.0  # pu; a limit such as 9999 MW means that there is none
 
 _RECORDS = {
-    MODELS[model].role: Record(
-        MODELS[model], dict(zip(MODELS[model].parameters(), values, strict=True)), "typical dynamics"
-    )
-    for model, values in TYPICAL.items()
+    MODELS[model].role: Record.in_order(MODELS[model], values, "typical dynamics") for model, values in TYPICAL.items()
 }
 ASSUMPTIONS = [
     "Typical dynamics are assumed for every machine, on its own rating:",

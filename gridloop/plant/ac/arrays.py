@@ -4,10 +4,10 @@ from dataclasses import fields
 
 import numpy as np
 
-from gridloop.grid.dynamics.model import STEPS
+from gridloop.grid.dynamics.model import STEPS, steps_of
 from gridloop.grid.dynamics.signals import Signals
 from gridloop.grid.equipment import BASE_MVA
-from gridloop.plant.ac.compiler import address_of, steps_of
+from gridloop.plant.ac.compiler import address_of
 from gridloop.plant.ac.layout import BUS, CALL, LINE, MACHINE, METER, Memory, Records
 from gridloop.plant.ac.start import Unit
 from gridloop.plant.network import Network

@@ -19,7 +19,7 @@ from numba.extending import intrinsic, register_jitable
 
 from gridloop.common.errors import InputError
 from gridloop.grid import dynamics
-from gridloop.grid.dynamics.model import STEPS, DynamicModel
+from gridloop.grid.dynamics.model import STEPS, DynamicModel, steps_of
 from gridloop.plant.ac.layout import MACHINE, table_type
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -76,11 +76,6 @@ def compiled(function: F, arguments: tuple[Any, ...]) -> F:
 def _outer(function: Callable[..., Any]) -> Any:
     function.__qualname__ += _fingerprint(*_HERE.glob("*.py"), _MODELS / "blocks.py")
     return _cached(lambda cache: numba.njit(cache=cache, no_cfunc_wrapper=True, **_OPTIONS)(function))
-
-
-def steps_of(model: type[DynamicModel]) -> list[str]:
-    """The steps of an evaluation in which it does something."""
-    return [step for step in STEPS if getattr(model, step) is not getattr(DynamicModel, step)]
 
 
 def address_of(model: Any) -> int:

@@ -39,7 +39,7 @@ class Unit:
     misses: list[str] = field(default_factory=list)  # the controls that do not give what the machine needs
 
     def about(self, model: DynamicModel) -> str:
-        return _about(self.machine, cast(Record, self.machine.record(model.role)))
+        return self.machine.about(cast(Record, self.machine.record(model.role)))
 
     def fastest(self) -> tuple[float, DynamicModel, str]:
         """The state that moves most: its rate, its model and its meaning."""
@@ -55,10 +55,16 @@ class Start:
     notes: list[str]
     warnings: list[str]
 
+    @property
+    def states(self) -> int:
+        """Each machine's angle, and those of its models."""
+        return sum(1 + len(list(unit.assembly.states())) for unit in self.units)
+
     def describe(self) -> list[str]:
         rate = max(unit.fastest()[0] for unit in self.units)
-        count = sum(1 + len(list(unit.assembly.states())) for unit in self.units)
-        verdict = f"flat; of {count} states none moves faster than" if rate < FLAT else "not flat; a state moves at"
+        verdict = (
+            f"flat; of {self.states} states none moves faster than" if rate < FLAT else "not flat; a state moves at"
+        )
         return [*self.notes, f"Start: {verdict} {rate:.0e} pu/s"]
 
 
@@ -134,17 +140,13 @@ def _unit(case: Case, machine: Machine, voltages: Phasors, power: complex) -> Un
     return unit
 
 
-def _about(machine: Machine, record: Record) -> str:
-    return f"{record.place}: {record.model} of machine {machine.name}"
-
-
 @contextmanager
 def _blaming(machine: Machine, record: Record) -> Iterator[None]:
     try:
         yield
     except Exception as error:
         if MODELS.get(record.model) is not record.kind and type(error) is not ValueError:
-            raise InputError(f"{_about(machine, record)} failed to start:\n{users_traceback(error)}") from None
+            raise InputError(f"{machine.about(record)} failed to start:\n{users_traceback(error)}") from None
         if not isinstance(error, ArithmeticError | ValueError):
             raise
-        raise InputError(f"{_about(machine, record)} cannot start: {error}; check its figures") from None
+        raise InputError(f"{machine.about(record)} cannot start: {error}; check its figures") from None

@@ -47,7 +47,7 @@ def too_large(scenario: Scenario, most_states: int) -> str | None:
     if len(case.buses) > MAX_BUSES:
         return f"its {len(case.buses):,} buses are over the limit of {MAX_BUSES:,}"
     if spec.model == "ac":
-        states = sum(1 + len(list(unit.assembly.states())) for unit in start(case).units)
+        states = start(case).states
     else:
         angles = sum(bool(case.inertia[bus] or damping) for bus, damping in spec.bus_damping(case).items())
         lags = sum(len(governor.denominator) - 1 for _, governor in governors(case, spec.supply))
