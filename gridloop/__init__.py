@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gridloop import design, models, testing, toolkit
     from gridloop.agents.agent import Agent
+    from gridloop.agents.batch import Batch
+    from gridloop.agents.batch_tick import BatchTick
     from gridloop.agents.tick import Tick
     from gridloop.api import run
     from gridloop.common.errors import InputError, RunFailed
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "Agent",
+    "Batch",
+    "BatchTick",
     "InputError",
     "Run",
     "RunFailed",
@@ -37,6 +41,8 @@ __all__ = [
 
 _HOMES = {
     "Agent": "agents.agent",
+    "Batch": "agents.batch",
+    "BatchTick": "agents.batch_tick",
     "Tick": "agents.tick",
     "Unit": "common.spec",
     "InputError": "common.errors",

@@ -5,6 +5,7 @@ docs/laws.md describes each name. Importing this loads none of the solvers.
 
 from gridloop.agents.areas import AreaGroup
 from gridloop.agents.devices import Column, Devices, Distribution, Drawn, Fleet, read_devices
+from gridloop.agents.edges import Edges
 from gridloop.agents.events import AgentEvent, DevicesEvent
 from gridloop.agents.group import Group, Placement
 from gridloop.agents.machines import Machines
@@ -54,6 +55,7 @@ __all__ = [
     "DevicesEvent",
     "Distribution",
     "Drawn",
+    "Edges",
     "Event",
     "FileOr",
     "Finding",

@@ -50,3 +50,11 @@ class Agent:
     def report(self) -> Mapping[str, Any]:
         """Numbers, text or numpy arrays to keep with the run when it ends."""
         return {}
+
+
+def blank(kind: type[Agent], setting: Setting, attributes: dict[str, Any]) -> Agent:
+    """An agent with its attributes, before any code of its own has run."""
+    agent = kind.__new__(kind)
+    design_data = {} if hasattr(kind, "setting") else {"setting": setting}
+    Agent.__init__(agent, **design_data | attributes)
+    return agent

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, SerializationInfo, ValidationInfo, field_serializer
 
-from gridloop.agents.agent import Agent
+from gridloop.agents.agent import Agent, blank
 from gridloop.agents.device_map import FromDevice, ToDevice
 from gridloop.agents.setting import Setting
 from gridloop.agents.tick import COORDINATOR, Address
@@ -59,11 +59,7 @@ class Placement:
         }
 
     def blank_agent(self, period: float, setting: Setting) -> Agent:
-        """The agent with its attributes, before any code of its own has run."""
-        agent = self.agent.__new__(self.agent)
-        design_data = {} if hasattr(self.agent, "setting") else {"setting": setting}
-        Agent.__init__(agent, **design_data | self.attributes(period))
-        return agent
+        return blank(self.agent, setting, self.attributes(period))
 
 
 def _range(ends: list[float]) -> list[float]:

@@ -25,6 +25,7 @@ from pydantic import (
 )
 
 from gridloop.agents.agent import GIVEN_BY_THE_HOST, Agent
+from gridloop.agents.batch import NOT_PARAMETERS, Batch
 from gridloop.common.spec import InputFile
 
 Table = TypeVar("Table", bound=BaseModel)
@@ -41,7 +42,8 @@ def parameters_of(agent: type[Agent], reserved: Collection[str]) -> dict[str, Pa
         hints = typing.get_type_hints(agent, include_extras=True)
     except NameError as error:
         raise ValueError(f"an annotation of {agent.__name__} cannot be resolved: {error}") from None
-    own = {name for parent in agent.__mro__ if parent is not Agent for name in inspect.get_annotations(parent)}
+    reserved = [*reserved, *NOT_PARAMETERS] if issubclass(agent, Batch) else reserved
+    own = {name for parent in agent.__mro__ if parent not in (Agent, Batch) for name in inspect.get_annotations(parent)}
     return {
         name: Parameter(hint, _key_type(hint, getattr(agent, name, None)), not hasattr(agent, name))
         for name, hint in hints.items()

@@ -14,7 +14,7 @@ from gridloop.broker.frames import Aside, Frame, Greeting, Ping, Publication
 from gridloop.broker.sequence import Sequences
 from gridloop.common.errors import RunFailed
 
-VERSION = 2
+VERSION = 3
 MAX_FRAME_BYTES = 1_000_000
 MAX_TRIES = 12
 FIRST_PING, PING_EVERY = 2, 8  # in rounds of `pings`

@@ -64,9 +64,18 @@ class Sample(_Frame):
 Message = tuple[int, list[int] | None, bytes]
 
 
+class Bundle(msgspec.Struct, array_like=True, gc=False):
+    """Messages among the agents of one batch class."""
+
+    batch: int  # the first of those agents
+    addresses: bytes  # int64: the link of the receiver of each message
+    records: bytes  # the messages, with their fields in the order that the class declares
+
+
 class Post(_Frame):
     tick: int
     messages: list[Message]
+    bundles: list[Bundle] = []
 
 
 class Commands(_Frame):

@@ -40,6 +40,11 @@ class BreakerLog:
             insort(self._changes[bus], when)
             self._latest.pop(bus, None)
 
+    @property
+    def buses(self) -> Iterable[int]:
+        """Those at which anything is ever switched."""
+        return self._changes.keys()
+
     def measured(self, bus: int | None, tick: int) -> Breakers:
         """A measurement comes before the events of its own tick."""
         if bus is None or bus not in self._changes:

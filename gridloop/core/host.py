@@ -10,13 +10,12 @@ import numpy as np
 
 from gridloop.agents.driven import LoopTick
 from gridloop.agents.events import AgentEvent
-from gridloop.agents.tick import MEASUREMENTS, Tick
+from gridloop.agents.tick import Tick
 from gridloop.broker.frames import (
     PLANT,
     Commands,
     Frame,
     Hello,
-    Message,
     Outgoing,
     Ping,
     Post,
@@ -28,8 +27,12 @@ from gridloop.broker.frames import (
 from gridloop.common.ticks import Timeline, seconds
 from gridloop.core.awaiting import Awaiter
 from gridloop.core.breakers import BreakerLog
+from gridloop.core.hosted import Caller, Reading, places_in_samples
 from gridloop.core.hosted_agent import HostedAgent
-from gridloop.core.mail import Incoming, LateMail, Sorter, framed, neighbours_of
+from gridloop.core.hosted_batch import HostedBatch
+from gridloop.core.mail import Sorter, framed
+from gridloop.core.mailroom import Mailroom
+from gridloop.core.output import Output
 from gridloop.links.spec import LinkEvent
 from gridloop.links.transit import Counts
 from gridloop.plant.events import Switching
@@ -61,42 +64,33 @@ class Host:
         self._step_seconds = scenario.plant.step
         self._breakers = BreakerLog(scenario.case, scenario.events_of(Switching), scenario.plant.step)
         self._seats, self._awaiter = seats, Awaiter()
-        self._hosted = {
-            index: HostedAgent(seats[index], scenario, self._breakers, self._awaiter) for index in sorted(agents)
-        }
-        self._neighbours = neighbours_of(seats)
-        self._incoming = {
-            "peer": Incoming("peer", scenario, seats, self._neighbours, self._hosted),
-            "coordinator": Incoming("coordinator", scenario, seats, self._neighbours, self._hosted),
-        }
+        self._caller = Caller(scenario, self._awaiter)
+        self._indices = sorted(agents)
+        places = places_in_samples([seats[index] for index in self._indices], scenario.case)
+        self._agents: list[tuple[HostedAgent, int, slice | None]] = []
+        for seat in (seats[index] for index in self._indices if not seats[index].batch):
+            row, span = places.get(seat.index, (0, None))
+            self._agents.append((HostedAgent(seat, scenario, self._breakers, self._caller), row, span))
+        self._batches = [
+            HostedBatch([seat for seat in seats if seat.batch == batch], places, scenario, self._breakers, self._caller)
+            for batch in dict.fromkeys(seats[index].batch for index in self._indices)
+            if batch
+        ]
+        self.mailboxes = {hosted.seat.index: hosted.mailbox for hosted, _, _ in self._agents}
+        self.mailboxes |= {member.seat.index: member.mailbox for batch in self._batches for member in batch.members}
+        self._mailroom = Mailroom(scenario, seats, self.mailboxes, [batch.mail for batch in self._batches])
         self._events: Timeline[AgentEvent] = Timeline(scenario.events_of(AgentEvent), scenario.plant.step)
-        self._places = self._places_in_samples()
         self._events_known = len(scenario.events)
         self._backlog: int | None = None
         self._greeted = False
-        self._late = LateMail(self._neighbours)
         self._orders: deque[Sample | Stop] = deque()
-        self._mail: dict[int, list[Message]] = defaultdict(list)  # by the tick of sending
         self._posts = 0
-        self._tick = -1
         self._counts_due = 0.0
         self._turn: list[tuple[HostedAgent, LoopTick]] = []
-        self._unpacked: tuple[int, float, list[float], list[int]] | None = None  # the sample of that turn
-
-    def _places_in_samples(self) -> list[tuple[HostedAgent, int, slice | None]]:
-        places: list[tuple[HostedAgent, int, slice | None]] = []
-        row = start = 0
-        for hosted in self._hosted.values():
-            if hosted.seat.bus is None:
-                places.append((hosted, 0, None))
-                continue
-            end = start + len(MEASUREMENTS) + len(self._scenario.case.neighbours[hosted.seat.bus])
-            places.append((hosted, row, slice(start, end)))
-            row, start = row + 1, end
-        return places
+        self._turns_reading: Reading | None = None
 
     def hello(self) -> Hello:
-        return Hello(self.nonce, part_hashes(self._scenario), list(self._hosted))
+        return Hello(self.nonce, part_hashes(self._scenario), self._indices)
 
     def handle(self, frame: Frame) -> Outgoing:
         self.take(frame)
@@ -105,19 +99,18 @@ class Host:
     def take(self, frame: Frame) -> None:
         if isinstance(frame, Post):
             self._posts += 1
-            if frame.tick < self._tick:
+            if self._mailroom.take(frame):
                 self.transport["late"] += 1
-                self._late.add(frame)
-            else:
-                self._mail[frame.tick] += frame.messages
         elif isinstance(frame, Sample | Stop):
             self._orders.append(frame)
         elif isinstance(frame, Welcome) and not self.joined:
             self.joined, self._backlog = True, frame.backlog
             self._sorter = Sorter(self._seats, frame.directory)
             with self._awaiter:
-                for hosted in self._hosted.values():
+                for hosted, _, _ in self._agents:
                     hosted.start(0)
+                for batch in self._batches:
+                    batch.join(self._sorter.host_of)
 
     def work(self) -> Outgoing:
         orders, realtime = self._orders, self._backlog is not None
@@ -136,23 +129,14 @@ class Host:
 
     def _catch_up(self, tick: int) -> None:
         """Bring links, inboxes and agents to `tick`, in the same order however seldom this host is called."""
-        if self._late.waiting and self._tick < tick:
-            self._mail[self._tick] += self._late.beside(self._mail[self._tick])
-        self._tick = tick
-        for sent in sorted(sent for sent in self._mail if sent < tick):
-            messages = self._mail.pop(sent)
-            for incoming in self._incoming.values():
-                incoming.send(sent, messages)
+        self._mailroom.send_before(tick)
         for due, event in self._events.take_due(tick):
-            self._deliver(due - 1)
-            for hosted in self._hosted.values():
-                if event.concerns(hosted.seat.group, hosted.seat.address):
-                    hosted.apply(event, due)
-        self._deliver(tick)
-
-    def _deliver(self, tick: int) -> None:
-        for incoming in self._incoming.values():
-            incoming.deliver(tick)
+            self._mailroom.deliver(due - 1)
+            for hosted, _, _ in self._agents:
+                hosted.apply(event, due)
+            for batch in self._batches:
+                batch.apply(event, due)
+        self._mailroom.deliver(tick)
 
     def _add_event(self, data: dict[str, object]) -> None:
         event = parse_event(self._scenario, data)
@@ -161,25 +145,24 @@ class Host:
         elif isinstance(event, Switching):
             self._breakers.add(event)
         elif isinstance(event, LinkEvent):
-            for incoming in self._incoming.values():
-                incoming.links.events.add(event)
+            self._mailroom.add_event(event)
 
-    def _unpack(self, sample: Sample) -> tuple[int, float, list[float], list[int]]:
-        """Catch up with it. Gives its tick and time, its measurements, and the ticks at which they were taken."""
+    def _unpack(self, sample: Sample) -> Reading:
+        """Catch up with the sample's tick, and read its measurements."""
         while self._events_known in sample.events:
             self._add_event(sample.events[self._events_known])
             self._events_known += 1
         self._catch_up(sample.tick)
-        values, taken = np.frombuffer(sample.values, "<f8").tolist(), np.frombuffer(sample.taken, "<i8").tolist()
-        return sample.tick, seconds(sample.tick, self._step_seconds), values, taken
+        values, taken = np.frombuffer(sample.values, "<f8"), np.frombuffer(sample.taken, "<i8")
+        return Reading(sample.tick, seconds(sample.tick, self._step_seconds), values, taken)
 
     def open_turn(self, sample: Sample) -> dict[int, Tick]:
         """The ticks of the agents that a user's loop plays. Call `close_turn` before handling the sample."""
         with self._awaiter:
-            now, time, values, taken = self._unpacked = self._unpack(sample)
+            now, time, values, taken = self._turns_reading = self._unpack(sample)
         self._turn = [
-            (hosted, hosted.tick(LoopTick, now, time, taken[row], values[span]))
-            for hosted, row, span in self._places
+            (hosted, hosted.tick(LoopTick, now, time, int(taken[row]), values[span].tolist()))
+            for hosted, row, span in self._agents
             if hosted.driven and hosted.running and span
         ]
         for hosted, tick in self._turn:
@@ -200,46 +183,52 @@ class Host:
             self.close_turn()
 
     def _step(self, sample: Sample) -> Outgoing:
-        (now, time, values, taken), self._unpacked = self._unpacked or self._unpack(sample), None
-        posts: dict[str, list[Message]] = defaultdict(list)
+        reading, self._turns_reading = self._turns_reading or self._unpack(sample), None
+        now, output = reading.now, Output(self._sorter)
+        if self._agents:
+            self._step_agents(reading, output)
+        for batch in self._batches:
+            if not now % batch.period:
+                batch.step(reading, output)
+        self._mailroom.take(Post(now, output.messages.pop(self.name, []), output.bundles.pop(self.name, [])))
+        outgoing = framed(now, output.messages, output.bundles)
+        posted = [host for host, _ in outgoing]
+        answer = Commands(now, output.agents, output.commands, posted, output.traces, self._events_known)
+        if reading.time >= self._counts_due:
+            answer.counts, self._counts_due = self.counts(), reading.time + COUNTS_EVERY
+        return [*outgoing, (PLANT, answer)]
+
+    def _step_agents(self, reading: Reading, output: Output) -> None:
+        now, time, values, taken = reading.now, reading.time, reading.values.tolist(), reading.taken.tolist()
         agents: list[int] = []
         commands: list[float] = []
-        traces: list[tuple[int, str, float]] = []
-        for hosted, row, span in self._places:
+        for hosted, row, span in self._agents:
             if now % hosted.period or not hosted.running:
                 continue
             actions, index = hosted.actions, hosted.seat.index
             try:
                 if not hosted.driven:
                     hosted.step(now, time, taken[row] if span else now, values[span] if span else ())
-                if actions.outbox:
-                    hosted.habits.add(self._sorter.sort(index, actions.outbox, posts))
-                    actions.outbox = []
+                output.add_deeds(index, actions, hosted.habits)
             except (Exception, SystemExit) as error:
-                raise hosted.fault(error, now) from error
+                raise self._caller.fault(error, hosted.seat.name, now) from error
             if span:
                 agents.append(index)
                 commands += actions.load, actions.reactive, actions.generation
-            if actions.traces:
-                traces += [(index, name, value) for name, value in actions.traces]
-                actions.traces = []
-        self._mail[now] += posts.pop(self.name, [])
-        arrays = np.array(agents, "<i8").tobytes(), np.array(commands, "<f8").tobytes()
-        outgoing = framed(now, posts)
-        answer = Commands(now, *arrays, [host for host, _ in outgoing], traces, self._events_known)
-        if time >= self._counts_due:
-            answer.counts, self._counts_due = self.counts(), time + COUNTS_EVERY
-        return [*outgoing, (PLANT, answer)]
+        output.add_commands(np.array(agents, "<i8"), np.array(commands, "<f8"))
 
     def counts(self) -> dict[str, Counts]:
-        return {link_class: incoming.links.counts() for link_class, incoming in self._incoming.items()}
+        return self._mailroom.counts()
 
     def _stop(self, stop: Stop) -> Outgoing:
         self._catch_up(stop.tick)
-        reports = {index: hosted.report(stop.tick) for index, hosted in self._hosted.items()}
-        habits = {
-            index: [*hosted.habits, *["commands"] * hosted.actions.commanded] for index, hosted in self._hosted.items()
-        }
+        reports, habits = {}, {}
+        for hosted, _, _ in self._agents:
+            reports[hosted.seat.index] = hosted.report(stop.tick)
+            habits[hosted.seat.index] = [*hosted.habits, *["commands"] * hosted.actions.commanded]
+        for batch in self._batches:
+            reports |= batch.reports(stop.tick)
+            habits |= {member.seat.index: list(batch.habits) for member in batch.members}
         data = msgspec.msgpack.encode(FinalReport(reports, self.counts(), dict(self.transport), habits))
         self._awaiter.close()
         self.finished = True

@@ -1,17 +1,17 @@
-"""Messages between agents. Their links are simulated at the receiver's host."""
+"""Ordinary payloads between agents. Their links are simulated at the receiver's host."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
 
 from gridloop.agents.payloads import MAX_BYTES, unpack_all
 from gridloop.agents.tick import COORDINATOR, Address
-from gridloop.broker.frames import Message, Outgoing, Post
+from gridloop.broker.frames import Bundle, Message, Outgoing, Post
 from gridloop.common.arrays import Ints
 from gridloop.core.agent_links import make_forger, make_links
-from gridloop.core.hosted_agent import HostedAgent
+from gridloop.core.hosted import Mailbox
 from gridloop.links.forgery import packed_row
 from gridloop.links.spec import Link, LinkClass
 from gridloop.scenarios.roster import Seat
@@ -19,6 +19,7 @@ from gridloop.scenarios.schema import Scenario
 
 Neighbours = list[dict[Address, int]]  # for each agent, its neighbours' places in the roster
 ROUTES_KEPT = 16  # the same agents send tick after tick, in one of a few orders
+_ADDRESS_BYTES = 8
 _MESSAGE_OVERHEAD = 17  # bytes, at most, for its sender and receiver
 
 
@@ -36,22 +37,21 @@ class Incoming:
         scenario: Scenario,
         seats: Sequence[Seat],
         neighbours: Neighbours,
-        agents_here: Mapping[int, HostedAgent],
+        mailboxes: Mapping[int, Mailbox],
     ) -> None:
         pairs = [
-            (sender, agents_here[receiver])
+            (sender, seats[receiver])
             for sender in seats
             for address, receiver in neighbours[sender.index].items()
-            if receiver in agents_here and (COORDINATOR in (sender.address, address)) == (link_class == "coordinator")
+            if receiver in mailboxes and (COORDINATOR in (sender.address, address)) == (link_class == "coordinator")
+            if not sender.sends_records_to(seats[receiver])
         ]
-        self.links = make_links(
-            scenario, [Link(link_class, sender.group, sender.address, hosted.seat.address) for sender, hosted in pairs]
-        )
+        self.links = make_links(scenario, [Link(link_class, one.group, one.address, to.address) for one, to in pairs])
         self._forger = make_forger(scenario, self.links, lambda _: [("payload", None)])
-        self._ends = [(sender.address, hosted) for sender, hosted in pairs]
+        self._ends = [(sender.address, mailboxes[receiver.index]) for sender, receiver in pairs]
         self._routes: dict[int, dict[int, int]] = defaultdict(dict)  # sender to receiver to link
-        for link, (sender, hosted) in enumerate(pairs):
-            self._routes[sender.index][hosted.seat.index] = link
+        for link, (sender, receiver) in enumerate(pairs):
+            self._routes[sender.index][receiver.index] = link
         self._broadcast_routes = lru_cache(ROUTES_KEPT)(lambda senders: self._route(senders, [None] * len(senders)))
 
     def _route(self, senders: Sequence[int], receivers: Sequence[list[int] | None]) -> tuple[Ints, list[int]]:
@@ -83,10 +83,10 @@ class Incoming:
             packed, sent = delivery.cargo, delivery.sent
             payloads = self.links.distort(delivery, unpack_all([packed[at] for at in delivery.positions.tolist()]))
             for link, payload in zip(delivery.links.tolist(), payloads, strict=True):
-                sender, hosted = ends[link]
-                if sender not in hosted.inbox:
-                    hosted.meet(sender)
-                hosted.inbox[sender], hosted.sent[sender] = payload, sent
+                sender, mailbox = ends[link]
+                if sender not in mailbox.inbox:
+                    mailbox.meet(sender)
+                mailbox.inbox[sender], mailbox.sent[sender] = payload, sent
 
 
 class LateMail:
@@ -118,8 +118,8 @@ class Sorter:
     def __init__(self, seats: Sequence[Seat], directory: Mapping[str, Sequence[int]]) -> None:
         self._placements = [seat.placement for seat in seats]
         self._neighbours = neighbours_of(seats)
-        self._host_of = {agent: host for host, agents in directory.items() for agent in agents}
-        self._hosts = [sorted({self._host_of[other] for other in others.values()}) for others in self._neighbours]
+        self.host_of = {agent: host for host, agents in directory.items() for agent in agents}
+        self._hosts = [sorted({self.host_of[other] for other in others.values()}) for others in self._neighbours]
 
     def sort(self, sender: int, outbox: list[tuple[Address | None, bytes]], posts: dict[str, list[Message]]) -> str:
         """Says whether the agent "broadcasts" or only "addresses"."""
@@ -136,11 +136,11 @@ class Sorter:
                 raise ValueError(f"it sent to {to!r}, which is not among its neighbours {list(receivers)}{fix}")
             newest.update({receivers[one]: payload for one in (placement.neighbours if to is None else [to])})
         for receiver, payload in newest.items():
-            posts[self._host_of[receiver]].append((sender, [receiver], payload))
+            posts[self.host_of[receiver]].append((sender, [receiver], payload))
         return "broadcasts" if any(to is None for to, _ in outbox) else "addresses"
 
 
-def framed(tick: int, posts: Mapping[str, list[Message]]) -> Outgoing:
+def framed(tick: int, posts: Mapping[str, list[Message]], bundles: Mapping[str, list[Bundle]] = {}) -> Outgoing:
     """For each host, as many Posts as its messages need."""
     outgoing: Outgoing = []
     for host, messages in posts.items():
@@ -151,4 +151,22 @@ def framed(tick: int, posts: Mapping[str, list[Message]]) -> Outgoing:
                 outgoing.append((host, Post(tick, messages[first:position])))
                 first, size = position, len(payload) + _MESSAGE_OVERHEAD
         outgoing.append((host, Post(tick, messages[first:])))
+    for host, own in bundles.items():
+        if sum(map(_size, own)) <= MAX_BYTES:
+            outgoing.append((host, Post(tick, [], own)))
+        else:
+            outgoing += [(host, Post(tick, [], [part])) for bundle in own for part in _in_parts(bundle)]
     return outgoing
+
+
+def _size(bundle: Bundle) -> int:
+    return len(bundle.addresses) + len(bundle.records) + _MESSAGE_OVERHEAD
+
+
+def _in_parts(bundle: Bundle) -> Iterator[Bundle]:
+    messages = len(bundle.addresses) // _ADDRESS_BYTES
+    width = len(bundle.records) // messages
+    most = (MAX_BYTES - _MESSAGE_OVERHEAD) // (_ADDRESS_BYTES + width)
+    for first in range(0, messages, most):
+        addresses = bundle.addresses[first * _ADDRESS_BYTES : (first + most) * _ADDRESS_BYTES]
+        yield Bundle(bundle.batch, addresses, bundle.records[first * width : (first + most) * width])

@@ -1,7 +1,7 @@
 """Falsifying messages as they set out, before a link delays or loses them.
 
 The parts of all links' messages are numbered in one row. A part is one number of a measurement or a command, or the
-whole packed payload of a message between agents.
+whole of a message between agents: a packed payload, or a batch's record.
 """
 
 from bisect import bisect_right, insort
@@ -19,11 +19,11 @@ from gridloop.common.arrays import Bools, Ints
 from gridloop.common.ticks import ticks
 from gridloop.grid.case import Case
 from gridloop.links.false_data import FalseData, Part
-from gridloop.links.reals import map_reals
+from gridloop.links.reals import map_reals, real_fields
 from gridloop.links.spec import Link
 from gridloop.links.transit import LONGEST, Links
 
-Values = NDArray[Any]  # floats, or packed payloads as objects
+Values = NDArray[Any]  # floats, records, or packed payloads as objects
 
 
 @dataclass(eq=False)
@@ -98,7 +98,12 @@ class _Forgery:
             return values
         false = self.tape.play(tick, self._place[parts[hit]], values[hit]) if self.tape else values[hit]
         values = values.copy()
-        values[hit] = packed_row(map(self._repacked, false)) if values.dtype == object else self._changed(false)
+        if values.dtype.names:
+            for name in real_fields(values.dtype):
+                false[name] = self._changed(false[name])
+            values[hit] = false
+        else:
+            values[hit] = packed_row(map(self._repacked, false)) if values.dtype == object else self._changed(false)
         return values
 
     def _changed(self, value: Any) -> Any:

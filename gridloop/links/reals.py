@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 
 def count_reals(value: Any) -> int:
     if isinstance(value, dict | list):
@@ -18,3 +20,7 @@ def map_reals(change: Callable[[float], float], value: Any) -> Any:
     if isinstance(value, dict):
         return {key: map_reals(change, entry) for key, entry in value.items()}
     return value
+
+
+def real_fields(record: np.dtype[Any]) -> list[str]:
+    return [name for name in record.names or () if record[name].kind == "f"]

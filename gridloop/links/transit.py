@@ -13,6 +13,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridloop.common.arrays import Floats, Ints
 from gridloop.common.streams import Streams
@@ -20,7 +21,7 @@ from gridloop.common.ticks import ROUNDING, Timeline, ticks
 from gridloop.grid.case import Case
 from gridloop.links.channels import Channels, Draw
 from gridloop.links.impairment import Changes, Impairment
-from gridloop.links.reals import count_reals, map_reals
+from gridloop.links.reals import count_reals, map_reals, real_fields
 from gridloop.links.spec import BETWEEN_AGENTS, Cut, Link, LinkEvent, LinksSpec, Selection
 
 # "sent"; "lost", of which "cut" and "overflowed"; "duplicated"; "superseded"; "falsified";
@@ -171,14 +172,25 @@ class Links:
         """The unpacked payloads of a delivery between agents, as their receivers get them."""
         if not self.distorts:
             return payloads
-        noise = self._noise[bisect_right(self._noise, delivery.sent, key=itemgetter(0)) - 1][1]
         sizes = np.array([count_reals(payload) for payload in payloads], dtype=np.int64)
         links = np.repeat(delivery.links, sizes)
         places = np.arange(len(links)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        errors = iter((noise[links] * self._streams.normal(delivery.sent, links, Draw.NOISE + 2 * places)).tolist())
+        errors = iter(self._errors(delivery.sent, links, places).tolist())
         # Adding 0.0 would turn -0.0 into 0.0, on a clean link that happens to share its process with a noisy one.
         noisy: list[Any] = map_reals(lambda value: value + error if (error := next(errors)) else value, payloads)
         return noisy
+
+    def distort_records(self, delivery: Delivery, records: NDArray[np.void]) -> NDArray[np.void]:
+        """The same for a batch's messages, which are changed in place."""
+        for place, name in enumerate(real_fields(records.dtype) if self.distorts else ()):
+            errors = self._errors(delivery.sent, delivery.links, place)
+            np.add(records[name], errors, out=records[name], where=errors != 0)
+        return records
+
+    def _errors(self, sent: int, links: Ints, places: Ints | int) -> Floats:
+        """The noise on the real numbers at these places in their messages."""
+        noise = self._noise[bisect_right(self._noise, sent, key=itemgetter(0)) - 1][1]
+        return noise[links] * self._streams.normal(sent, links, Draw.NOISE + 2 * places)
 
     def count(self, name: str, messages: int) -> None:
         self._counts[name] += messages

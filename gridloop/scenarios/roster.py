@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from gridloop.agents.agent import Agent
+from gridloop.agents.batch import Batch, message_type
 from gridloop.agents.events import AgentEvent
 from gridloop.agents.group import Group, Placement
 from gridloop.agents.setting import Droops, Latency, Setting
@@ -47,6 +48,16 @@ class Seat:
     @property
     def bus(self) -> int | None:
         return self.address if isinstance(self.address, int) else None
+
+    @cached_property
+    def batch(self) -> tuple[str, type[Batch], int] | None:
+        """Agents with the same value step together, if they share a host. None for one that steps by itself."""
+        agent = self.placement.agent
+        return (self.group, agent, self.period) if issubclass(agent, Batch) and not self.external else None
+
+    def sends_records_to(self, other: "Seat") -> bool:
+        """Whether the link between the two carries a batch's records, rather than ordinary payloads."""
+        return self.batch is not None and self.batch == other.batch and bool(self.batch[1].message)
 
     @property
     def name(self) -> str:
@@ -125,6 +136,24 @@ def _check_placements(placements: list[Any], setting: Setting) -> None:
             problems.append(f"gives {address!r} a period of {placement.period:g} s, which is no multiple of plant.step")
     if problems:
         raise InputError(*(f"kind: place() {problem}" for problem in dict.fromkeys(problems)))
+    _check_batches(placements)
+
+
+def _check_batches(placements: list[Placement]) -> None:
+    batched = {one.address: one for one in placements if issubclass(one.agent, Batch)}
+    if COORDINATOR in batched:
+        raise InputError("coordinator: is one agent, so its class must be a gridloop.Agent, and no Batch")
+    for kind in {one.agent for one in batched.values() if issubclass(one.agent, Batch)}:
+        try:
+            message_type(kind)
+        except ValueError as error:
+            raise InputError(f"kind: {error}") from None
+    pairs = {
+        (one.address, to) for one in placements for to in one.neighbours if one.address in batched or to in batched
+    }
+    if one_way := [(near, far) for near, far in pairs if (far, near) not in pairs and COORDINATOR not in (near, far)]:
+        near, far = min(one_way)
+        raise InputError(f"kind: place() links {near} to {far} and not back; the links of a Batch go both ways")
 
 
 def _check_wiring(group: Group, seats: list[Seat], step: float) -> None:

@@ -7,7 +7,7 @@ from gridloop.agents.group import Group
 from gridloop.common.errors import InputError
 from gridloop.common.reads import noting_reads
 from gridloop.common.ticks import seconds, ticks
-from gridloop.core.hosted_agent import IN_REPORT
+from gridloop.core.hosted import IN_REPORT
 from gridloop.links.spec import LINK_CLASSES
 from gridloop.results.folder import read_summary
 from gridloop.runtime.launcher import Options, record

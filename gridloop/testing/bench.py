@@ -3,23 +3,26 @@
 import math
 import warnings
 import weakref
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Generic, Literal, TypeVar, cast
 
+import numpy as np
+
 from gridloop.agents.agent import Agent
 from gridloop.agents.payloads import pack, unpack
 from gridloop.agents.tick import MEASUREMENTS, Address
-from gridloop.broker.frames import Message
 from gridloop.common.errors import Diverged, InputError, suggest
 from gridloop.common.packing import unpack_arrays
 from gridloop.common.ticks import is_multiple, seconds
 from gridloop.core.awaiting import Awaiter
+from gridloop.core.hosted import Reading
 from gridloop.core.mail import Sorter, neighbours_of
+from gridloop.core.output import Output
+from gridloop.testing.benched import BenchedAgent, BenchedBatch
 from gridloop.testing.seating import seating
-from gridloop.testing.stand_ins import SetBreakers, Unblamed
+from gridloop.testing.stand_ins import SetBreakers, Unblaming
 
 A = TypeVar("A", bound=Agent)
 _HOST = "bench"
@@ -55,11 +58,12 @@ class Bench(Generic[A]):
         self._measured, self._flows = dict.fromkeys(MEASUREMENTS, 0.0), dict.fromkeys(lines, 0.0)
         self._sorter = Sorter(seats, {_HOST: range(len(seats))})
         self._receivers = {index: address for address, index in neighbours_of(seats)[self._seat.index].items()}
-        self._awaiter, self._breakers = Awaiter(), SetBreakers()
-        self._hosted = Unblamed(self._seat, scenario, self._breakers, self._awaiter)
+        self._awaiter, self._breakers = Awaiter(), SetBreakers(self._seat.bus)
+        hosting = BenchedBatch if self._seat.batch else BenchedAgent
+        self._hosted = hosting(self._seat, scenario, self._breakers, Unblaming(scenario, self._awaiter))
         weakref.finalize(self, _close, self._awaiter)
         with self._awaiter:
-            self._hosted.start(0)
+            self._hosted.start()
 
     @property
     def agent(self) -> A:
@@ -75,23 +79,23 @@ class Bench(Generic[A]):
         mail = self._mail({} if inbox is None else inbox, {} if ages is None else ages)
         if measured:
             self._measure(measured)
-        hosted, actions, now = self._hosted, self._hosted.actions, self._now
+        mailbox, now, at_bus = self._hosted.mailbox, self._now, self._seat.bus is not None
         for sender, (payload, sent) in mail.items():
-            if sender not in hosted.inbox:
-                hosted.meet(sender)
-            hosted.inbox[sender], hosted.sent[sender] = payload, sent
-        self._now += hosted.period
-        time, at_bus = seconds(now, self._step), self._seat.bus is not None
-        values = [*self._measured.values(), *self._flows.values()] if at_bus else []
-        try:
-            with self._awaiter:
-                hosted.step(now, time, self._measured_at if at_bus else now, values)
-            if actions.commanded and not at_bus:
-                warnings.warn("a coordinator is at no bus, so its commands do nothing", stacklevel=2)
-            commands = (actions.load, actions.reactive, actions.generation) if at_bus else (0.0, 0.0, 0.0)
-            return Done(time, *commands, self._sent(), dict(actions.traces))
-        finally:
-            actions.outbox, actions.traces = [], []
+            if sender not in mailbox.inbox:
+                mailbox.meet(sender)
+            mailbox.inbox[sender], mailbox.sent[sender] = payload, sent
+        self._now += self._seat.period
+        values = np.array([*self._measured.values(), *self._flows.values()] if at_bus else [])
+        reading = Reading(now, seconds(now, self._step), values, np.array([self._measured_at if at_bus else now]))
+        with self._awaiter:
+            habits = self._hosted.step(reading, output := Output(self._sorter))
+        if "commands" in habits and not at_bus:
+            warnings.warn("a coordinator is at no bus, so its commands do nothing", stacklevel=2)
+        if "broadcasts" in habits and not self._seat.placement.neighbours:
+            warnings.warn("the agent sent to nobody; give the bench `neighbours`", stacklevel=2)
+        load, reactive, generation = np.frombuffer(output.commands).tolist() if at_bus else (0.0, 0.0, 0.0)
+        traces = {name: value for _, name, value in output.traces}
+        return Done(reading.time, load, reactive, generation, self._sent(output), traces)
 
     def report(self) -> dict[str, Any]:
         """What the agent's `report()` gives, as a run would keep it."""
@@ -124,7 +128,7 @@ class Bench(Generic[A]):
             if sender not in senders:
                 fix = "add it to the bench's `neighbours`, or give coordinator=True"
                 raise InputError(f"inbox: {sender!r} is not among its neighbours {senders}; {fix}")
-            sent = self._before(f"ages[{sender!r}]", ages.get(sender, self._hosted.period * self._step))
+            sent = self._before(f"ages[{sender!r}]", ages.get(sender, self._seat.period * self._step))
             try:
                 mail[senders[senders.index(sender)]] = unpack(pack(payload)), sent
             except (TypeError, ValueError, OverflowError, Diverged) as error:
@@ -137,14 +141,10 @@ class Bench(Generic[A]):
             raise InputError(f"{name}: must be 0 or more, not {age:g}")
         return self._now - (round(age / self._step) if is_multiple(age, self._step) else age / self._step)
 
-    def _sent(self) -> dict[Address, Any]:
-        posts: dict[str, list[Message]] = defaultdict(list)
-        habit = self._sorter.sort(self._seat.index, self._hosted.actions.outbox, posts)
-        if habit == "broadcasts" and not self._seat.placement.neighbours:
-            warnings.warn("the agent sent to nobody; give the bench `neighbours`", stacklevel=3)
+    def _sent(self, output: Output) -> dict[Address, Any]:
         return {
             self._receivers[receiver]: unpack(payload)
-            for _, receivers, payload in posts[_HOST]
+            for _, receivers, payload in output.messages[_HOST]
             for receiver in receivers or self._receivers
         }
 

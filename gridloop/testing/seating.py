@@ -20,6 +20,7 @@ from gridloop.common.errors import InputError, suggest
 from gridloop.common.problems import describe
 from gridloop.common.spec import Context, PlainOrTable, Positive, Seconds, Spec
 from gridloop.common.ticks import is_multiple, ticks
+from gridloop.links.spec import LinksSpec
 from gridloop.plant.spec import DEFAULT_STEP
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.overrides import as_toml
@@ -125,7 +126,7 @@ def _surroundings(given: Arguments) -> tuple[Any, Setting]:
         return scenario, setting_of(scenario, given.group)
     lines = sorted({*(given.neighbours or ())} if given.lines is None else {*given.lines})
     parts = {"plant": SimpleNamespace(step=step), "case": SimpleNamespace(neighbours={given.bus: lines})}
-    stand_in = SimpleNamespace(seed=given.seed, timeouts=Timeouts(), **parts)
+    stand_in = SimpleNamespace(seed=given.seed, timeouts=Timeouts(), links=LinksSpec(), events_of=lambda _: [], **parts)
     return stand_in, setting_without_case(given.group, step, given.seed)
 
 

@@ -1,6 +1,6 @@
 """What takes the place of the rest of a run."""
 
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable
 from dataclasses import fields, replace
 from typing import Any, NoReturn
 
@@ -9,7 +9,7 @@ from gridloop.agents.setting import Setting
 from gridloop.agents.tick import Breakers, Tick
 from gridloop.common.errors import InputError
 from gridloop.core.breakers import BreakerLog
-from gridloop.core.hosted_agent import HostedAgent
+from gridloop.core.hosted import Caller
 
 NAME_A_CASE = 'needs a case; name one, as in Bench(..., case="ieee39")'
 
@@ -21,16 +21,22 @@ class Bystander(Agent):
         pass
 
 
-class Unblamed(HostedAgent):
+class Unblaming(Caller):
     """Lets the agent's exceptions through as they are."""
 
-    def blamed(self, tick: int, where: str = "") -> AbstractContextManager[None]:  # type: ignore[override]
-        return nullcontext()
+    def fault(self, error: BaseException, agents: str, tick: int, where: str = "") -> NoReturn:
+        raise error
 
 
 class SetBreakers(BreakerLog):
-    def __init__(self) -> None:
-        self.state = Breakers()
+    """The breakers of one bus, as the test sets them."""
+
+    def __init__(self, bus: int | None) -> None:
+        self.state, self._bus = Breakers(), bus
+
+    @property
+    def buses(self) -> Iterable[int]:
+        return [] if self._bus is None else [self._bus]
 
     def measured(self, bus: int | None, tick: int) -> Breakers:
         return self.state

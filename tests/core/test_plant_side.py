@@ -88,7 +88,7 @@ def test_a_late_command_takes_effect_when_it_comes(small_scenario, simulate):
 
 def test_a_late_message_is_delivered_unless_a_newer_one_has_its_link(small_scenario):
     host = Bench(small_scenario).hosts["a"]
-    inbox = lambda: host._hosted[0].inbox  # noqa: E731
+    inbox = lambda: host.mailboxes[0].inbox  # noqa: E731
     sample = lambda tick: host.handle(Sample(tick, bytes(8 * 9), bytes(8), 0))  # noqa: E731
     post = lambda tick, value: host.take(Post(tick, [(1, None, msgpack.packb(value))]))  # noqa: E731
     sample(4), post(2, 0.2), sample(6)

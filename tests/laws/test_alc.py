@@ -10,7 +10,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.signal import lsim
 
 from gridloop.common.errors import InputError
-from gridloop.laws.alc.machines import MachineModel, machine_data
+from gridloop.laws.alc.machines import MachineModels, machine_data
 from gridloop.results.checks import check_scenario
 from gridloop.results.judge import judges
 from gridloop.scenarios.loader import load_scenario
@@ -159,10 +159,10 @@ def test_a_machines_model_follows_its_transfer_function():
     scenario = load_scenario("alc-step")
     setting, time = setting_of(scenario, "alc"), np.arange(200) * 0.05
     frequency, (governor,) = 0.01 * np.sin(time), setting.governors["30_1"]
-    model = MachineModel(machine_data(30, setting, 0.05, 1.0)["30_1"], 0.05)
+    model = MachineModels([machine_data(30, setting, 0.05, 1.0)], 0.05)
     _, power, _ = lsim((governor.from_frequency, governor.denominator), -frequency, time)
     expected = (power[1:] + power[:-1]) / 2 - setting.inertia[30] * np.diff(frequency) / 0.05
-    assert [model.power(*pair) for pair in pairwise(frequency)] == pytest.approx(expected, abs=3e-5)
+    assert [model.power(*pair, {})[0] for pair in pairwise(frequency[:, None])] == pytest.approx(expected, abs=3e-5)
 
 
 @pytest.mark.parametrize(("time", "gap"), [(3.0, 0.03), (12.0, 0.001)])

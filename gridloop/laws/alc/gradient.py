@@ -6,16 +6,19 @@ Updated in turn, they converge if the period is short beside the oscillation and
 with a phase lead damps the loop for longer delays; the lead vanishes at rest, so the equilibria are the paper's.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
-from gridloop import Agent, Tick
+import numpy as np
 
-from .load import Load
+from gridloop import Batch, BatchTick
+from gridloop.toolkit import Floats, Ints
+
+from .load import Load, Loads
 
 LOAD_GAIN = 2.0
 PAPER_GAIN = 0.5
 PHASE_PER_EXCHANGE = 0.4  # how far, in radians, the fastest mode may turn while a message is under way
-_SILENCE: tuple[float, float, dict[int, float]] = (0.0, 0.0, {})
 
 
 class Gains(NamedTuple):
@@ -39,64 +42,79 @@ def lead_constants(lines: dict[int, float], exchange: float) -> dict[str, Any]:
     return {"gains": gains, "load_gain": LOAD_GAIN, "susceptance": lines}
 
 
-class LeadAlc(Agent):
-    payload_type = tuple[float, float, dict[int, float]]
-    load: Load
-    load_gain: float
-    limits: dict[int, tuple[float, float]]  # of the virtual flow, on each limited line that this bus owns
-    inertia: float
-    damping: float
-    steps_per_command: int
-    gains: Gains
-    susceptance: dict[int, float]  # to each neighbour
+class LeadAlc(Batch):
+    # Only the owner of a limited line sends a toll on it.
+    message: ClassVar = {"mu": float, "psi": float, "toll": float, "tolled": bool}
+    payload_type: ClassVar[Any] = tuple[float, float, dict[int, float]]  # a device's message: mu, psi, tolls by bus
+    load: list[Load]
+    load_gain: Floats
+    limits: list[dict[int, tuple[float, float]]]  # of the virtual flow, on each limited line that this bus owns
+    inertia: Floats
+    damping: Floats
+    steps_per_command: Ints
+    gains: list[Gains]
+    susceptance: list[dict[int, float]]  # to each neighbour
+
+    @classmethod
+    def to_payload(cls, message: dict[str, Any], receiver: int) -> Any:
+        return [message["mu"], message["psi"], {receiver: message["toll"]} if message["tolled"] else {}]
+
+    @classmethod
+    def from_payload(cls, payload: Any, receiver: int) -> Mapping[str, Any]:
+        mu, psi, tolls = payload
+        return {"mu": mu, "psi": psi, "toll": tolls.get(receiver, 0.0), "tolled": receiver in tolls}
 
     def start(self) -> None:
         self.steps = 0
         self.interval = self.period  # between two updates of one variable
-        self.tolls: dict[int, float] = {}
-        self.power = self.mu = self.integral = self.psi = self.psi_led = 0.0
-        self.duals = {neighbour: [0.0, 0.0] for neighbour in self.limits}
+        self.loads = Loads(self.load)
+        self.mu_gain, self.psi_gain, line_gain, self.lead = np.array(self.gains).T
+        self.power, self.mu, self.integral, self.psi, self.psi_led = np.zeros((5, len(self.bus)))
+        # By link:
+        self.line_susceptance = self.links.lookup(self.susceptance)
+        self.line_gain, self.line_lead = line_gain[self.links.agent], self.lead[self.links.agent]
+        lower, upper = self.links.lookup(self.limits, (-np.inf, np.inf)).T
+        self.tolled, self.toll = np.isfinite(lower), np.zeros(len(self.links))
+        self.bounds = np.where(self.tolled, [upper, -lower], 0.0)
+        self.duals = np.zeros_like(self.bounds)
 
-    def step(self, tick: Tick) -> None:
+    def step(self, tick: BatchTick) -> None:
         self._update_price(tick)
         self._update_angle(tick)
         self._send_and_command(tick)
 
-    def _update_price(self, tick: Tick) -> None:
-        virtual = {bus: b * (self.psi_led - tick.inbox.get(bus, _SILENCE)[1]) for bus, b in self.susceptance.items()}
-        surplus = self.damping * tick.frequency + sum(tick.flows.values())
-        self.integral += self.interval * (surplus - sum(virtual.values()))
-        self.mu = self.gains.mu * (self.integral + self.inertia * tick.frequency)
-        self.tolls = {bus: self._toll(bus, virtual[bus]) for bus in self.limits}
-        self._follow(tick.frequency + self.mu)
+    def _update_price(self, tick: BatchTick) -> None:
+        frequency = tick.frequency
+        virtual = self.line_susceptance * (self.psi_led[self.links.agent] - tick.inbox["psi"])
+        surplus = self.damping * frequency + self.lines.total(tick.flows)
+        self.integral += self.interval * (surplus - self.links.total(virtual))
+        self.mu = self.mu_gain * (self.integral + self.inertia * frequency)
+        self._update_toll(virtual)
+        self._follow(frequency + self.mu)
 
-    def _update_angle(self, tick: Tick) -> None:
-        heard = [(bus, b, tick.inbox.get(bus, _SILENCE)) for bus, b in self.susceptance.items()]
-        rate = self.gains.psi * sum(
-            b * (self.mu - their_mu - self.tolls.get(bus, 0.0) + their_tolls.get(self.bus, 0.0))
-            for bus, b, (their_mu, _, their_tolls) in heard
-        )
+    def _update_angle(self, tick: BatchTick) -> None:
+        theirs = tick.inbox
+        gap = self.mu[self.links.agent] - theirs["mu"] - self.toll + np.where(theirs["tolled"], theirs["toll"], 0.0)
+        rate = self.psi_gain * self.links.total(self.line_susceptance * gap)
         self.psi += self.interval * rate
-        self.psi_led = self.psi + self.gains.lead * rate
+        self.psi_led = self.psi + self.lead * rate
 
-    def _send_and_command(self, tick: Tick) -> None:
-        tick.send([self.mu, self.psi_led, self.tolls])
-        if self.steps % self.steps_per_command == 0:
-            tick.set_load(self.load.clip(self.power))
+    def _send_and_command(self, tick: BatchTick) -> None:
+        agent = self.links.agent
+        tick.send_on_links(mu=self.mu[agent], psi=self.psi_led[agent], toll=self.toll, tolled=self.tolled)
+        tick.set_load(self.loads.clip(self.power), where=self.steps % self.steps_per_command == 0)
         self.steps += 1
 
-    def _follow(self, price: float) -> None:
+    def _follow(self, price: Floats) -> None:
         weight = self.interval * self.load_gain
-        self.power = self.load.implicit_step(self.power + weight * price, weight)
+        self.power = self.loads.implicit_step(self.power + weight * price, weight)
 
-    def _toll(self, neighbour: int, flow: float) -> float:
+    def _update_toll(self, flow: Floats) -> None:
         """The price of congestion on a line: positive at its upper limit, negative at its lower."""
-        lower, upper = self.limits[neighbour]
-        duals, led = self.duals[neighbour], []
-        for side, excess in enumerate((flow - upper, lower - flow)):
-            duals[side] = max(0.0, duals[side] + self.interval * self.gains.line * excess)
-            led.append(max(0.0, duals[side] + self.gains.lead * self.gains.line * excess))
-        return led[0] - led[1]
+        excess = np.where(self.tolled, [flow, -flow], 0.0) - self.bounds
+        self.duals = np.maximum(0.0, self.duals + self.interval * self.line_gain * excess)
+        above, below = np.maximum(0.0, self.duals + self.line_lead * self.line_gain * excess)
+        self.toll = above - below
 
 
 class PaperAlc(LeadAlc):
@@ -104,13 +122,13 @@ class PaperAlc(LeadAlc):
 
     def start(self) -> None:
         super().start()
-        self.above = self.below = 0.0
+        self.above, self.below = np.zeros((2, len(self.bus)))
 
-    def _follow(self, price: float) -> None:
+    def _follow(self, price: Floats) -> None:
         weight = self.interval * self.load_gain
-        self.power += weight * (price - self.load.marginal_cost(self.power) - self.above + self.below)
-        self.above = max(0.0, self.above + weight * (self.power - self.load.upper))
-        self.below = max(0.0, self.below + weight * (self.load.lower - self.power))
+        self.power += weight * (price - self.loads.marginal_cost(self.power) - self.above + self.below)
+        self.above = np.maximum(0.0, self.above + weight * (self.power - self.loads.upper))
+        self.below = np.maximum(0.0, self.below + weight * (self.loads.lower - self.power))
 
 
 class InTurnAlc(PaperAlc):
@@ -120,7 +138,7 @@ class InTurnAlc(PaperAlc):
         super().start()
         self.interval = 2 * self.period
 
-    def step(self, tick: Tick) -> None:
+    def step(self, tick: BatchTick) -> None:
         if round(tick.time / self.period) % 2:
             self._update_angle(tick)
         else:

@@ -1,5 +1,6 @@
 """A bus's model of its own machines: the power that they give when the frequency moves."""
 
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,14 +52,34 @@ def _side_by_side(parts: list[Floats]) -> Floats:
     return whole
 
 
-class MachineModel:
-    def __init__(self, data: MachineData, period: float) -> None:
-        self._inertia, self._matrix = data.inertia / period, np.array(data.governor)
-        self._lower, self._upper = data.headroom
-        self._vector = np.zeros(len(self._matrix))
+class MachineModels:
+    """The models of all the machines at a batch's buses. Smaller ones are padded to the size of the largest."""
 
-    def power(self, before: float, frequency: float) -> float:
-        """What governor and rotor have given over a step, in which the frequency has moved on from `before`."""
+    def __init__(self, by_agent: Sequence[Mapping[str, MachineData]], period: float) -> None:
+        self._position = {(agent, name): at for at, (agent, name) in enumerate(_names(by_agent))}
+        self._agent, self._agents = np.array([agent for agent, _ in self._position], dtype=int), len(by_agent)
+        machines = [by_agent[agent][name] for agent, name in self._position]
+        self._inertia = np.array([machine.inertia / period for machine in machines])
+        self._lower, self._upper = np.array([machine.headroom for machine in machines]).reshape(-1, 2).T
+        size = max((len(machine.governor) for machine in machines), default=1)
+        self._columns = np.zeros((size, size, len(machines)))
+        for at, machine in enumerate(machines):
+            own = slice(size - len(machine.governor), size)
+            self._columns[own, own, at] = np.transpose(machine.governor)
+        self._vector = np.zeros((size, len(machines)))
+
+    def power(self, before: Floats, frequency: Floats, tripped: Mapping[int, Collection[str]]) -> Floats:
+        """By agent, what its governors and rotors have given over a step in which the frequency moved from `before`."""
+        before, frequency = before[self._agent], frequency[self._agent]
         self._vector[-1] = (before + frequency) / 2
-        self._vector = self._matrix @ self._vector
-        return min(max(float(self._vector[-1]), self._lower), self._upper) - self._inertia * (frequency - before)
+        # Column by column, since a matrix product would round differently in batches of different sizes.
+        self._vector = sum(map(np.multiply, self._columns, self._vector), np.zeros_like(self._vector))
+        power = np.minimum(np.maximum(self._vector[-1], self._lower), self._upper)
+        power -= self._inertia * (frequency - before)
+        for agent, names in tripped.items():
+            power[[self._position[agent, name] for name in names]] = 0.0
+        return np.bincount(self._agent, power, self._agents).astype(float, copy=False)
+
+
+def _names(by_agent: Sequence[Mapping[str, MachineData]]) -> list[tuple[int, str]]:
+    return [(agent, name) for agent, machines in enumerate(by_agent) for name in machines]

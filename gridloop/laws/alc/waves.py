@@ -6,113 +6,98 @@ longer, and a line of any length is passive. At rest both ends have one price an
 the way. Prices here are divided by the lines' impedance, so that they, the waves and the flows are all in pu.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gridloop.toolkit import Bools, Edges, Floats
 
 # How hard a bus's angle is tied to its neighbours'. More keeps the loop law sooner, and moves flows more slowly.
 ANGLE_PULL = 0.05
 
 
 class Outflow(NamedTuple):
-    """Over all of a bus's links, the virtual outflow is `admittance * price - source`."""
+    """Over all of a bus's links, the virtual outflow is `admittance * price - source`. Both are by agent."""
 
-    admittance: float
-    source: float
+    admittance: Floats
+    source: Floats
+
+
+class Arrivals(NamedTuple):
+    """By link, what a step finds there."""
+
+    inbox: Mapping[str, Floats]
+    heard: Bools
+    held: Bools  # the link is silent or its line is open, so it keeps to `flow` whatever its inbox has
+    flow: Floats
 
 
 class Waves:
     """For an area without line limits, where any virtual flows will do."""
 
-    def __init__(self, bus: int, neighbours: Iterable[int]) -> None:
-        self._bus = bus
-        self._waves = dict.fromkeys(neighbours, 0.0)
-        self._price = 0.0
+    def __init__(self, links: Edges) -> None:
+        self._links = links
+        self._admittance = links.count.astype(float)
+        self._wave, self._price = np.zeros((2, len(links)))
 
-    @staticmethod
-    def power_wave(entry: Any) -> float:
-        """From a message's entry for one link."""
-        return float(entry)
-
-    def take_in(self, inbox: Mapping[int, Any], held: Mapping[int, float], share: float) -> Outflow:
+    def take_in(self, arrivals: Arrivals, share: float) -> Outflow:
         """Move this share of the way towards the new waves, or on a held link, towards its flow."""
-        waves, bus = self._waves, self._bus
-        for neighbour, flow in held.items():
-            waves[neighbour] += share * (self._price - waves[neighbour] - flow)
-        for neighbour, arrived in inbox.items():
-            if bus in arrived and neighbour not in held:
-                waves[neighbour] += share * (arrived[bus] - waves[neighbour])
-        return Outflow(len(waves), sum(waves.values()))
+        inbox, heard, held, flow = arrivals
+        self._wave += share * np.where(held, self._price - self._wave - flow, (inbox["wave"] - self._wave) * heard)
+        return Outflow(self._admittance, self._links.total(self._wave))
 
-    def leaving(self, price: float) -> dict[int, Any]:
-        self._price = price
-        return {neighbour: 2 * price - wave for neighbour, wave in self._waves.items()}
-
-
-@dataclass(slots=True)
-class HalfLine:
-    """From a bus to the middle of a line. Its flow is `offset + admittance * (price + coupling * angle)`."""
-
-    reactance: float
-    pull: float
-    coupling: float
-    admittance: float
-    limits: tuple[float, float] | None
-    wave: float = 0.0
-    angle_wave: float = 0.0
-    echo: float = 0.0  # the wave that the limits reflect
-    offset: float = 0.0
-    flow: float = 0.0
-    angle: float = 0.0  # at the middle
+    def leaving(self, price: Floats) -> dict[str, Floats]:
+        self._price = price[self._links.agent]
+        return {"wave": 2 * self._price - self._wave}
 
 
 class LimitedWaves:
     """Line limits mean something only if virtual flows divide as real ones do, so a second wave carries angles.
 
-    At rest the two ends of a line agree on the angle at its middle. A limit is one more port on its line, which
+    Each link stands for half a line, from its bus to the middle, with the flow `offset + admittance * (price + coupling
+    * angle)`. At rest the two halves agree on the angle at the middle. A limit is one more port on its line, which
     reflects what lies beyond the limit and leaves the flow free inside it.
     """
 
-    def __init__(self, bus: int, reactances: Mapping[int, float], limits: Mapping[int, tuple[float, float]]) -> None:
-        self._bus = bus
-        self._lines = {}
-        for neighbour, reactance in reactances.items():
-            pull, own = ANGLE_PULL / abs(reactance), limits.get(neighbour)
-            admittance = 1 / (1 + pull * reactance**2 + (own is not None))
-            self._lines[neighbour] = HalfLine(reactance, pull, pull * reactance, admittance, own)
-        lines = self._lines.values()
-        self._coupling = sum(line.admittance * line.coupling for line in lines)
-        self._pull = sum(line.pull - line.admittance * line.coupling**2 for line in lines)
+    def __init__(
+        self,
+        links: Edges,
+        reactances: Sequence[Mapping[int, float]],
+        limits: Sequence[Mapping[int, tuple[float, float]]],
+    ) -> None:
+        self._links = links
+        self._reactance = links.lookup(reactances)
+        self._lower, self._upper = links.lookup(limits, (-np.inf, np.inf)).T
+        self._limited = np.isfinite(self._lower)
+        self._pull = ANGLE_PULL / np.abs(self._reactance)
+        self._coupling = self._pull * self._reactance
+        self._admittance = 1 / (1 + self._pull * self._reactance**2 + self._limited)
+        self._bus_coupling = links.total(self._admittance * self._coupling)
+        self._bus_pull = links.total(self._pull - self._admittance * self._coupling**2)
         # The pulls on the bus's angle balance, which gives the angle for each price.
-        self._admittance = sum(line.admittance for line in lines) + self._coupling**2 / self._pull
-        self._force = 0.0
+        self._bus_admittance = links.total(self._admittance) + self._bus_coupling**2 / self._bus_pull
+        self._wave, self._angle_wave, self._offset, self._flow = np.zeros((4, len(links)))
+        self._echo = np.zeros(len(links))  # the wave that the limits reflect
+        self._middle_angle = np.zeros(len(links))
+        self._force = np.zeros(len(links.count))
 
-    @staticmethod
-    def power_wave(entry: Any) -> float:
-        return float(entry[0])
+    def take_in(self, arrivals: Arrivals, share: float) -> Outflow:
+        inbox, heard, held, flow = arrivals
+        self._wave += share * np.where(held, self._flow - flow, (inbox["wave"] - self._wave) * heard)
+        self._angle_wave += share * np.where(
+            held, self._middle_angle - self._angle_wave, (inbox["angle_wave"] - self._angle_wave) * heard
+        )
+        self._offset = self._admittance * (self._echo - self._wave - self._coupling * self._angle_wave)
+        self._force = self._links.total(self._pull * self._angle_wave + self._coupling * self._offset)
+        source = -self._links.total(self._offset) - self._bus_coupling * self._force / self._bus_pull
+        return Outflow(self._bus_admittance, source)
 
-    def take_in(self, inbox: Mapping[int, Any], held: Mapping[int, float], share: float) -> Outflow:
-        source = self._force = 0.0
-        for neighbour, line in self._lines.items():
-            if neighbour in held:
-                line.wave += share * (line.flow - held[neighbour])
-                line.angle_wave += share * (line.angle - line.angle_wave)
-            elif self._bus in (arrived := inbox.get(neighbour, ())):
-                wave, angle_wave = arrived[self._bus]
-                line.wave += share * (wave - line.wave)
-                line.angle_wave += share * (angle_wave - line.angle_wave)
-            line.offset = line.admittance * (line.echo - line.wave - line.coupling * line.angle_wave)
-            source -= line.offset
-            self._force += line.pull * line.angle_wave + line.coupling * line.offset
-        return Outflow(self._admittance, source - self._coupling * self._force / self._pull)
-
-    def leaving(self, price: float) -> dict[int, Any]:
-        angle = (self._force + self._coupling * price) / self._pull
-        leaving = {}
-        for neighbour, line in self._lines.items():
-            line.flow = flow = line.offset + line.admittance * (price + line.coupling * angle)
-            line.angle = angle - line.reactance * flow
-            leaving[neighbour] = [line.wave + 2 * flow, 2 * line.angle - line.angle_wave]
-            if line.limits:
-                line.echo += min(max(2 * flow - line.echo, line.limits[0]), line.limits[1]) - flow
-        return leaving
+    def leaving(self, price: Floats) -> dict[str, Floats]:
+        agent = self._links.agent
+        angle = ((self._force + self._bus_coupling * price) / self._bus_pull)[agent]
+        self._flow = flow = self._offset + self._admittance * (price[agent] + self._coupling * angle)
+        self._middle_angle = angle - self._reactance * flow
+        within = np.minimum(np.maximum(2 * flow - self._echo, self._lower), self._upper)
+        self._echo += np.where(self._limited, within - flow, 0.0)
+        return {"wave": self._wave + 2 * flow, "angle_wave": 2 * self._middle_angle - self._angle_wave}

@@ -1,0 +1,172 @@
+"""What a batch's agents know at one step, and how they act: a `Tick` whose values are arrays."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gridloop.agents.edges import Edges
+from gridloop.agents.tick import MEASUREMENTS, Breakers, Tick
+from gridloop.common.arrays import Bools, Floats
+
+
+class BatchSituation(Protocol):
+    """Where a tick gets its arrays. Each is gathered only if the controller asks for it."""
+
+    time: float
+
+    def measured(self, quantity: int) -> Floats: ...
+    def flows(self) -> Floats: ...
+    def age(self) -> Floats: ...
+    def inbox(self) -> dict[str, NDArray[Any]]: ...
+    def heard(self) -> Bools: ...
+    def ages(self) -> Floats: ...
+    def breakers(self) -> dict[int, Breakers]: ...
+    def open_lines(self) -> Bools: ...
+    def plain_tick(self, agent: int) -> Tick: ...
+
+
+class BatchActions:
+    """The commands hold until they are set again. The host clears the rest after each step."""
+
+    def __init__(self, links: Edges, message: np.dtype[Any]) -> None:
+        self.links = links
+        self.commands = np.zeros((len(links.count), 3))  # load, reactive load and generation
+        self.commanded = False
+        self.messages = np.zeros(len(links), message)
+        self.sending: Bools | bool = False  # on which links; True for all of them
+        self.traces: list[tuple[int, str, float]] = []  # with the agent's position
+
+
+class _Measured:
+    """One of MEASUREMENTS, by agent."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name, self._quantity = name, MEASUREMENTS.index(name)
+
+    def __get__(self, tick: "BatchTick", owner: type) -> Floats:
+        return self if tick is None else tick._situation.measured(self._quantity)
+
+    def __set__(self, tick: "BatchTick", value: object) -> None:
+        raise AttributeError(f"tick.{self._name} is a measurement; call tick.set_load(pu) or tick.set_generation(pu)")
+
+
+class BatchTick:
+    """Arrays are by agent, in the order of `Batch.bus`, unless they are said to be by link or by line.
+
+    Wherever an array is taken, one number stands for all. `where` chooses the agents or the links that act.
+    """
+
+    __slots__ = ("_actions", "_situation", "time")
+    frequency = _Measured()
+    voltage = _Measured()
+    generation = _Measured()
+    demand = _Measured()
+    load = _Measured()
+    rocof = _Measured()
+    angle = _Measured()
+
+    def __init__(self, situation: BatchSituation, actions: BatchActions) -> None:
+        self._situation, self._actions, self.time = situation, actions, situation.time
+
+    @property
+    def flows(self) -> Floats:
+        """By line, the power that leaves the agent's bus."""
+        return self._situation.flows()
+
+    @property
+    def open_lines(self) -> Bools:
+        """By line, whether every circuit to that bus has tripped."""
+        return self._situation.open_lines()
+
+    @property
+    def tripped(self) -> dict[int, tuple[str, ...]]:
+        """The names of the machines that have tripped, by the position of each agent that has any."""
+        return {agent: own.machines for agent, own in self._situation.breakers().items() if own.machines}
+
+    @property
+    def age(self) -> Floats:
+        """Seconds since the measurements were taken."""
+        return self._situation.age()
+
+    @property
+    def inbox(self) -> dict[str, NDArray[Any]]:
+        """For each field, by link, its value in the neighbour's newest message; 0 until one has come."""
+        return self._situation.inbox()
+
+    @property
+    def heard(self) -> Bools:
+        """By link, whether any message has come."""
+        return self._situation.heard()
+
+    @property
+    def ages(self) -> Floats:
+        """By link, the seconds since the newest message was sent; infinite until one has come."""
+        return self._situation.ages()
+
+    def of(self, agent: int) -> Tick:
+        """The ordinary tick of the agent at this position, for what does not fit arrays, such as a coordinator."""
+        return self._situation.plain_tick(agent)
+
+    def send(self, where: ArrayLike | None = None, **fields: ArrayLike) -> None:
+        """Each agent sends one message to all its neighbours. Give every field of `Batch.message`, by agent."""
+        owner, agents = self._actions.links.agent, len(self._actions.commands)
+        by_link = {name: _fitted(values, agents, name, "agent") for name, values in fields.items()}
+        self.send_on_links(
+            None if where is None else _chosen(where, agents, "agent")[owner],
+            **{name: values[owner] if values.ndim else values for name, values in by_link.items()},
+        )
+
+    def send_on_links(self, where: ArrayLike | None = None, **fields: ArrayLike) -> None:
+        """Each neighbour gets a message of its own. Give every field of `Batch.message`, by link."""
+        actions, messages = self._actions, self._actions.messages
+        names = messages.dtype.names or ()
+        if not names or fields.keys() != set(names):
+            raise ValueError(
+                f"it sent the fields {list(fields)}, and its class declares {list(names)}; name them all in the class, "
+                'as in message = {"price": float}, and send them all'
+            )
+        chosen = True if where is None else _chosen(where, len(messages), "link")
+        for name, given in fields.items():
+            values, column = _fitted(given, len(messages), name, "link"), messages[name]
+            if not np.can_cast(values.dtype, column.dtype, "same_kind"):
+                raise TypeError(f"its field {name} is declared as {column.dtype}, and was given {values.dtype}")
+            np.copyto(column, values, where=chosen)
+        actions.sending = True if chosen is True or actions.sending is True else chosen | actions.sending
+
+    def set_load(self, pu: ArrayLike, reactive: ArrayLike = 0.0, where: ArrayLike | None = None) -> None:
+        """Set the agents' controllable loads, until they are set again. Positive is more demand."""
+        self._command(0, pu, "load command", where)
+        self._command(1, reactive, "reactive load command", where)
+
+    def set_generation(self, pu: ArrayLike, where: ArrayLike | None = None) -> None:
+        """Set the reference of each bus's governors. A bus without one injects the power directly."""
+        self._command(2, pu, "generation command", where)
+
+    def record(self, name: str, values: ArrayLike, where: ArrayLike | None = None) -> None:
+        """Keep one of each agent's own values with the run, as a trace."""
+        agents = len(self._actions.commands)
+        chosen = np.arange(agents) if where is None else _chosen(where, agents, "agent").nonzero()[0]
+        kept = np.broadcast_to(_fitted(values, agents, f"trace {name!r}", "agent"), agents)[chosen].astype(float)
+        self._actions.traces += [(at, str(name), one) for at, one in zip(chosen.tolist(), kept.tolist(), strict=True)]
+
+    def _command(self, channel: int, values: ArrayLike, what: str, where: ArrayLike | None) -> None:
+        actions, agents = self._actions, len(self._actions.commands)
+        chosen = True if where is None else _chosen(where, agents, "agent")
+        np.copyto(actions.commands[:, channel], _fitted(values, agents, what, "agent"), where=chosen)
+        actions.commanded = True
+
+
+def _fitted(given: ArrayLike, size: int, what: str, each: str) -> NDArray[Any]:
+    values = np.asarray(given)
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"its {what} must hold real numbers, not {given!r:.60}")
+    if values.ndim and values.shape != (size,):
+        raise ValueError(f"its {what} needs a number for each {each} ({size} here), not the shape {values.shape}")
+    return values
+
+
+def _chosen(where: ArrayLike, size: int, each: str) -> Bools:
+    if (chosen := _fitted(where, size, "`where`", each)).dtype != bool:
+        raise TypeError(f"its `where` must hold True or False for each {each}, not {chosen.dtype}")
+    return chosen if chosen.ndim else np.full(size, chosen)

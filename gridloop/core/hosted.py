@@ -1,0 +1,96 @@
+"""What a host's single agents and its batches have in common: their start, their coroutines, and blame for faults."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from gridloop.agents.agent import Agent
+from gridloop.agents.tick import COORDINATOR, MEASUREMENTS, Address
+from gridloop.common.arrays import Floats, Ints
+from gridloop.common.errors import Diverged, RunFailed
+from gridloop.common.ticks import seconds
+from gridloop.common.tracebacks import users_traceback
+from gridloop.core.awaiting import Awaiter
+from gridloop.grid.case import Case
+from gridloop.scenarios.roster import Seat
+from gridloop.scenarios.schema import Scenario
+
+IN_REPORT = ", in report()"
+
+
+class Reading(NamedTuple):
+    """A Sample, unpacked."""
+
+    now: int
+    time: float
+    values: Floats
+    taken: Ints
+
+
+class Place(NamedTuple):
+    """Where one agent's measurements lie in a Reading."""
+
+    row: int  # in `taken`
+    span: slice  # in `values`
+
+
+def places_in_samples(seats: Iterable[Seat], case: Case) -> dict[int, Place]:
+    """By their index in the roster, for those of a host's agents that are at a bus."""
+    places, start = {}, 0
+    for row, seat in enumerate(seat for seat in seats if seat.bus is not None):
+        end = start + len(MEASUREMENTS) + len(case.neighbours[int(seat.address)])
+        places[seat.index], start = Place(row, slice(start, end)), end
+    return places
+
+
+class Mailbox:
+    """One agent's newest payload from each sender."""
+
+    __slots__ = ("inbox", "sent")
+
+    def __init__(self) -> None:
+        self.empty()
+
+    def empty(self) -> None:
+        self.inbox: dict[Any, Any] = {}
+        self.sent: dict[Address, int] = {}  # the tick of each message in the inbox
+
+    def meet(self, sender: Address) -> None:
+        """Make room in the inbox. A sum over it rounds by its order, which must not be the order of arrival."""
+        self.inbox = dict(sorted([*self.inbox.items(), (sender, None)], key=_by_sender))
+
+
+def _by_sender(entry: tuple[Address, object]) -> tuple[bool, Address]:
+    return entry[0] == COORDINATOR, entry[0]
+
+
+class Caller:
+    """Calls the methods of a host's agents."""
+
+    def __init__(self, scenario: Scenario, awaiter: Awaiter) -> None:
+        self.step = scenario.plant.step
+        self._awaiter, self._timeouts = awaiter, scenario.timeouts
+
+    def start(self, blank: Agent, given: Iterable[str]) -> None:
+        """In this order, a user's own __init__ needs no arguments, sees the parameters, and cannot undo them."""
+        kept = {name: vars(blank)[name] for name in given}
+        type(blank).__init__(blank)
+        vars(blank).update(kept)
+        self._awaiter.result(blank.start(), self._timeouts.join, "timeouts.join")  # type: ignore[func-returns-value]
+
+    def awaited(self, result: Any) -> Any:
+        """What any other method gave, once it has finished."""
+        return self._awaiter.result(result, self._timeouts.tick, "timeouts.tick")
+
+    @contextmanager
+    def blaming(self, agents: str, tick: int, where: str = "") -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            raise self.fault(error, agents, tick, where) from error
+
+    def fault(self, error: BaseException, agents: str, tick: int, where: str = "") -> RunFailed:
+        when = f"at {seconds(tick, self.step):g} s (tick {tick}){where}"
+        if isinstance(error, Diverged):
+            return Diverged(f"agent {agents} diverged {when}: {error}")
+        return RunFailed(f"agent {agents} failed {when}:\n{users_traceback(error)}")
