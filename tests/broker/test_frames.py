@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridloop.broker.device_frames import MAX_ANSWER_BYTES, Dropped, outward, read_answer
-from gridloop.broker.endpoint import MAX_FRAME_BYTES, Endpoint
-from gridloop.broker.frames import Commands, Fault, Hello, Ping, Post, Report, Sample, Stop
+from gridloop.broker.endpoint import MAX_FRAME_BYTES, VERSION, Endpoint
+from gridloop.broker.frames import Bundle, Commands, Fault, Hello, Ping, Post, Report, Sample, Stop
 from gridloop.common.errors import RunFailed
 
 whole = st.integers(0, 2**62)
@@ -20,6 +20,7 @@ frames = st.one_of(
     st.builds(Post, whole, st.lists(st.tuples(whole, st.none() | st.lists(whole), st.binary()))),
     st.builds(Commands, whole, st.binary(), st.binary(), st.lists(st.text()), st.just([]), whole),
     st.builds(Fault, st.booleans(), st.text(), st.just({})),
+    st.builds(Post, whole, st.just([]), st.lists(st.builds(Bundle, whole, st.binary(), st.binary()))),
     st.builds(Stop, whole, whole),
     st.builds(Report, st.binary(), st.booleans()),
 )
@@ -42,7 +43,7 @@ def party(name, token=7, life=1, lockstep=False):
     return endpoint
 
 
-def sealed(body, version=2):
+def sealed(body, version=VERSION):
     """A frame built from the specification, with another msgpack library."""
     body = msgpack.packb(body)
     return b"\x93" + msgpack.packb(version) + msgpack.packb(zlib.crc32(TOPIC.encode() + body)) + body
