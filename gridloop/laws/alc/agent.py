@@ -22,7 +22,6 @@ from .load import Load, Loads
 from .machines import MachineData, MachineModels
 from .waves import Arrivals, LimitedWaves, Outflow, Waves
 
-SMOOTHING = 0.1  # s; arriving waves are smoothed for this time, and over at least two steps
 PHASE_PER_LOOP = 0.35  # how far, in radians, the loop through the plant may turn while a measurement ages
 LAGS_PER_AGE = 3.0  # a load that follows an old frequency does so slowly, or it would feed the machines' swings
 REVIEW = 1.0  # s, and at least ten steps; a link is silent if it brings nothing new from one review to the next
@@ -35,6 +34,7 @@ class WaveAlc(Batch):
     load: list[Load]  # its cost is scaled, so that 1 Hz is one unit of price
     load_gain: Floats  # pu/(Hz s): how fast the load follows the frequency
     impedance: Floats  # of the links: the price of a wave of 1 pu
+    uptake: Floats  # the share of a newly arrived wave that is taken in one step; less smooths more
     rate: Floats  # 1/s: how fast the load takes up a surplus
     damping: Floats
     machines: list[dict[str, MachineData]]
@@ -63,10 +63,10 @@ class WaveAlc(Batch):
         self.droop_lag = np.divide(self.droop, self.load_gain, out=np.zeros(agents), where=self.droop > 0)
         self.models = MachineModels(self.machines, self.period)
         self.waves = self._waves()
-        self.share = min(0.5, self.period / SMOOTHING)
-        self.hop = np.full(agents, self.period / self.share)  # s from one bus to the next, as last measured
+        self.hop = self.period / self.uptake  # s from one bus to the next, as last measured
         self.steps_per_review = max(10, round(REVIEW / self.period))
         # By link:
+        self.link_uptake = self.uptake[self.links.agent]
         self.sent: deque[Floats] = deque(maxlen=MOST_REMEMBERED)
         self.remembered = np.zeros(links, dtype=int)  # how many of the newest of those may be used
         self.last_heard = np.full(links, -np.inf)  # at the last review, the step at which the newest message was sent
@@ -83,7 +83,7 @@ class WaveAlc(Batch):
         self._measure(frequency, self.lines.total(flows), tick.tripped)
         opened = tick.open_lines[line]  # an open line may part two islands, between which no power can be traded
         arrivals = Arrivals(tick.inbox, tick.heard, self.silent | opened, np.where(opened, flows[line], self.last_flow))
-        message = self.waves.leaving(self._balance(self.waves.take_in(arrivals, self.share), age))
+        message = self.waves.leaving(self._balance(self.waves.take_in(arrivals, self.link_uptake), age))
         tick.send_on_links(**message)
         self.sent.append(message["wave"])
         lag = self.droop_lag + LAGS_PER_AGE * age
@@ -126,7 +126,7 @@ class WaveAlc(Batch):
             chosen = fresh & (back == steps)
             self.last_flow[chosen] = (self.sent[-steps][chosen] - theirs[chosen]) / 2
         heard = links.total(fresh)
-        hop = self.period * (links.total(ages) / np.maximum(heard, 1) + 1 / self.share - 1)
+        hop = self.period * (links.total(ages) / np.maximum(heard, 1) + 1 / self.uptake - 1)
         self.hop = np.where(heard > 0, hop, self.hop)
         # Only what is still under way need be remembered.
         self.remembered = np.where(fresh, np.minimum(self.remembered, ages), self.remembered)

@@ -22,9 +22,10 @@ from gridloop.toolkit import (
 )
 
 from .agent import LimitedWaveAlc, WaveAlc
-from .design import Graph, damping_figures, wave_constants
+from .design import WaveDesign
 from .gradient import InTurnAlc, LeadAlc, PaperAlc, lead_constants, paper_constants
 from .load import Load
+from .shape import Graph
 
 PAPER_DAMPING = 1.0  # pu/Hz
 
@@ -129,17 +130,20 @@ class AlcGroup(AreaGroup):
         limits: dict[int, dict[int, tuple[float, float]]] = {bus: {} for bus in graph}
         for (owner, other), bounds in self.flow_limits(case).items():
             limits[owner][other] = bounds
+        hold = self.actuate_every or self.period
+        governor_scale = 1.0 if self.governor_scale is None else self.governor_scale
+        design = WaveDesign(setting, self.period, hold, self.damping, governor_scale)
         placements = {}
         for buses in self.area_buses(case).values():
             area = {bus: graph[bus] for bus in buses}
-            agent, constants = self._design(area, loads, any(limits[bus] for bus in area), setting)
+            agent, constants = self._design(area, loads, any(limits[bus] for bus in area), design)
             for bus in area:
                 parameters = {
                     "load": loads[bus],
                     "limits": limits[bus],
                     "inertia": case.inertia[bus],
                     "damping": PAPER_DAMPING if self.damping is None else self.damping,
-                    "steps_per_command": round((self.actuate_every or self.period) / self.period),
+                    "steps_per_command": round(hold / self.period),
                 } | constants[bus]
                 reach = loads[bus].lower, loads[bus].upper
                 placements[bus] = Placement(
@@ -148,21 +152,13 @@ class AlcGroup(AreaGroup):
         return [placements[bus] for bus in graph]
 
     def _design(
-        self, area: Graph, loads: dict[int, Load], limited: bool, setting: Setting
+        self, area: Graph, loads: dict[int, Load], limited: bool, design: WaveDesign
     ) -> tuple[type[WaveAlc | LeadAlc], dict[int, dict[str, Any]]]:
+        """The class of one area's agents, and each agent's constants."""
         if self.form == "wave":
-            return LimitedWaveAlc if limited else WaveAlc, wave_constants(
-                area,
-                loads,
-                damping_figures(setting, self.damping),
-                setting,
-                period=self.period,
-                hold=self.actuate_every or self.period,
-                limited=limited,
-                governor_scale=1.0 if self.governor_scale is None else self.governor_scale,
-            )
+            return LimitedWaveAlc if limited else WaveAlc, design.constants(area, loads, limited)
         if self.form == "lead":
-            exchange = setting.exchange_time(self.period, self.expected_delay)
+            exchange = design.setting.exchange_time(self.period, self.expected_delay)
             return LeadAlc, {bus: lead_constants(lines, exchange) for bus, lines in area.items()}
         agent = PaperAlc if self.form == "paper" else InTurnAlc
         return agent, {bus: paper_constants(lines) for bus, lines in area.items()}

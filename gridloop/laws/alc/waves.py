@@ -41,7 +41,7 @@ class Waves:
         self._admittance = links.count.astype(float)
         self._wave, self._price = np.zeros((2, len(links)))
 
-    def take_in(self, arrivals: Arrivals, share: float) -> Outflow:
+    def take_in(self, arrivals: Arrivals, share: Floats) -> Outflow:
         """Move this share of the way towards the new waves, or on a held link, towards its flow."""
         inbox, heard, held, flow = arrivals
         self._wave += share * np.where(held, self._price - self._wave - flow, (inbox["wave"] - self._wave) * heard)
@@ -82,7 +82,7 @@ class LimitedWaves:
         self._middle_angle = np.zeros(len(links))
         self._force = np.zeros(len(links.count))
 
-    def take_in(self, arrivals: Arrivals, share: float) -> Outflow:
+    def take_in(self, arrivals: Arrivals, share: Floats) -> Outflow:
         inbox, heard, held, flow = arrivals
         self._wave += share * np.where(held, self._flow - flow, (inbox["wave"] - self._wave) * heard)
         self._angle_wave += share * np.where(
