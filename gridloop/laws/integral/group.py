@@ -1,24 +1,14 @@
-"""The keys of an `integral` group, and its law."""
+"""The keys of an `integral` group, and its gains."""
 
 import math
 from typing import Annotated, Any
 
-from gridloop import Agent, InputError, Tick, Unit
+from gridloop import InputError, Unit
 from gridloop.toolkit import Buses, Group, NonNegative, Placement, Positive, Setting
 
-RATE = 0.05  # 1/s
+from .agent import Integral
 
-
-class Integral(Agent):
-    gain: float
-    proportional: float
-
-    def start(self) -> None:
-        self.integral = 0.0
-
-    def step(self, tick: Tick) -> None:
-        self.integral += self.period * tick.frequency
-        tick.set_generation(-self.proportional * tick.frequency - self.gain * self.integral)
+RATE = 0.05  # 1/s: the default integral gain, over the grid's droop and damping
 
 
 class IntegralGroup(Group):
@@ -36,6 +26,7 @@ class IntegralGroup(Group):
         return sorted(setting.droop) if self.buses is None else self.buses
 
     def linear_gains(self, setting: Setting) -> dict[int, tuple[float, float]]:
+        """By bus, the proportional and the integral gain."""
         buses = self.agent_buses(setting)
         if self.gain is not None:
             return dict.fromkeys(buses, (self.proportional, self.gain))

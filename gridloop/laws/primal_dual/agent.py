@@ -15,89 +15,111 @@ it holds. An owner that hears nothing goes back to what it sent when the other e
 
 from collections import deque
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
-from gridloop import Agent, Tick
+import numpy as np
+from numpy.typing import NDArray
 
-Message = tuple[
-    int, float, dict[int, float]
-]  # the sender's step, its price, and psi on the links that it owns or misses
+from gridloop import Batch, BatchTick
+from gridloop.toolkit import Bools, Floats, Ints
+
+# A device's message: its count of steps, its price, and by neighbour the psi of each link that it owns or misses.
+Payload = tuple[int, float, dict[int, float]]
 
 FILTER_SECONDS = 2.0  # unfiltered, the bias feeds the machines' swings where few units share the gain
 RECORD_SECONDS = 0.5
-RECORD_CHANGE = 1e-4  # of the price
+RECORD_CHANGE = 1e-4  # a price is recorded once it has moved by this share
 
 
-class PrimalDual(Agent):
-    share: float  # kappa: generation for each unit of price
-    inertia: float  # g: the imbalance, in pu s, that moves the price by one
-    bias: float  # pu/Hz
-    link_gains: dict[int, float]  # of the links that this bus owns
-    lead: float  # s
-    price_unit: float  # messages hold the price divided by this
-    patience: int  # steps without news, after which a link is held as it is
+class PrimalDual(Batch):
+    message: ClassVar = {"step": int, "price": float, "psi": float, "has_psi": bool}
+    share: Floats  # kappa: generation for each unit of price
+    inertia: Floats  # g: the imbalance, in pu s, that moves the price by one
+    bias: Floats  # pu/Hz
+    link_gains: list[dict[int, float]]  # of the links that this bus owns
+    lead: Floats  # s
+    price_unit: Floats  # messages hold the price divided by this
+    patience: Ints  # steps without news, after which a link is held as it is
+
+    @classmethod
+    def to_payload(cls, message: dict[str, Any], receiver: int) -> Any:
+        return [message["step"], message["price"], {receiver: message["psi"]} if message["has_psi"] else {}]
+
+    @classmethod
+    def from_payload(cls, payload: Any, receiver: int) -> Mapping[str, Any]:
+        step, price, psi = payload
+        return {"step": step, "price": price, "psi": psi.get(receiver, 0.0), "has_psi": receiver in psi}
 
     def start(self) -> None:
-        self.price = self.frequency = 0.0
+        links = self.links
         self.steps = 0
-        self.psi = dict.fromkeys(self.link_gains, 0.0)
-        self._news = dict.fromkeys(self.neighbours, (-1, 0))  # the neighbour's newest step, and ours when it came
-        self._handed: deque[dict[int, float]] = deque(maxlen=2 * self.patience + 2)  # at each of the last steps
-        self._steps_per_record = max(1, round(RECORD_SECONDS / self.period))
-        self._recorded = float("inf")
+        self.steps_per_record = max(1, round(RECORD_SECONDS / self.period))
+        self.price, self.frequency = np.zeros((2, len(self.bus)))
+        self.recorded = np.full(len(self.bus), np.inf)
+        self.generates = self.share != 0
+        # By link:
+        self.link_gain = links.lookup(self.link_gains)
+        self.owned = self.link_gain > 0
+        self.along_line = links.line < len(self.lines)
+        self.link_lead, self.link_patience = self.lead[links.agent], self.patience[links.agent]
+        self.psi = np.zeros(len(links))
+        self.their_step = np.full(len(links), -1)  # of the newest message
+        self.last_news = np.zeros(len(links), dtype=int)  # our step at which that message came
+        self.sent: deque[Floats] = deque(maxlen=2 * int(self.patience.max()) + 2)  # psi at each of the last steps
 
-    def step(self, tick: Tick) -> None:
+    def step(self, tick: BatchTick) -> None:
+        links, theirs, heard = self.links, tick.inbox, tick.heard
         self.frequency += (tick.frequency - self.frequency) * self.period / (self.period + FILTER_SECONDS)
         imbalance = tick.demand + tick.load - tick.generation - self.bias * self.frequency
-        handed, opened = {}, tick.open_lines
-        if opened:  # an open line may part two islands, between which no power can be traded
-            imbalance += sum(flow for bus, flow in tick.flows.items() if bus in opened and bus in self.neighbours)
-        for bus, (their_steps, their_price, theirs) in tick.inbox.items():
-            if bus in opened:
-                continue
-            silence = self._silence(bus, their_steps)
-            if bus in self.link_gains:
-                handed[bus] = self._hand_over(bus, silence, their_price, theirs.get(self.bus), tick)
-                imbalance -= handed[bus]
-            else:
-                imbalance += (held := theirs.get(self.bus, 0.0))
-                if silence > self.patience:
-                    handed[bus] = held
-        if self.steps > self.patience and len(tick.inbox) < len(self.neighbours):
-            handed |= {bus: 0.0 for bus in self.neighbours if bus not in tick.inbox and bus not in self.link_gains}
-        self._handed.append(handed)
+        working = heard
+        if (open_lines := tick.open_lines).any():  # they may part two islands, between which no power can be traded
+            opened = self._by_link(open_lines)
+            imbalance += links.total(opened * self._by_link(tick.flows))
+            working = heard & ~opened
+        overdue = self._overdue_steps(theirs["step"], working)
+        handed = self._hand_over(tick, theirs, working & self.owned, overdue)
+        psi = np.where(working, np.where(self.owned, handed, theirs["psi"] * theirs["has_psi"]), 0.0)
+        np.add.at(imbalance, links.agent, np.where(self.owned, -psi, psi))
         self.price += self.period / self.inertia * imbalance
-        tick.send([self.steps, self.price, handed])
-        if self.share:
-            tick.set_generation(self.share * self.price)
-        if self.steps % self._steps_per_record == 0:
+
+        tells_psi = np.where(self.owned, working, (working | ~heard) & (overdue > 0))
+        tick.send_on_links(step=self.steps, price=self.price[links.agent], psi=psi, has_psi=tells_psi)
+        self.sent.append(psi)
+        tick.set_generation(self.share * self.price, where=self.generates)
+        if self.steps % self.steps_per_record == 0:
             self._record(tick)
         self.steps += 1
 
     def report(self) -> Mapping[str, Any]:
         return {"price": self.price * self.price_unit}
 
-    def _hand_over(self, bus: int, silence: int, their_price: float, they_hold: float | None, tick: Tick) -> float:
-        """On a link that this bus owns. A silent neighbour's last price would pin all others, so it is ignored."""
-        if they_hold is not None:
-            self.psi[bus] = they_hold
-        elif silence == self.patience + 1:
-            age = round(tick.ages[bus] / self.period)
-            self.psi[bus] = self._handed[-min(age, len(self._handed))].get(bus, 0.0)
-        elif silence <= self.patience:
-            rate = self.link_gains[bus] * (self.price - their_price)
-            self.psi[bus] += self.period * rate
-            return self.psi[bus] + self.lead * rate
-        return self.psi[bus]
+    def _by_link(self, by_line: NDArray[Any]) -> NDArray[Any]:
+        """The values of the lines that links follow, and zero for the other links."""
+        by_link = np.zeros(len(self.links), by_line.dtype)
+        by_link[self.along_line] = by_line[self.links.line[self.along_line]]
+        return by_link
 
-    def _silence(self, bus: int, their_steps: int) -> int:
-        """In steps."""
-        newest, came = self._news[bus]
-        if their_steps != newest:
-            self._news[bus] = their_steps, (came := self.steps)
-        return self.steps - came
+    def _overdue_steps(self, their_step: Ints, working: Bools) -> Ints:
+        """By link, the steps since its patience ran out. A link is silent while this is positive."""
+        news = working & (their_step != self.their_step)
+        self.their_step[news], self.last_news[news] = their_step[news], self.steps
+        return self.steps - self.last_news - self.link_patience
 
-    def _record(self, tick: Tick) -> None:
-        if abs(self.price - self._recorded) > RECORD_CHANGE * abs(self.price) + 1e-12:
-            self._recorded = self.price
-            tick.record("price", self.price * self.price_unit)
+    def _hand_over(self, tick: BatchTick, theirs: Mapping[str, Any], owned: Bools, overdue: Ints) -> Floats:
+        """Integrate psi on these links, and give it with its lead.
+
+        A silent neighbour's last price would pin all the others, so psi then stays at what that neighbour holds.
+        """
+        np.copyto(self.psi, theirs["psi"], where=owned & theirs["has_psi"])
+        free = owned & ~theirs["has_psi"]
+        if len(just_silent := np.flatnonzero(free & (overdue == 1))):
+            ages = np.minimum(np.round(tick.ages[just_silent] / self.period), len(self.sent)).astype(int)
+            self.psi[just_silent] = [self.sent[-age][link] for age, link in zip(ages, just_silent, strict=True)]
+        rate = np.where(free & (overdue <= 0), self.link_gain * (self.price[self.links.agent] - theirs["price"]), 0.0)
+        self.psi += self.period * rate
+        return self.psi + self.link_lead * rate
+
+    def _record(self, tick: BatchTick) -> None:
+        moved = np.abs(self.price - self.recorded) > RECORD_CHANGE * np.abs(self.price) + 1e-12
+        self.recorded = np.where(moved, self.price, self.recorded)
+        tick.record("price", self.price * self.price_unit, where=moved)

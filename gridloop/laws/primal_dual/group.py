@@ -21,7 +21,7 @@ from gridloop.toolkit import (
     repeats,
 )
 
-from .agent import Message, PrimalDual
+from .agent import Payload, PrimalDual
 
 DEFAULT_GAIN = 1.0
 SMALL_GAIN = 1e-3
@@ -141,7 +141,7 @@ class PrimalDualGroup(Group):
                     "price_unit": unit,
                     "patience": math.ceil(PATIENCE_EXCHANGES * exchange / self.period),
                 },
-                payload_type=Message,
+                payload_type=Payload,
             )
             for bus, others in graph.items()
         ]
