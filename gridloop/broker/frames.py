@@ -2,7 +2,8 @@
 
 A run goes: Hello, Welcome, and a Ping once the host's agents have started; then on each tick when an agent is due a
 Sample to its host, Posts from there to other hosts, and Commands back; then Stop, answered by Reports; then Done.
-Arrays travel as little-endian bytes.
+In lockstep, small Posts are relayed: they ride in the Commands and the next Sample, so that a tick takes two frames for
+each host, however many hosts talk to each other. Arrays travel as little-endian bytes.
 """
 
 from typing import Any
@@ -58,6 +59,7 @@ class Sample(_Frame):
     taken: bytes  # int64: the tick when each agent's were taken
     posts: int  # how many Posts the host has been sent before this tick
     events: dict[int, dict[str, Any]] = {}  # by number, those added during the run, until the host confirms them
+    relayed: list[bytes] = []  # packed Posts from other hosts
 
 
 # The sending agent; the receiving agents, or None for all its neighbours; the packed payload.
@@ -86,6 +88,7 @@ class Commands(_Frame):
     traces: list[tuple[int, str, float]]
     events: int  # how many the host knows
     counts: dict[str, dict[str, int]] | None = None  # of the links that end at the host, now and then
+    relayed: list[tuple[str, bytes]] = []  # packed Posts, each with the host that the plant is to pass it on to
 
 
 class Fault(Aside):
@@ -99,6 +102,7 @@ class Fault(Aside):
 class Stop(_Frame):
     tick: int
     posts: int
+    relayed: list[bytes] = []
 
 
 class Report(_Frame):

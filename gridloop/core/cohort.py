@@ -11,7 +11,7 @@ from gridloop.agents.agent import blank
 from gridloop.agents.batch import Batch
 from gridloop.agents.batch_tick import BatchActions, BatchTick
 from gridloop.agents.edges import Edges
-from gridloop.agents.tick import COORDINATOR, MEASUREMENTS, Actions, Address, Breakers, Situation, Tick
+from gridloop.agents.tick import COORDINATOR, MEASUREMENTS, Actions, Address, Breakers, Tick
 from gridloop.common.arrays import Bools, Floats, Ints
 from gridloop.common.streams import generator
 from gridloop.common.ticks import seconds
@@ -140,14 +140,11 @@ class _Situation:
         return opened
 
     def plain_tick(self, agent: int) -> Tick:
-        cohort, (now, time, values, taken) = self._cohort, self._reading
+        cohort = self._cohort
         agent = range(len(cohort.members))[agent]
         member = cohort.members[agent]
-        measured_at = taken[member.place.row].item()
-        breakers = cohort.breakers.measured(member.seat.bus, measured_at)
-        situation = Situation(
-            now, time, measured_at, values[member.place.span].tolist(), {**member.mailbox.inbox}, breakers
-        )
+        member.mailbox.put_in_order()
+        situation = self._reading.situation(member.seat.bus, member.place, {**member.mailbox.inbox}, cohort.breakers)
         actions = cohort.plain_actions.setdefault(agent, Actions())
         tick = _PlainTick(cohort.caller.step, member.lines, {**member.mailbox.sent}, situation, actions)
         tick.belong_to(cohort.actions, agent)

@@ -33,6 +33,8 @@ from gridloop.core.hosted_batch import HostedBatch
 from gridloop.core.mail import Sorter, framed
 from gridloop.core.mailroom import Mailroom
 from gridloop.core.output import Output
+from gridloop.core.relay import split_off_relayed, unpack_post
+from gridloop.core.singles import Singles
 from gridloop.links.spec import LinkEvent
 from gridloop.links.transit import Counts
 from gridloop.plant.events import Switching
@@ -67,16 +69,18 @@ class Host:
         self._caller = Caller(scenario, self._awaiter)
         self._indices = sorted(agents)
         places = places_in_samples([seats[index] for index in self._indices], scenario.case)
-        self._agents: list[tuple[HostedAgent, int, slice | None]] = []
-        for seat in (seats[index] for index in self._indices if not seats[index].batch):
-            row, span = places.get(seat.index, (0, None))
-            self._agents.append((HostedAgent(seat, scenario, self._breakers, self._caller), row, span))
+        self._agents = [
+            HostedAgent(seats[index], places.get(index), scenario, self._breakers, self._caller)
+            for index in self._indices
+            if not seats[index].batch
+        ]
+        self._singles = Singles(self._agents, self._caller)
         self._batches = [
             HostedBatch([seat for seat in seats if seat.batch == batch], places, scenario, self._breakers, self._caller)
             for batch in dict.fromkeys(seats[index].batch for index in self._indices)
             if batch
         ]
-        self.mailboxes = {hosted.seat.index: hosted.mailbox for hosted, _, _ in self._agents}
+        self.mailboxes = {hosted.seat.index: hosted.mailbox for hosted in self._agents}
         self.mailboxes |= {member.seat.index: member.mailbox for batch in self._batches for member in batch.members}
         self._mailroom = Mailroom(scenario, seats, self.mailboxes, [batch.mail for batch in self._batches])
         self._events: Timeline[AgentEvent] = Timeline(scenario.events_of(AgentEvent), scenario.plant.step)
@@ -107,7 +111,7 @@ class Host:
             self.joined, self._backlog = True, frame.backlog
             self._sorter = Sorter(self._seats, frame.directory)
             with self._awaiter:
-                for hosted, _, _ in self._agents:
+                for hosted in self._agents:
                     hosted.start(0)
                 for batch in self._batches:
                     batch.join(self._sorter.host_of)
@@ -123,6 +127,8 @@ class Host:
             orders = self._orders = deque([orders[-1]])
         while orders and (realtime or orders[0].posts <= self._posts):
             order = orders.popleft()
+            for packed in order.relayed:
+                self._mailroom.take(unpack_post(packed))
             with self._awaiter:
                 outgoing += self._step(order) if isinstance(order, Sample) else self._stop(order)
         return outgoing
@@ -132,7 +138,7 @@ class Host:
         self._mailroom.send_before(tick)
         for due, event in self._events.take_due(tick):
             self._mailroom.deliver(due - 1)
-            for hosted, _, _ in self._agents:
+            for hosted in self._agents:
                 hosted.apply(event, due)
             for batch in self._batches:
                 batch.apply(event, due)
@@ -159,11 +165,9 @@ class Host:
     def open_turn(self, sample: Sample) -> dict[int, Tick]:
         """The ticks of the agents that a user's loop plays. Call `close_turn` before handling the sample."""
         with self._awaiter:
-            now, time, values, taken = self._turns_reading = self._unpack(sample)
+            reading = self._turns_reading = self._unpack(sample)
         self._turn = [
-            (hosted, hosted.tick(LoopTick, now, time, int(taken[row]), values[span].tolist()))
-            for hosted, row, span in self._agents
-            if hosted.driven and hosted.running and span
+            (hosted, hosted.loop_tick(reading)) for hosted in self._agents if hosted.driven and hosted.running
         ]
         for hosted, tick in self._turn:
             tick.begin(hosted.seat.placement.neighbours)
@@ -172,7 +176,7 @@ class Host:
     def close_turn(self) -> None:
         turn, self._turn = self._turn, []
         for hosted, tick in turn:
-            hosted.after(tick)
+            hosted.mailbox.reopen(tick.inbox)
             tick.end()
 
     def close(self) -> None:
@@ -186,36 +190,20 @@ class Host:
         reading, self._turns_reading = self._turns_reading or self._unpack(sample), None
         now, output = reading.now, Output(self._sorter)
         if self._agents:
-            self._step_agents(reading, output)
+            self._singles.step(reading, output)
         for batch in self._batches:
             if not now % batch.period:
                 batch.step(reading, output)
         self._mailroom.take(Post(now, output.messages.pop(self.name, []), output.bundles.pop(self.name, [])))
         outgoing = framed(now, output.messages, output.bundles)
+        relayed: list[tuple[str, bytes]] = []
+        if outgoing and self._backlog is None:
+            outgoing, relayed = split_off_relayed(outgoing)
         posted = [host for host, _ in outgoing]
-        answer = Commands(now, output.agents, output.commands, posted, output.traces, self._events_known)
+        answer = Commands(now, output.agents, output.commands, posted, output.traces, self._events_known, None, relayed)
         if reading.time >= self._counts_due:
             answer.counts, self._counts_due = self.counts(), reading.time + COUNTS_EVERY
         return [*outgoing, (PLANT, answer)]
-
-    def _step_agents(self, reading: Reading, output: Output) -> None:
-        now, time, values, taken = reading.now, reading.time, reading.values.tolist(), reading.taken.tolist()
-        agents: list[int] = []
-        commands: list[float] = []
-        for hosted, row, span in self._agents:
-            if now % hosted.period or not hosted.running:
-                continue
-            actions, index = hosted.actions, hosted.seat.index
-            try:
-                if not hosted.driven:
-                    hosted.step(now, time, taken[row] if span else now, values[span] if span else ())
-                output.add_deeds(index, actions, hosted.habits)
-            except (Exception, SystemExit) as error:
-                raise self._caller.fault(error, hosted.seat.name, now) from error
-            if span:
-                agents.append(index)
-                commands += actions.load, actions.reactive, actions.generation
-        output.add_commands(np.array(agents, "<i8"), np.array(commands, "<f8"))
 
     def counts(self) -> dict[str, Counts]:
         return self._mailroom.counts()
@@ -223,7 +211,7 @@ class Host:
     def _stop(self, stop: Stop) -> Outgoing:
         self._catch_up(stop.tick)
         reports, habits = {}, {}
-        for hosted, _, _ in self._agents:
+        for hosted in self._agents:
             reports[hosted.seat.index] = hosted.report(stop.tick)
             habits[hosted.seat.index] = [*hosted.habits, *["commands"] * hosted.actions.commanded]
         for batch in self._batches:

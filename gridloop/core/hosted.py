@@ -4,13 +4,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import msgspec
+
 from gridloop.agents.agent import Agent
-from gridloop.agents.tick import COORDINATOR, MEASUREMENTS, Address
+from gridloop.agents.tick import COORDINATOR, MEASUREMENTS, Address, Situation
 from gridloop.common.arrays import Floats, Ints
 from gridloop.common.errors import Diverged, RunFailed
 from gridloop.common.ticks import seconds
 from gridloop.common.tracebacks import users_traceback
 from gridloop.core.awaiting import Awaiter
+from gridloop.core.breakers import BreakerLog
 from gridloop.grid.case import Case
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
@@ -18,7 +21,14 @@ from gridloop.scenarios.schema import Scenario
 IN_REPORT = ", in report()"
 
 
-class Reading(NamedTuple):
+class Place(NamedTuple):
+    """Where one agent's measurements lie in a Reading."""
+
+    row: int  # in `taken`
+    span: slice  # in `values`
+
+
+class Reading(msgspec.Struct):
     """A Sample, unpacked."""
 
     now: int
@@ -26,12 +36,14 @@ class Reading(NamedTuple):
     values: Floats
     taken: Ints
 
-
-class Place(NamedTuple):
-    """Where one agent's measurements lie in a Reading."""
-
-    row: int  # in `taken`
-    span: slice  # in `values`
+    def situation(self, bus: int | None, place: Place | None, inbox: dict[Any, Any], breakers: BreakerLog) -> Situation:
+        """What one agent knows."""
+        if place is None:
+            return Situation(self.now, self.time, self.now, (), inbox)
+        taken = self.taken.item(place.row)
+        return Situation(
+            self.now, self.time, taken, self.values[place.span].tolist(), inbox, breakers.measured(bus, taken)
+        )
 
 
 def places_in_samples(seats: Iterable[Seat], case: Case) -> dict[int, Place]:
@@ -46,7 +58,7 @@ def places_in_samples(seats: Iterable[Seat], case: Case) -> dict[int, Place]:
 class Mailbox:
     """One agent's newest payload from each sender."""
 
-    __slots__ = ("inbox", "sent")
+    __slots__ = ("inbox", "ordered", "sent")
 
     def __init__(self) -> None:
         self.empty()
@@ -54,10 +66,19 @@ class Mailbox:
     def empty(self) -> None:
         self.inbox: dict[Any, Any] = {}
         self.sent: dict[Address, int] = {}  # the tick of each message in the inbox
+        self.ordered = 0  # how many entries the inbox had when it was last known to be in order
 
-    def meet(self, sender: Address) -> None:
-        """Make room in the inbox. A sum over it rounds by its order, which must not be the order of arrival."""
-        self.inbox = dict(sorted([*self.inbox.items(), (sender, None)], key=_by_sender))
+    def put_in_order(self) -> None:
+        """Call before an agent reads it. A sum over it rounds by its order, which must not be the order of arrival."""
+        if len(self.inbox) != self.ordered:
+            self.inbox = dict(sorted(self.inbox.items(), key=_by_sender))
+            self.ordered = len(self.inbox)
+
+    def reopen(self, inbox: dict[Any, Any]) -> None:
+        """Go on from the inbox as the agent left it. The agent may keep its tick, so later messages go into copies."""
+        self.inbox = inbox.copy()
+        self.sent = self.sent.copy()
+        self.ordered = len(inbox)
 
 
 def _by_sender(entry: tuple[Address, object]) -> tuple[bool, Address]:

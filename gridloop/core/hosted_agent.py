@@ -1,65 +1,72 @@
-"""One agent inside a host, which steps by itself."""
+"""An agent that steps by itself, as opposed to one of a batch.
 
-from collections.abc import Sequence
-from typing import TypeVar
+`step` runs for every agent at every tick and sets the speed of most runs, so it does no work that can wait until the
+agent asks for the result.
+"""
 
 from gridloop.agents.agent import GIVEN_BY_THE_HOST, Agent
-from gridloop.agents.driven import Driven
+from gridloop.agents.driven import Driven, LoopTick
 from gridloop.agents.events import AgentEvent, AgentRestart, AgentStop
-from gridloop.agents.tick import Actions, Situation, Tick
+from gridloop.agents.tick import MEASUREMENTS, Actions, Situation, Tick
 from gridloop.common.packing import pack_arrays
 from gridloop.common.streams import generator
 from gridloop.common.ticks import seconds
 from gridloop.core.breakers import BreakerLog
-from gridloop.core.hosted import IN_REPORT, Caller, Mailbox
+from gridloop.core.hosted import IN_REPORT, Caller, Mailbox, Place, Reading
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
-AnyTick = TypeVar("AnyTick", bound=Tick)
+NOTHING_MEASURED = [0.0] * len(MEASUREMENTS)
+_new = object.__new__
 
 
 class HostedAgent:
-    def __init__(self, seat: Seat, scenario: Scenario, breakers: BreakerLog, caller: Caller) -> None:
-        self.seat = seat
-        self.period = seat.period
+    def __init__(
+        self, seat: Seat, place: Place | None, scenario: Scenario, breakers: BreakerLog, caller: Caller
+    ) -> None:
+        """A coordinator has no `place`."""
+        self.seat, self.place = seat, place
+        self.index, self.period = seat.index, seat.period
         self.driven = seat.placement.agent is Driven
         self.running = False
         self.habits: set[str] = set()  # what it was seen to do; see `remarks`
         self.mailbox = Mailbox()
         self.actions = Actions()
         self.agent = Agent()
-        self._bus, self._breakers, self._caller = seat.bus, breakers, caller
-        self._step = scenario.plant.step
-        self._lines = () if seat.bus is None else tuple(scenario.case.neighbours[seat.bus])
+        self.step_seconds = scenario.plant.step
+        self.lines = () if seat.bus is None else tuple(scenario.case.neighbours[seat.bus])
+        self._breakers, self._caller = breakers, caller
         self._random = generator(scenario.seed, f"agent/{seat.name}")
 
     def start(self, tick: int) -> None:
         placement = self.seat.placement
         with self._caller.blaming(self.seat.name, tick):
-            self.agent = placement.blank_agent(seconds(self.period, self._step), self.seat.setting)
+            self.agent = placement.blank_agent(seconds(self.period, self.step_seconds), self.seat.setting)
             self.agent.random = self._random
             self._caller.start(self.agent, (*placement.parameters, *GIVEN_BY_THE_HOST))
         self.mailbox.empty()
         self.actions, self.running = Actions(), True
 
-    def tick(self, kind: type[AnyTick], now: int, time: float, measured_at: int, values: Sequence[float]) -> AnyTick:
-        breakers = self._breakers.measured(self._bus, measured_at)
-        situation = Situation(now, time, measured_at, values, self.mailbox.inbox, breakers)
-        return kind(self._step, self._lines, self.mailbox.sent, situation, self.actions)
+    def situation(self, reading: Reading) -> Situation:
+        return reading.situation(self.seat.bus, self.place, self.mailbox.inbox, self._breakers)
 
-    def after(self, tick: Tick) -> None:
-        """The agent may keep the tick, so later messages go into copies."""
+    def loop_tick(self, reading: Reading) -> LoopTick:
+        """For a user's loop that plays this agent. Pass it to `mailbox.reopen` at the end of the turn."""
+        self.mailbox.put_in_order()
+        return LoopTick(self.step_seconds, self.lines, self.mailbox.sent, self.situation(reading), self.actions)
+
+    def step(self, reading: Reading, measured: list[float]) -> None:
+        """`measured` has its bus's MEASUREMENTS."""
         mailbox = self.mailbox
-        mailbox.inbox, mailbox.sent = tick.inbox.copy(), mailbox.sent.copy()
-
-    def step(self, now: int, time: float, measured_at: int, values: Sequence[float]) -> None:
-        tick = self.tick(Tick, now, time, measured_at, values)
-        load, generation = tick.load, tick.generation
+        if len(mailbox.inbox) != mailbox.ordered:
+            mailbox.put_in_order()
+        tick = _new(_LazyTick)
+        tick.fill(self, reading, measured, mailbox)
         if (result := self.agent.step(tick)) is not None and self._caller.awaited(result) is not None:
             self.habits.add("returns")
-        if tick.load is not load or tick.generation is not generation:
+        if tick.generation is not measured[2] or tick.load is not measured[4]:
             self.habits.add("assigns")
-        self.after(tick)
+        mailbox.reopen(tick.inbox)
 
     def apply(self, event: AgentEvent, tick: int) -> None:
         if not event.concerns(self.seat.group, self.seat.address):
@@ -75,3 +82,35 @@ class HostedAgent:
     def report(self, tick: int) -> bytes:
         with self._caller.blaming(self.seat.name, tick, IN_REPORT):
             return pack_arrays(dict(self._caller.awaited(self.agent.report())))
+
+
+class _LazyTick(Tick):
+    """It works out flows, ages and breakers only when they are read."""
+
+    __slots__ = ("_hosted", "_reading")
+
+    def fill(self, hosted: HostedAgent, reading: Reading, measured: list[float], mailbox: Mailbox) -> None:
+        self.frequency, self.voltage, self.generation, self.demand, self.load, self.rocof, self.angle = measured
+        self.time = reading.time
+        self.inbox = mailbox.inbox
+        self._sent = mailbox.sent
+        self._actions = hosted.actions
+        self._hosted = hosted
+        self._reading = reading
+
+    @property
+    def _situation(self) -> Situation:  # type: ignore[override]
+        return self._hosted.situation(self._reading)
+
+    @property
+    def _step(self) -> float:  # type: ignore[override]
+        return self._hosted.step_seconds
+
+    @property
+    def _lines(self) -> tuple[int, ...]:  # type: ignore[override]
+        return self._hosted.lines
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A copy is an ordinary tick, which does not take the whole host along."""
+        state = {name: getattr(self, name) for name in ("time", "inbox", *MEASUREMENTS)}
+        return Tick, (self._step, self._lines, self._sent, self._situation, self._actions), (None, state)

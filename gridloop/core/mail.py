@@ -81,12 +81,13 @@ class Incoming:
         ends = self._ends
         for delivery in self.links.receive(tick):
             packed, sent = delivery.cargo, delivery.sent
-            payloads = self.links.distort(delivery, unpack_all([packed[at] for at in delivery.positions.tolist()]))
+            if len(delivery.positions) < len(packed):
+                packed = [packed[at] for at in delivery.positions.tolist()]
+            payloads = self.links.distort(delivery, unpack_all(packed))
             for link, payload in zip(delivery.links.tolist(), payloads, strict=True):
                 sender, mailbox = ends[link]
-                if sender not in mailbox.inbox:
-                    mailbox.meet(sender)
-                mailbox.inbox[sender], mailbox.sent[sender] = payload, sent
+                mailbox.inbox[sender] = payload
+                mailbox.sent[sender] = sent
 
 
 class LateMail:
@@ -119,17 +120,15 @@ class Sorter:
         self._placements = [seat.placement for seat in seats]
         self._neighbours = neighbours_of(seats)
         self.host_of = {agent: host for host, agents in directory.items() for agent in agents}
-        self._hosts = [sorted({self.host_of[other] for other in others.values()}) for others in self._neighbours]
+        # By agent, the hosts of a Message without named receivers. None if it would also reach a coordinator.
+        self.broadcast_hosts = [
+            None if placement.coordinated else sorted({self.host_of[other] for other in others.values()})
+            for placement, others in zip(self._placements, self._neighbours, strict=True)
+        ]
 
     def sort(self, sender: int, outbox: list[tuple[Address | None, bytes]], posts: dict[str, list[Message]]) -> str:
-        """Says whether the agent "broadcasts" or only "addresses"."""
-        placement = self._placements[sender]
-        if len(outbox) == 1 and outbox[0][0] is None and not placement.coordinated:
-            message = (sender, None, outbox[0][1])
-            for host in self._hosts[sender]:
-                posts[host].append(message)
-            return "broadcasts"
-        receivers, newest = self._neighbours[sender], {}
+        """Add an agent's messages to `posts`. Returns its habit: "broadcasts", or else "addresses"."""
+        placement, receivers, newest = self._placements[sender], self._neighbours[sender], {}
         for to, payload in outbox:
             if to is not None and to not in receivers:
                 fix = "; the group has no `coordinator`" if to == COORDINATOR else ""

@@ -8,6 +8,7 @@ from typing import Any
 from gridloop.broker.address import NAME
 from gridloop.broker.frames import PLANT, Hello, Outgoing, Refusal, Welcome
 from gridloop.core.host import FinalReport
+from gridloop.core.relay import Relay
 from gridloop.links.transit import Counts
 from gridloop.scenarios.roster import Seat, describe_agents
 from gridloop.scenarios.schema import Scenario
@@ -26,7 +27,8 @@ class Member:
     greeted: float = 0.0
     life: int = 1
     started: bool = False
-    posts: int = 0
+    posts: int = 0  # how many Post frames it has been sent
+    relay: Relay = field(default_factory=Relay)
     heard: int = -1
     counts: dict[int, dict[str, Counts]] = field(default_factory=dict)  # of its links, in each of its lives
     parts: list[bytes] = field(default_factory=list)

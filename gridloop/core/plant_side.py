@@ -111,11 +111,11 @@ class PlantSide:
         self.awaited = set()
         for name in due:
             if self.bridge and name == PLANT:
-                self.awaited.update(self.bridge.ask(self._sample(name, 0, self.membership.added_events)))
+                self.awaited.update(self.bridge.ask(self._sample(name, 0, self.membership.added_events, [])))
                 continue
             host = self.hosts[name]
             events = {number: data for number, data in self.membership.added_events.items() if number >= host.events}
-            outgoing.append((name, self._sample(name, host.posts, events)))
+            outgoing.append((name, self._sample(name, host.posts, events, host.relay.hand_over())))
             self.awaited.add(name)
         if self.attendance:
             for name in self.awaited:
@@ -123,11 +123,16 @@ class PlantSide:
             self.attendance.review(tick)
         return outgoing
 
-    def _sample(self, name: str, posts: int, events: dict[int, dict[str, Any]]) -> Sample:
+    def _sample(self, name: str, posts: int, events: dict[int, dict[str, Any]], relayed: list[bytes]) -> Sample:
         _, values, taken = self._shares[name]
         measurements = self._measurements
         return Sample(
-            self.tick, measurements.values[values].tobytes(), measurements.taken[taken].tobytes(), posts, events
+            self.tick,
+            measurements.values[values].tobytes(),
+            measurements.taken[taken].tobytes(),
+            posts,
+            events,
+            relayed,
         )
 
     def close_tick(self) -> None:
@@ -143,7 +148,8 @@ class PlantSide:
         if self.bridge:
             self.bridge.host.handle(Stop(self.tick, 0))  # which brings its links' counts to the end
         self.awaited = {name for name, host in self.hosts.items() if host.report is None}
-        return [(name, Stop(self.tick, self.hosts[name].posts)) for name in self.awaited]
+        awaited = {name: self.hosts[name] for name in self.awaited}
+        return [(name, Stop(self.tick, host.posts, host.relay.hand_over())) for name, host in awaited.items()]
 
     def handle(self, sender: str, frame: Frame) -> Outgoing:
         if isinstance(frame, Hello):
@@ -151,7 +157,7 @@ class PlantSide:
         if (host := self.hosts.get(sender)) is None or self.membership.directory is None:
             self.dropped["foreign"] += 1
         elif isinstance(frame, Commands):
-            self._take_commands(sender, host, frame)
+            return self._take_commands(sender, host, frame)
         elif isinstance(frame, Post) and self.bridge:
             self.bridge.host.take(frame)
         elif isinstance(frame, Fault):
@@ -197,7 +203,7 @@ class PlantSide:
         indices = np.frombuffer(agents, "<i8", len(agents) // 8)
         return self.actuators.link_of[indices] if owned.issuperset(indices.tolist()) else None
 
-    def _take_commands(self, name: str, host: Member, frame: Commands) -> None:
+    def _take_commands(self, name: str, host: Member, frame: Commands) -> Outgoing:
         links = self._links_of(name, frame.agents) if len(frame.agents) <= 8 * len(host.seats) else None
         tracers = {index for index, _, _ in frame.traces}
         if links is None or (tracers and not tracers <= {seat.index for seat in host.seats}):
@@ -220,6 +226,17 @@ class PlantSide:
                 )
             if frame.counts is not None:
                 host.counts[host.life] = frame.counts
+            return self._relay(frame.relayed)
+        return []
+
+    def _relay(self, relayed: list[tuple[str, bytes]]) -> Outgoing:
+        """Gives the Posts that cannot wait for their host's next Sample."""
+        outgoing: Outgoing = []
+        for name, packed in relayed:
+            if (host := self.hosts.get(name)) and (overflow := host.relay.add(packed)):
+                host.posts += len(overflow)
+                outgoing += [(name, post) for post in overflow]
+        return outgoing
 
     def _count_posts(self, receivers: Sequence[str]) -> None:
         for name in receivers:

@@ -110,6 +110,7 @@ class _HostParty(Party):
     def _share_cores(self, hosts: list[str], lockstep: bool) -> None:
         if lockstep:
             self.stay_awake(len(hosts))
+            self.bypass_loop()
             if is_tight(len(hosts)):
                 self._core = CoreKeeper(hosts.index(self._host.name))
         elif self._busy_waits:

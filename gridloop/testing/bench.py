@@ -81,8 +81,6 @@ class Bench(Generic[A]):
             self._measure(measured)
         mailbox, now, at_bus = self._hosted.mailbox, self._now, self._seat.bus is not None
         for sender, (payload, sent) in mail.items():
-            if sender not in mailbox.inbox:
-                mailbox.meet(sender)
             mailbox.inbox[sender], mailbox.sent[sender] = payload, sent
         self._now += self._seat.period
         values = np.array([*self._measured.values(), *self._flows.values()] if at_bus else [])

@@ -3,9 +3,10 @@
 import numpy as np
 
 from gridloop.agents.agent import Agent
+from gridloop.agents.tick import MEASUREMENTS
 from gridloop.core.breakers import BreakerLog
 from gridloop.core.hosted import Caller, Reading, places_in_samples
-from gridloop.core.hosted_agent import HostedAgent
+from gridloop.core.hosted_agent import NOTHING_MEASURED, HostedAgent
 from gridloop.core.hosted_batch import HostedBatch
 from gridloop.core.output import Output
 from gridloop.scenarios.roster import Seat
@@ -14,7 +15,9 @@ from gridloop.scenarios.schema import Scenario
 
 class BenchedAgent:
     def __init__(self, seat: Seat, scenario: Scenario, breakers: BreakerLog, caller: Caller) -> None:
-        self._hosted = HostedAgent(seat, scenario, breakers, caller)
+        self._hosted = HostedAgent(
+            seat, places_in_samples([seat], scenario.case).get(seat.index), scenario, breakers, caller
+        )
         self.mailbox, self.report = self._hosted.mailbox, self._hosted.report
 
     @property
@@ -27,7 +30,7 @@ class BenchedAgent:
     def step(self, reading: Reading, output: Output) -> set[str]:
         hosted, actions, habits = self._hosted, self._hosted.actions, set[str]()
         actions.outbox, actions.traces = [], []  # of a step that raised an exception
-        hosted.step(reading.now, reading.time, reading.taken.item(), reading.values.tolist())
+        hosted.step(reading, reading.values[: len(MEASUREMENTS)].tolist() or NOTHING_MEASURED)
         output.add_deeds(hosted.seat.index, actions, habits)
         output.add_commands(
             np.array([hosted.seat.index]), np.array([actions.load, actions.reactive, actions.generation])

@@ -224,17 +224,22 @@ def test_parameters_become_columns_and_each_agent_draws_from_its_own_stream(batc
     report = """
         def report(self):
             self.scale /= 4
-            return {"last": self.weights[:, -1] * self.scale, "label": self.label, "draw": [r.random() for r in self.random]}
+            draws = [stream.random() for stream in self.random]
+            return {"last": self.weights[:, -1] * self.scale, "label": self.label, "draw": draws}
     """
     arrays = simulate(batch(declared + textwrap.dedent(report), keys=keys))
     plain = simulate(own("def step(self, tick): pass\ndef report(self): return {'draw': self.random.random()}"))
-    reports, drawn = (msgpack.unpackb((run.folder / "agents.msgpack").read_bytes(), strict_map_key=False) for run in (arrays, plain))
-    assert reports["own"] == {bus: {"last": 1.0, "label": label} | drawn["own"][bus] for bus, label in zip((1, 2, 3), "aba", strict=True)}
+    reports, drawn = (
+        msgpack.unpackb((run.folder / "agents.msgpack").read_bytes(), strict_map_key=False) for run in (arrays, plain)
+    )
+    assert reports["own"] == {
+        bus: {"last": 1.0, "label": label} | drawn["own"][bus] for bus, label in zip((1, 2, 3), "aba", strict=True)
+    }
 
 
 class Averaging(Batch):
     gain: float = 2.0
-    message = {"level": float}  # noqa: RUF012
+    message = {"level": float}
 
     def step(self, tick):
         level = (tick.frequency + self.links.total(tick.inbox["level"])) / (1 + self.links.total(tick.heard))
@@ -262,7 +267,10 @@ def test_a_class_runs_from_python_and_its_folder_repeats_it(tmp_path, simulate):
 @given(st.lists(st.tuples(st.integers(1, 90_000), st.integers(1, 40)), min_size=1, max_size=3))
 def test_bundles_of_any_size_fit_their_frames_and_lose_nothing(sizes):
     random = np.random.default_rng(1)
-    bundles = [Bundle(number, random.bytes(8 * count), random.bytes(width * count)) for number, (count, width) in enumerate(sizes)]
+    bundles = [
+        Bundle(number, random.bytes(8 * count), random.bytes(width * count))
+        for number, (count, width) in enumerate(sizes)
+    ]
     posts = [post for _, post in framed(0, {}, {"host": bundles})]
     assert all(sum(len(one.addresses) + len(one.records) for one in post.bundles) <= MAX_BYTES for post in posts)
     for whole, (_, width) in zip(bundles, sizes, strict=True):

@@ -57,7 +57,7 @@ def test_frames_arrive_as_they_were_sent(sent):
 
 
 def test_the_wire_format_is_as_specified():
-    assert party("host").pack("plant", Stop(5, 2)) == (TOPIC, sealed([7, 1, 1, 0, ["stop", 5, 2]]))
+    assert party("host").pack("plant", Stop(5, 2)) == (TOPIC, sealed([7, 1, 1, 0, ["stop", 5, 2, []]]))
 
 
 @settings(max_examples=200)

@@ -254,3 +254,23 @@ def test_a_wholly_external_group_needs_no_kind_and_its_devices_learn_the_initial
     assert here * inflow.conjugate() == pytest.approx(3.29 + 0.323j)  # the bus's load
     with pytest.raises(InputError, match="needs a kind, since no device plays bus 15,17-31"):
         load_scenario(small_scenario, {"agents.meters": meters | {"external": [16]}})
+
+
+@pytest.mark.parametrize("size", [1, 1500, 5000], ids=["relayed", "overflowing", "direct"])
+def test_mail_of_any_size_reaches_a_host_that_steps_seldom(own, simulate, size):
+    body = f"""
+        def step(self, tick):
+            tick.send([tick.frequency] * {size}, to="coordinator")
+            tick.set_load(tick.inbox.get("coordinator", 0.0))
+    """
+    centre = """
+        class Centre(Agent):
+            def step(self, tick): tick.send(sum(sum(one) / len(one) for one in tick.inbox.values()))
+    """
+    scenario = own(body, 'coordinator = { kind = "own.py:Centre", period = 0.07 }', centre)
+    senders = set()
+    bench = Bench(scenario, realtime=False, lag=lambda who, frame: (isinstance(frame, Post) and senders.add(who)) or 0)
+    run, alone = bench.finish(), simulate(scenario)
+    assert run["load"].last().any()
+    assert (run.digest, run.summary["link_counts"]) == (alone.digest, alone.summary["link_counts"])
+    assert senders == {1: set(), 1500: {"plant"}, 5000: {"a"}}[size]
