@@ -24,7 +24,7 @@ TYPICAL_USE = 0.7  # the share of the loads' range that a disturbance takes; som
 SMALL_AREA, LARGE_AREA = 200, 2000  # buses
 MATCH = 0.55  # the loads' admittance, over that of the links at the slowest wave
 DAMPER, DAMPER_TIME = 0.6, 1.5  # the dampers' admittance and time constant, likewise
-WAVE_TO_LOADS = 1.5, 0.75  # what the estimate of the slowest wave towards the loads is multiplied by
+WAVE_ACROSS, WAVE_TO_LOADS = (1.0, 1.6), (1.5, 0.75)  # factors on the two estimates of that wave
 SMOOTHING = 0.1  # s for which a small area smooths arriving waves, over at least two steps
 LARGE_UPTAKE = 0.85  # the share of a new wave that a large area takes in one step, since smoothing slows every hop
 
@@ -62,7 +62,9 @@ class WaveDesign:
 
         largeness = 0.0 if limited else _largeness(len(area))
         ends = {bus: max(len(lines), 1) for bus, lines in area.items()}
-        matched = min(waves.across, _blend(*WAVE_TO_LOADS, largeness) * waves.to_loads)
+        matched = min(
+            _blend(*WAVE_ACROSS, largeness) * waves.across, _blend(*WAVE_TO_LOADS, largeness) * waves.to_loads
+        )
         impedance = MATCH * matched * sum(ends.values()) / (_working_compliance(loads.values()) or 1.0)
         slowest = min(waves)
         lateness = self.hold + setting.latency["command"].delay  # an agent cannot see how late its commands act

@@ -18,7 +18,7 @@ class SlowestWaves(NamedTuple):
 
 
 def slowest_waves(area: Graph, compliance: Mapping[int, float]) -> SlowestWaves:
-    """Rayleigh's estimates, for shapes that follow the count of hops. They are too quick, and more so on large areas."""
+    """Rayleigh's estimates, for shapes that follow the count of hops. They are too high, the more so on large areas."""
     if len(area) == 1:
         return SlowestWaves(1.0, 1.0)
     return SlowestWaves(_wave_across(area), _wave_to_loads(area, compliance))

@@ -1,44 +1,63 @@
-"""The agent at a bus."""
+"""The agent at each bus, which switches that bus's devices."""
 
 from typing import Any
 
-from gridloop import Agent, Tick
-from gridloop.toolkit import Machines
+import numpy as np
 
-from .demand import Sharing
-from .relays import Bank, Relays
+from gridloop import Batch, BatchTick, Tick
+from gridloop.toolkit import Ints, Machines
+
+from .demand import Ledger, total_heard
+from .relays import Banks, Relays
 
 
-class Aggregator(Agent):
-    """Switches its bus's devices. At a bus without any, it only helps to find the total demand."""
+class Aggregator(Batch):
+    """At a bus without devices, it only helps to find the total demand.
 
-    relays: list[Relays]  # one for each direction
-    log_capacity: int
-    machines: Machines
-    sharing: Sharing
-    steps_per_round: int
-    demand_bound: float | None
+    The last three parameters are the same for all agents of a batch.
+    """
+
+    relays: list[dict[str, Relays | None]]  # by direction; None at a bus without devices
+    log_capacity: Ints
+    machines: list[Machines]
+    demand_from: list[str | None]  # "coordinator" or "neighbours"; None if the total demand is not measured
+    steps_per_round: Ints
+    demand_bound: Any  # None, or the figure in pu that replaces the total demand
 
     def start(self) -> None:
-        self.banks = [Bank(relays, self.log_capacity) for relays in self.relays]
-        self.recorded = 0.0
+        self.sides = {way: Banks(way, [own[way] for own in self.relays], self.log_capacity) for way in self.relays[0]}
+        self.has_devices = np.array([any(own.values()) for own in self.relays])
+        self.total, self.recorded = np.zeros((2, len(self.bus)))  # the total demand, as each agent knows it
+        self.ledgers = [Ledger(bus) for bus in self.bus.tolist()]
 
-    def step(self, tick: Tick) -> None:
+    def step(self, tick: BatchTick) -> None:
         step = round(tick.time / self.period)
-        round_number, steps_past = divmod(step, self.steps_per_round)
-        own = tick.demand + self.machines.lost_power(tick)
-        self.sharing.update(self.bus, tick, own, None if steps_past else round_number)
-        if not self.banks:
-            return
-        total, power, reactive = self.sharing.total, 0.0, 0.0
-        for bank in self.banks:
-            demand = -bank.sign * total if self.demand_bound is None else self.demand_bound
-            bank.decide(bank.sign * tick.frequency, demand, step)
-            power, reactive = power + bank.power, reactive + bank.reactive
+        if self.demand_from[0]:
+            self._share_demand(tick, step)
+        frequency, (power, reactive) = tick.frequency, np.zeros((2, len(self.bus)))
+        for banks in self.sides.values():
+            demand = -banks.sign * self.total if self.demand_bound[0] is None else self.demand_bound
+            banks.decide(banks.sign * frequency, demand, step)
+            power, reactive = power + banks.power, reactive + banks.reactive
         tick.set_load(power, reactive)
-        if total != self.recorded and not steps_past:
-            self.recorded = total
-            tick.record("total_demand", total)
 
     def report(self) -> dict[str, Any]:
-        return {"total_demand": self.sharing.total} | {bank.relays.direction: bank.report() for bank in self.banks}
+        return {"total_demand": self.total} | {way: banks.reports() for way, banks in self.sides.items()}
+
+    def _share_demand(self, tick: BatchTick, step: int) -> None:
+        round_number, steps_past = divmod(step, int(self.steps_per_round[0]))
+        if steps_past:
+            if self.demand_from[0] == "coordinator":  # it passes on a change at once
+                self.total = np.array([total_heard(tick.of(agent)) for agent in range(len(self.bus))])
+            return
+        self.total = np.array([self._exchange(agent, tick.of(agent), round_number) for agent in range(len(self.bus))])
+        tick.record("total_demand", self.total, where=self.has_devices & (self.total != self.recorded))
+        self.recorded = self.total
+
+    def _exchange(self, agent: int, tick: Tick, round_number: int) -> float:
+        """Send one agent's message of a round, and give the total demand as that agent now knows it."""
+        demand = tick.demand + self.machines[agent].lost_power(tick)
+        if self.demand_from[agent] == "neighbours":
+            return self.ledgers[agent].exchange(tick, demand, round_number)
+        tick.send(demand)
+        return total_heard(tick)

@@ -11,42 +11,32 @@ from gridloop.toolkit import COORDINATOR
 PATIENCE = 10  # rounds for which a coordinator that has just started waits for silent buses
 
 
-class Sharing:
-    """An agent's part in finding the total demand."""
-
-    total = 0.0
-
-    def update(self, bus: int, tick: Tick, demand: float, round_number: int | None) -> None:
-        """Called at every step, with the bus's demand. `round_number` is given when it is time to send."""
+def total_heard(tick: Tick) -> float:
+    """The coordinator's newest total, or 0 before its first."""
+    total: float = tick.inbox.get(COORDINATOR, 0.0)
+    return total
 
 
-class ThroughCoordinator(Sharing):
-    def update(self, bus: int, tick: Tick, demand: float, round_number: int | None) -> None:
-        self.total = tick.inbox.get(COORDINATOR, 0.0)
-        if round_number is not None:
-            tick.send(demand)
+class Ledger:
+    """The newest demand of each bus, which neighbours pass on. Averaging would lose part of the sum with a message."""
 
-
-class AmongNeighbours(Sharing):
-    """Passes on the newest figure of each bus. Averaging would lose part of the sum with each lost message."""
-
-    def __init__(self) -> None:
+    def __init__(self, bus: int) -> None:
+        self._bus = bus
         # A bus is listed once its demand has moved, which keeps messages short.
         self._rounds: dict[int, int] = {}
         self._demands: dict[int, float] = {}
 
-    def update(self, bus: int, tick: Tick, demand: float, round_number: int | None) -> None:
-        if round_number is None:
-            return
+    def exchange(self, tick: Tick, demand: float, round_number: int) -> float:
+        """Take in the neighbours' ledgers and this bus's own demand, send the result, and give its total."""
         rounds, demands = self._rounds, self._demands
         for message in tick.inbox.values():
             for origin, measured, theirs in zip(*message, strict=True):
                 if measured > rounds.get(origin, -1):
                     rounds[origin], demands[origin] = measured, theirs
-        if demand or bus in rounds:
-            rounds[bus], demands[bus] = round_number, demand
-        self.total = math.fsum(demands.values())
+        if demand or self._bus in rounds:
+            rounds[self._bus], demands[self._bus] = round_number, demand
         tick.send([list(rounds), list(rounds.values()), list(demands.values())])
+        return math.fsum(demands.values())
 
 
 class Coordinator(Agent):

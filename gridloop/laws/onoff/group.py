@@ -21,7 +21,7 @@ from gridloop.toolkit import (
 )
 
 from .aggregator import Aggregator
-from .demand import AmongNeighbours, Coordinator, Sharing, ThroughCoordinator
+from .demand import Coordinator
 from .relays import SIGNS, Relays
 from .thresholds import ABSORB, OnOffFleet, Rule, columns_of, design_relays
 
@@ -100,30 +100,27 @@ class OnOffGroup(Group):
         placements = []
         for bus in setting.case.index if self.shares_demand else positions:
             own = positions.get(bus)
-            sharing, neighbours = self._sharing(bus, setting)
             share = 0 if own is None else LOGGED_SWITCHES * len(own) // len(devices.bus)
             parameters = {
-                "relays": [] if own is None else [side.take(own) for side in relays],
+                "relays": {side.direction: None if own is None else side.take(own) for side in relays},
                 "log_capacity": max(share, MIN_LOGGED_SWITCHES),
                 "machines": setting.machines(bus),
-                "sharing": sharing,
+                "demand_from": self.demand_from if self.shares_demand else None,
                 # An agent without devices steps only when it is time to send.
                 "steps_per_round": 1 if own is None else steps_per_round,
                 "demand_bound": self.demand_bound,
             }
             period = self.period * (steps_per_round if own is None else 1)
-            placements.append(Placement(bus, neighbours, Aggregator, parameters, period))
+            placements.append(Placement(bus, self._neighbours(bus, setting), Aggregator, parameters, period))
         if self.shares_demand and self.demand_from == "coordinator":
             parameters = {"listeners": list(positions), "steps_per_round": steps_per_round}
             placements.append(Placement(COORDINATOR, list(setting.case.index), Coordinator, parameters))
         return placements
 
-    def _sharing(self, bus: int, setting: Setting) -> tuple[Sharing, list[int | str]]:
+    def _neighbours(self, bus: int, setting: Setting) -> list[int | str]:
         if not self.shares_demand:
-            return Sharing(), []
-        if self.demand_from == "coordinator":
-            return ThroughCoordinator(), [COORDINATOR]
-        return AmongNeighbours(), list(setting.case.neighbours[bus])
+            return []
+        return [COORDINATOR] if self.demand_from == "coordinator" else list(setting.case.neighbours[bus])
 
 
 def total_droop(setting: Setting) -> float:

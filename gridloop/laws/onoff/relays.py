@@ -7,6 +7,7 @@ rule that lacks a demand threshold has it at infinity, and `switching` has its r
 
 import math
 from array import array
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class Bank:
         self._log = array("q")  # step * relays + relay
         self._capacity = capacity
         self._demand = math.nan
-        self._calm = (math.inf, -math.inf)  # deviations between which nothing switches
+        self.calm = (math.inf, -math.inf)  # the deviations between which nothing switches at this demand
         # Without a band, a relay also releases exactly at its trigger, where a quantised sensor can rest.
         self._holds_from = np.where(
             relays.release < relays.trigger, relays.release, np.nextafter(relays.trigger, np.inf)
@@ -57,24 +58,23 @@ class Bank:
         self._has_reactive = bool(relays.reactive.any())
 
     def decide(self, deviation: float, demand: float, step: int) -> None:
+        """Apply the rule once. `deviation` is u, and `demand` is L."""
         relays = self.relays
         if demand != self._demand:
             # Folding L into the frequency thresholds leaves two comparisons for each step.
             self._demand = demand
             self._trigger = np.where(demand > relays.high, -np.inf, relays.trigger)
             self._release = np.where(demand < relays.low, self._holds_from, -np.inf)
-        elif self._calm[0] <= deviation <= self._calm[1]:
-            return
         active = (deviation > self._trigger) | (self.active & (deviation >= self._release))
         switched = (active != self.active).nonzero()[0]
         if not switched.size:
             # Working out the bounds pays only once the relays are at rest.
-            self._calm = (
+            self.calm = (
                 float(self._release[active].max(initial=-np.inf)),
                 float(self._trigger[~active].min(initial=np.inf)),
             )
             return
-        self.active, self._calm = active, (deviation, deviation)
+        self.active, self.calm = active, (deviation, deviation)
         self.power = self.sign * float((relays.power * active).sum())
         if self._has_reactive:
             self.reactive = self.sign * float((relays.reactive * active).sum())
@@ -85,3 +85,27 @@ class Bank:
 
     def report(self) -> dict[str, Any]:
         return {"active": self.active, "switches": self._switches, "log": np.array(self._log, dtype=np.int64)}
+
+
+class Banks:
+    """The banks of a batch's agents in one direction. Arrays are by agent, and an agent without devices has no bank."""
+
+    def __init__(self, direction: str, relays: Sequence[Relays | None], capacities: Ints) -> None:
+        self._banks = [Bank(own, int(size)) if own else None for own, size in zip(relays, capacities, strict=True)]
+        self.sign = SIGNS[direction]
+        self.power, self.reactive = np.zeros((2, len(relays)))
+        self._calm_from, self._calm_to = np.zeros((2, len(relays)))
+        self._demand = np.full(len(relays), np.nan)  # at the last step
+
+    def decide(self, deviation: Floats, demand: Floats, step: int) -> None:
+        """Apply the rule in each bank in which something may switch, which is few of them on most steps."""
+        restless = (demand != self._demand) | (deviation < self._calm_from) | (deviation > self._calm_to)
+        self._demand = demand
+        for agent in np.flatnonzero(restless).tolist():
+            if bank := self._banks[agent]:
+                bank.decide(deviation.item(agent), demand.item(agent), step)
+                self.power[agent], self.reactive[agent] = bank.power, bank.reactive
+                self._calm_from[agent], self._calm_to[agent] = bank.calm
+
+    def reports(self) -> list[dict[str, Any] | None]:
+        return [bank.report() if bank else None for bank in self._banks]

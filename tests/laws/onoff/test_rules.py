@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from gridloop import design
 from gridloop.agents.devices import Devices
 from gridloop.laws.onoff.costs import Costs
-from gridloop.laws.onoff.relays import Bank
+from gridloop.laws.onoff.relays import Bank, Banks
 from gridloop.laws.onoff.switches import Switches
 from gridloop.laws.onoff.thresholds import Rule, design_relays
 
@@ -31,15 +31,15 @@ def by_the_book(rule, active, u, demand, trigger, release, low, high):
     return active and not (u < release and (rule == "hysteresis" or demand < low))
 
 
-def switches_of(bank, period=0.01):
-    return Switches(bank.relays, {1: np.arange(len(bank.active))}, {1: {"shed": bank.report()}}, period)
+def switches_of(relays, report):
+    return Switches(relays, {1: np.arange(len(relays.power))}, {1: {"shed": report}}, period=0.01)
 
 
 def driven(deviations, capacity=10_000):
     bank = Bank(relays_of("hysteresis", power=[0.5], trigger=[2], release=[1])[0], capacity)
     for step, u in enumerate(deviations):
         bank.decide(u, 0.0, step)
-    return switches_of(bank)
+    return switches_of(bank.relays, bank.report())
 
 
 @pytest.mark.parametrize("rule", ["switching", "hysteresis", "adapted", "optimal"])
@@ -51,7 +51,8 @@ def test_a_bank_follows_its_rule(rule, seed):
     release, low = random.integers(0, 5, (2, 6))
     limits = {"trigger": release + random.integers(1, 4, 6), "release": release, "low": low, "high": low + 2}
     power, reactive = random.uniform(0.1, 1, (2, 6))
-    bank = Bank(relays_of(rule, power=power, reactive=reactive, cost=power, **limits)[0], 1000)
+    (relays,) = relays_of(rule, power=power, reactive=reactive, cost=power, **limits)
+    banks = Banks("shed", [None, relays], [0, 1000])
     active, count, u, demand = np.zeros(6, dtype=bool), np.zeros(6), 0, 0
     for step in range(150):
         u = int(np.clip(u + random.integers(-1, 2), -1, 8))
@@ -60,10 +61,10 @@ def test_a_bank_follows_its_rule(rule, seed):
             [by_the_book(rule, was, u, demand, *own) for was, *own in zip(active, *limits.values(), strict=True)]
         )
         count, active = count + (now != active), now
-        bank.decide(u, demand, step)
-        assert bank.active.tolist() == active.tolist()
-        assert abs(bank.power + power @ active) + abs(bank.reactive + reactive @ active) < 1e-12
-    assert switches_of(bank).count.tolist() == count.tolist()
+        banks.decide(np.full(2, u), np.full(2, demand), step)
+        assert banks.reports()[1]["active"].tolist() == active.tolist()
+        assert abs(banks.power[1] + power @ active) + abs(banks.reactive[1] + reactive @ active) < 1e-12
+    assert switches_of(relays, banks.reports()[1]).count.tolist() == count.tolist()
 
 
 def test_optimal_thresholds_by_hand():
