@@ -21,11 +21,11 @@ class Agent:
     bus: int  # 0 for a coordinator
     neighbours: tuple[Any, ...]
     period: float
-    random: np.random.Generator  # its own stream, from the scenario's seed
-    setting: Setting  # design data
+    random: np.random.Generator  # this agent's own stream, from the scenario's seed
+    setting: Setting  # design data: the case, droop, damping and so on
 
     def __init__(self, **parameters: Any) -> None:
-        # A list or dict shared through the class would join the agents of one process, and of that one alone.
+        # Each agent gets its own copy of a list or dict in the class. Shared, it would couple the agents of one host.
         vars(self).update(parameters)
         for name in dir(type(self)):
             value = getattr(type(self), name, None)

@@ -12,7 +12,7 @@ class AreaGroup(Group):
     """Each area covers its own imbalance: one area, the case's own, or lists of buses."""
 
     def area_buses(self, case: Case) -> dict[int, list[int]]:
-        """By the area's number: the case's own, or else counted from 1."""
+        """The buses of each area. Areas have the case's own numbers, or else are counted from 1."""
         if self.areas == "case":
             return case.areas
         return dict(enumerate([list(case.index)] if self.areas == "single" else self.areas, 1))

@@ -23,7 +23,7 @@ class ByBus(Spec):
     """For each parameter, its value at each bus. A file is read into this form, and stored in it."""
 
     model_config = ConfigDict(arbitrary_types_allowed=True, protected_namespaces=())
-    _notes: list[Note] = PrivateAttr(default_factory=list)  # on the file that it came from
+    _notes: list[Note] = PrivateAttr(default_factory=list)  # what the reader had to say of the file
 
 
 def by_bus_type(parameters: dict[str, Parameter]) -> Any:
@@ -36,7 +36,7 @@ def by_bus_type(parameters: dict[str, Parameter]) -> Any:
     def from_file(value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, str):
             return _read(TableFile.of(input_file(value, info)), parameters, model, info)
-        if isinstance(value, dict) and isinstance(value.get("file"), str):  # a parameter `file` would have a table
+        if isinstance(value, dict) and isinstance(value.get("file"), str):  # for a parameter named `file`, a table
             return _read(TableFile.model_validate(value, context=info.context), parameters, model, info)
         return value
 
@@ -104,7 +104,7 @@ def _read(source: TableFile, parameters: dict[str, Parameter], model: type[ByBus
 
 
 def _bare(hint: Any) -> tuple[Any, Unit | None]:
-    """A parameter's type without its marks and its None, and the unit among those marks."""
+    """A parameter's type without `Annotated` and `| None`, and its unit if it is annotated with one."""
     units = []
     while get_origin(hint) is Annotated or type(None) in get_args(hint):
         hint, *marks = get_args(hint)

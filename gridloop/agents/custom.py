@@ -25,7 +25,7 @@ class OwnAgent(Kinded):
     model_config = ConfigDict(arbitrary_types_allowed=True, protected_namespaces=())
     agent_class: ClassVar[type[Agent]]
     agent_parameters: ClassVar[dict[str, Parameter]]
-    default_files: ClassVar[dict[str, Path]]  # those that the table leaves to the agent's defaults
+    default_files: ClassVar[dict[str, Path]]  # by parameter, the files that only the agent's defaults name
 
     @classmethod
     def hint_at(cls, key: str) -> str:
@@ -99,7 +99,7 @@ class CustomGroup(OwnAgent, Group):
 
     def warnings(self, setting: Setting) -> list[str]:
         found, members = [], set(self.buses)
-        graph = None if self.wiring("coordinator") else self.wiring("graph")  # a coordinator joins the pieces
+        graph = None if self.wiring("coordinator") else self.wiring("graph")  # a coordinator joins a split graph
         if (
             graph not in (None, "none")
             and len(pieces := components(neighbours_in(graph, self.buses, setting.case))) > 1
@@ -154,7 +154,7 @@ class CustomGroup(OwnAgent, Group):
 
 
 def custom_group(agent: type[Agent], table: dict[str, Any], info: ValidationInfo) -> type[CustomGroup]:
-    """The class of a group with this agent."""
+    """The class that validates the table of a group with this agent."""
     group = _model_of(agent, CustomGroup, table, info)
     group.takes_device_events = agent.notify is not Agent.notify
     return group
@@ -165,18 +165,19 @@ def _designs(agent: type[Agent]) -> bool:
 
 
 _Table = TypeVar("_Table", bound=OwnAgent)
-_YIELDING = {"graph", "by_bus", "coordinator", "files", *DEVICE_KEYS}
+# An agent's own parameter of one of these names takes the place of the group's key.
+_REPLACEABLE_KEYS = {"graph", "by_bus", "coordinator", "files", *DEVICE_KEYS}
 
 
 def _model_of(agent: type[Agent], base: type[_Table], table: dict[str, Any], info: ValidationInfo) -> type[_Table]:
     if agent.step is Agent.step:
         raise ValueError(f"{table['kind']} needs a method step(self, tick)")
-    context, parameters = context_of(info), parameters_of(agent, base.model_fields.keys() - _YIELDING)
+    context, parameters = context_of(info), parameters_of(agent, base.model_fields.keys() - _REPLACEABLE_KEYS)
     code = context.code[table["kind"]]
     files = default_files(agent, parameters, [Path(), context.folder, *([code.file.parent] if code.file else [])])
-    # Where a value may yet come from elsewhere, only the placed agents show whether it is missing.
+    # If `by_bus` or a design may yet supply a required value, it is checked later, once the agents are placed.
     later = base is Coordinator or _designs(agent) or not table.keys().isdisjoint({"by_bus", "coordinator"})
-    # Defaults stay with the class, so they need no form in TOML. None marks a key that was not given.
+    # Defaults stay in the agent's class, so they need not be valid TOML. None marks a key that was not given.
     fields: dict[str, Any] = {
         name: (one.type, ... if one.required and not later else None) for name, one in parameters.items()
     }

@@ -15,9 +15,8 @@ _PLACEHOLDER = re.compile(r"\{(bus|device)\}")
 def _topic(topic: str) -> str:
     if not topic.isprintable() or not 0 < len(topic.encode()) <= MAX_TOPIC_BYTES:
         raise ValueError(f"a topic takes 1 to {MAX_TOPIC_BYTES} bytes of printable text")
-    if (
-        "+" in topic or "#" in topic or not {"*", ">"}.isdisjoint(topic.split("/"))
-    ):  # the last are the embedded broker's
+    # The embedded broker also takes * and > for wildcards.
+    if "+" in topic or "#" in topic or not {"*", ">"}.isdisjoint(topic.split("/")):
         raise ValueError(f"{topic!r} has a wildcard; name one topic, in which {{bus}} may stand for the device's bus")
     if " " in topic:
         raise ValueError(f"{topic!r} has a space, at which the embedded broker hangs up; rename the device's topic")
@@ -35,7 +34,7 @@ def filled_in(topic: str, group: str, bus: int) -> str:
 
 
 def path_keys(path: str | None) -> list[str]:
-    """Of "meters.0.power", or of "$.meters[0].power" as JSONPath has it."""
+    """The keys in a path such as "meters.0.power" or, in JSONPath's spelling, "$.meters[0].power"."""
     return [] if path is None else re.sub(r"\[(\d+)\]", r".\1", path).removeprefix("$").removeprefix(".").split(".")
 
 

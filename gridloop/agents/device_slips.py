@@ -13,7 +13,7 @@ NEAR_NOMINAL = 3.0  # Hz
 
 
 def doubt_of_unit(table: Table, column: str, values: Floats, load: float) -> str | None:
-    """`load` is that of the whole case, in pu."""
+    """A warning if the column's values look like a slip. `load` is the whole case's, in pu."""
     if not (unit := table.found[column].field.unit) or unit.quantity not in (FREQUENCY, POWER):
         return None
     hertz, own = unit.quantity is FREQUENCY, values * float(unit.quantity.factor(unit.symbol))

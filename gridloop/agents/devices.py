@@ -73,11 +73,11 @@ class Column(NamedTuple):
     required: bool = True
     signed: bool = False  # may be negative
     state: bool = False  # 0 or 1
-    unit: Unit | None = None  # which a file's own unit is converted to
+    unit: Unit | None = None  # a file's values are converted to this
 
 
 class Devices:
-    """Columns of equal length, in input order. Faults gather through `refuse`, and `finish` raises them."""
+    """On-off devices, as columns in input order. `refuse` collects faults, and `finish` raises them all."""
 
     def __init__(self, bus: Ints, columns: Mapping[str, Floats], table: Table | None) -> None:
         self.bus = bus
@@ -148,7 +148,7 @@ def _values(table: Table, fields: Sequence[TableField], setting: Setting) -> dic
 
 
 def _other_doubts(source: TableFile, fields: Sequence[TableField], setting: Setting) -> list[str]:
-    """Of a file that lacks a column, so that the user hears of all its faults at once."""
+    """The warnings for a file that lacks a column, so that the user hears of all its faults at once."""
     try:
         table = read_table(source.file, [BUS, *(field._replace(required=False) for field in fields)], source)
         _values(table, fields, setting)

@@ -15,7 +15,7 @@ _COMMANDS = "call ticks[bus].set_load(pu) or .set_generation(pu)"
 
 
 class Driven(Agent):
-    """Holds the place of the loop at one bus."""
+    """Stands at each bus that the user's loop plays. It is never stepped."""
 
 
 class DrivenGroup(Group):
@@ -46,7 +46,7 @@ _OVER: Any = _Over()
 
 
 class LoopTick(Tick):
-    """It finds a mistake at once, in the loop's own line, since there is no agent to blame afterwards."""
+    """A tick for a user's loop. It raises at a mistake at once, so that the traceback shows the loop's own line."""
 
     __slots__ = ("_as_measured", "_receivers")
 

@@ -13,7 +13,7 @@ from gridloop.common.spec import Buses, Event, GroupName, Share
 
 
 class AgentEvent(Event):
-    """Unless the host acts on it, as on a stop or a restart, each agent concerned gets it through `Agent.notify`."""
+    """The host itself carries out stops and restarts. Any other such event reaches its agents through `notify`."""
 
     group: GroupName
     """The group's name."""

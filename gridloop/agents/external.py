@@ -15,10 +15,10 @@ KIND = "external"
 
 
 class Vacant(Agent):
-    """Holds the place of a device."""
+    """Stands at each bus that a device plays."""
 
     def step(self, tick: Tick) -> None:
-        """It does nothing in the trial that `gridloop check` makes without devices."""
+        """Only the trial run of `gridloop check`, which has no devices, calls this."""
 
 
 class ExternalGroup(Group):

@@ -67,7 +67,7 @@ class FmuAgent(Agent):
         return {address: agent._wiring() for address, agent in agents.items() if address != COORDINATOR}
 
     def _wiring(self) -> dict[str, Any]:
-        """A variable that is named as a measurement or a command needs no entry."""
+        """The checked inputs, outputs and parameters. A variable named as a measurement or command is wired to it."""
         file = self.fmu_file
         known = {
             "inputs": file.numbers("input"),

@@ -13,7 +13,7 @@ MAX_MEGABYTES = 1000  # unpacked
 
 
 class FmuFile:
-    """What an FMU says of itself. Raises InputError unless it can run here."""
+    """An FMU's model description. Raises InputError unless the FMU can run on this machine."""
 
     def __init__(self, path: Path) -> None:
         try:
@@ -49,7 +49,7 @@ class FmuFile:
 
 
 class FmuInstance:
-    """Each loads its own copy of the binary, since many FMUs keep their state in globals."""
+    """One agent's running FMU. Each loads its own copy of the binary, since many FMUs keep their state in globals."""
 
     def __init__(self, file: FmuFile) -> None:
         import fmpy

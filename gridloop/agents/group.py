@@ -40,7 +40,7 @@ class Placement:
     agent: type[Agent]
     parameters: Mapping[str, Any] = field(default_factory=dict)
     period: float | None = None  # when it differs from the group's
-    # What holds a device in check, should one take the agent's place.
+    # If a device takes the agent's place, these two limit what it can do.
     load_range: tuple[float, float] | None = None  # its load commands are clamped to this
     payload_type: Any = Any  # its messages are dropped unless they fit this type
     coordinated: bool = False  # it can also send to the coordinator, but only by name
@@ -50,7 +50,7 @@ class Placement:
         return [*self.neighbours, COORDINATOR] if self.coordinated else self.neighbours
 
     def attributes(self, period: float) -> dict[str, Any]:
-        """The agent's own copies, since a restart must find the parameters as they were."""
+        """The agent's attributes. Parameters are copied, since a restart must find them as they were."""
         bus = 0 if self.address == COORDINATOR else self.address
         return copy.deepcopy(dict(self.parameters)) | {
             "bus": bus,
@@ -104,23 +104,23 @@ class Kinded(Spec):
         return stored_name(kind, info)
 
 
-_LITTER = {"__pycache__", ".DS_Store", "Thumbs.db"}
+_SYSTEM_FILES = {"__pycache__", ".DS_Store", "Thumbs.db"}
 
 
-def _unfolded(names: Any, info: ValidationInfo) -> Any:
-    """A folder stands for the files in it."""
+def _with_folders_listed(names: Any, info: ValidationInfo) -> Any:
+    """Replace each folder in the list by the files in it."""
     if not isinstance(names, list):
         return names
     files: list[Any] = []
     for name in names:
         path = context_of(info).folder / Path(str(name)).expanduser()
-        found = sorted(path.rglob("*"), key=lambda file: file.parts)  # as paths, Windows would ignore letter case
-        inside = (file for file in found if file.is_file() and _LITTER.isdisjoint(file.parts))
+        found = sorted(path.rglob("*"), key=lambda file: file.parts)  # Windows sorts paths without case
+        inside = (file for file in found if file.is_file() and _SYSTEM_FILES.isdisjoint(file.parts))
         files += [file.absolute() for file in inside] if path.is_dir() else [name]
     return files
 
 
-def _beside_the_code(files: list[Path], info: ValidationInfo) -> list[Path]:
+def _kept_with_the_code(files: list[Path], info: ValidationInfo) -> list[Path]:
     if code := context_of(info).code.get(info.data.get("kind", "")):
         code.files += files
     return files
@@ -149,7 +149,9 @@ class Group(Kinded):
     """Ranges that the plant clamps the commands to."""
     on_silence: OnSilence | None = None
     """What the plant does when an agent's commands stop. By default it holds the last one."""
-    files: Annotated[list[InputFile], BeforeValidator(_unfolded), AfterValidator(_beside_the_code)] | None = None
+    files: (
+        Annotated[list[InputFile], BeforeValidator(_with_folders_listed), AfterValidator(_kept_with_the_code)] | None
+    ) = None
     """Further files or folders that your code reads. They are kept with the run, in their places beside it."""
 
     def is_external(self, address: Address) -> bool:

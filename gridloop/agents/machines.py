@@ -7,7 +7,7 @@ from gridloop.agents.tick import Tick
 
 
 class Machines(NamedTuple):
-    """Each field is by the machine's name."""
+    """The machines at one bus. Both dicts are by the machine's name."""
 
     power: dict[str, float]  # scheduled
     command_share: dict[str, float]  # of the bus's generation command
@@ -19,7 +19,7 @@ class Machines(NamedTuple):
         return sum(share for name, share in self.command_share.items() if name not in tripped)
 
     def lost_power(self, tick: Tick) -> float:
-        """The scheduled generation that has gone. Measured where it can be, since a slack's is not as scheduled."""
+        """The generation lost by trips. It is measured if all have tripped, since a slack departs from its schedule."""
         if not (tripped := tick.tripped):
             return 0.0
         return -tick.generation if len(tripped) == len(self.power) else sum(self.power[name] for name in tripped)

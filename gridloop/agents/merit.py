@@ -8,7 +8,7 @@ from gridloop.common.arrays import Bools, Floats, Ints
 
 
 class Stock(NamedTuple):
-    """Devices in input order."""
+    """On-off devices, as columns in input order."""
 
     power: Floats
     cost: Floats
@@ -19,14 +19,14 @@ class Stock(NamedTuple):
         return Stock(self.power[which], self.cost[which], self.desired[which], self.present[which])
 
     def thresholds(self) -> Floats:
-        """The price above which each is better off than on. A device without power never leaves its desired state."""
+        """The price above which each device should be off. One without power never leaves its desired state."""
         with np.errstate(over="ignore"):
             worth = np.divide(self.cost, self.power, out=np.full(len(self.cost), np.inf), where=self.power > 0)
         return np.asarray(np.where(self.desired, worth, -worth))
 
 
 class MeritOrder:
-    """A *cut* k is the state in which the first k devices are off and the others on. Every price has one."""
+    """A *cut* k is the state in which the first k devices are off and the others on. Each price gives a cut."""
 
     def __init__(self, stock: Stock) -> None:
         thresholds = stock.thresholds()
@@ -41,7 +41,7 @@ class MeritOrder:
         self.present = present[self.order]
         power = self.power * self.present
         self.largest = float(power.max(initial=0.0))
-        self.loads = self.away_from_desired(power, sign=-1.0)  # at each cut
+        self.loads = self.away_from_desired(power, sign=-1.0)  # the change in load at each cut
 
     def away_from_desired(self, values: Floats, sign: float = 1.0) -> Floats:
         """At each cut, the sum of `values` over the devices that are on against their wish, and `sign` times the sum

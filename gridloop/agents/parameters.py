@@ -53,7 +53,7 @@ def parameters_of(agent: type[Agent], reserved: Collection[str]) -> dict[str, Pa
 
 
 def table_class(name: str, base: type[Table], keys: dict[str, tuple[Any, Any]]) -> type[Table]:
-    """`base` with further keys, each given as its type and its default. They may be named as its methods are."""
+    """A subclass of `base` with further keys, each given as (type, default). A key may share a method's name."""
     fields: dict[str, Any] = {
         f"{key}_" if hasattr(base, key) else key: (kind, _field(key, default)) for key, (kind, default) in keys.items()
     }
@@ -94,7 +94,7 @@ def _key_type(hint: Any, default: Any) -> Any:
 
 
 def _from_toml(hint: Any) -> Any:
-    """TOML has only text for keys and files, and only lists for tuples and arrays."""
+    """The type that reads `hint` from TOML, which has only text for keys and files, and only lists for arrays."""
     origin, parts = get_origin(hint), get_args(hint)
     if type(hint).__name__ == "TypeAliasType" or type(origin).__name__ == "TypeAliasType":  # such as NDArray
         return _from_toml(hint.__value__)
@@ -132,7 +132,7 @@ Array = Annotated[Any, PlainValidator(_array), PlainSerializer(lambda array: arr
 
 
 def _storable(value: Any) -> Any:
-    """Whatever its type lets in, a value must come back from the run folder as it went in."""
+    """Refuse a value that would not come back unchanged from the scenario stored in the run folder."""
     for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
         if item is None:
             raise ValueError("holds None, which a scenario cannot store; leave that entry out")

@@ -1,4 +1,4 @@
-"""Design data."""
+"""Design data: what a controller may know of the grid and the links before the run."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class Latency(NamedTuple):
 
 
 class Droops(dict[int, float]):
-    """It lists the governed buses, and gives 0 for any other."""
+    """The droop by bus. Its keys are the governed buses, and any other bus gives 0."""
 
     def __missing__(self, bus: int) -> float:
         return 0.0
@@ -40,7 +40,7 @@ class Setting:
     droop: Mapping[int, float]  # pu/Hz, at each governed bus
     damping: Mapping[int, float]  # pu/Hz, at every bus
     latency: Mapping[str, Latency]  # by link class
-    groups: Mapping[str, Any]  # all that are enabled
+    groups: Mapping[str, Any]  # all of the scenario's groups that are enabled
     model: str  # of the physics; only "ac" holds governors to their limits
     governors: Mapping[str, Sequence[LinearGovernor]]  # linear models in pu/Hz, by the name of the machine
 
@@ -64,7 +64,7 @@ class Setting:
 
     @cached_property
     def islands(self) -> list[list[int]]:
-        """The buses of each, the largest first, before any trip."""
+        """The buses of each island before any trip, the largest island first."""
         return components(self.case.neighbours)
 
     def machines(self, bus: int) -> Machines:

@@ -35,12 +35,12 @@ class Situation(msgspec.Struct, gc=False):
 
 @dataclass(slots=True)
 class Actions:
-    """The commands hold until they are set again. The host empties the lists after each step."""
+    """What an agent has done. Commands hold until they are set again; the host empties the lists after each step."""
 
     load: float = 0.0
     reactive: float = 0.0
     generation: float = 0.0
-    commanded: bool = False  # ever, even with 0
+    commanded: bool = False  # whether it has ever given a command, even one of 0
     outbox: list[tuple[Address | None, bytes]] = field(default_factory=list)
     traces: list[tuple[str, float]] = field(default_factory=list)
 

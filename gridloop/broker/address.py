@@ -26,12 +26,12 @@ class BrokerAddress:
 
     @classmethod
     def parse(cls, url: str) -> "BrokerAddress":
-        """What the address leaves out of the login comes from the environment."""
+        """A user name or password that the address leaves out comes from the environment."""
         try:
             parts = urlsplit(url)
             if parts.scheme not in _PORTS or not parts.hostname or parts.path.strip("/"):
                 raise ValueError
-            if "#" in url or "?" in url or parts.port == 0:  # the host would be what stands before it
+            if "#" in url or "?" in url or parts.port == 0:  # as in a password, which would be read as the host
                 raise ValueError
             parts.hostname.encode("idna")
             port = parts.port or _PORTS[parts.scheme]

@@ -37,10 +37,10 @@ class BufferedSocket:
         return len(data)
 
     def close(self) -> None:
-        """Left to the socket's owner, who may still have to flush."""
+        """Does nothing: the socket's owner closes it, and may still have to flush first."""
 
     def fill(self) -> bool:
-        """Whether there is something for `recv`."""
+        """Read from the network if the buffer is empty. Returns whether there is then something for `recv`."""
         if self._received.tell() < self._size:
             return True
         if self._exhausted:  # asking again would cost each read a second system call
@@ -66,7 +66,7 @@ class BufferedSocket:
 
 
 class BufferedClient(Client):
-    """Its owner calls `loop_read` and `loop_write`."""
+    """A paho client without a thread or loop of its own. Its owner calls `loop_read` and `loop_write`."""
 
     def __init__(self, client_id: str, buffered: BufferedSocket, take: Callable[[MQTTMessage], None]) -> None:
         super().__init__(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)

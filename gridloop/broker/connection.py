@@ -20,7 +20,7 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.05, 1.0  # s between tries to connect
 PROBE_SECONDS = 0.5
 ANSWER_SECONDS = 2.0  # for a probe, beside the time that a large message may take
 SLOWEST_BYTES_PER_SECOND = 100_000
-# Long, since a busy agent holds the loop. The second is the shortest limit that Mosquitto can be set to.
+# In s, tried in turn. They are long, since a busy agent blocks the loop. Mosquitto's limit cannot be set below 10.
 KEEPALIVES = (60, 10)
 MAX_RETAINED_NAMED = 20
 
@@ -32,11 +32,11 @@ class Connection:
         self.address = address
         self.will: Publication | None = None  # set it before `open`
         self.trouble = ""  # why it is not up
-        self.retained: Counter[str] = Counter()  # those dropped, by topic; past a limit, under ""
+        self.retained: Counter[str] = Counter()  # dropped retained messages by topic; past a limit, under ""
         self._subscriptions = subscriptions
         self._listener = listener
         self._tls = tls_context() if address.tls else None
-        self._client_id = f"gridloop{secrets.token_hex(7)}"  # kept, so that a new login ends a half-open one
+        self._client_id = f"gridloop{secrets.token_hex(7)}"  # reused, so a new login ends a half-open one
         self._login: Login | None = None
         self._keeping: asyncio.Task[None] | None = None
 
@@ -55,7 +55,7 @@ class Connection:
         self._keeping = asyncio.create_task(self._keep())
 
     async def responds(self, patience: float = 1.0, questions: int = 1) -> bool:
-        """Whether the broker answers, by which it has had all that went before."""
+        """Whether the broker answers. If so, it has also received everything that was published before."""
         if self._login is None:
             return False
         try:
@@ -103,7 +103,7 @@ class Connection:
             if isinstance(failure := connection_failure(self.address, error), Refused):
                 raise failure from None
             self.trouble = failure.strerror or str(failure) or "no answer"
-            if self._login:  # the address has worked, so no advice on it applies
+            if self._login:  # this address has worked before, so drop the advice to change it
                 self.trouble = self.trouble.partition(";")[0]
         return self.up
 
@@ -125,12 +125,12 @@ class Connection:
 
 
 async def _back_off(pause: float) -> float:
-    await asyncio.sleep(pause * random.SystemRandom().uniform(0.5, 1))  # or all the parts would knock at once
+    await asyncio.sleep(pause * random.SystemRandom().uniform(0.5, 1))  # so that the parties do not all retry at once
     return min(2 * pause, LONGEST_PAUSE)
 
 
 async def _watch(login: Login) -> str:
-    """Until the login has closed, and then why. A half-open one is closed here.
+    """Wait until the login has closed, and return why. One that has gone silent (half-open) is closed here.
 
     The probes also serve as MQTT's keep-alive. Time is counted in rounds, so that a busy loop does not blame the
     broker.

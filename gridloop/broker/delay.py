@@ -9,7 +9,7 @@ FAR_SECONDS = 0.005
 
 
 async def own_delay(connection: Connection) -> str | None:
-    """A sentence for the user, if it does. The quickest of several tries counts, as a busy machine slows only some."""
+    """A warning if the broker adds delay. The quickest of several tries counts, as a busy machine slows only some."""
     single, double = [], []
     for _ in range(TRIES):
         single.append(await _round_trip(connection, 1))

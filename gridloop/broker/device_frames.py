@@ -80,6 +80,7 @@ def read_answer(data: bytes, defaults: Mapping[str, Any] = {}) -> tuple[Answer, 
 
 
 def _inward(value: Any, depth: int) -> Any:
+    """A device's payload as agents expect it: checked, and with bus numbers as keys. Raises Dropped."""
     if depth > MAX_DEPTH:
         raise Dropped("malformed", f"a payload is nested more than {MAX_DEPTH} deep")
     if isinstance(value, list):
@@ -100,7 +101,7 @@ def within_range(number: float) -> float:
 
 
 def whole_or_text(key: int | str) -> int | str:
-    """JSON has only text for keys, where agents use bus numbers."""
+    """Turn a key such as "16" into a number. JSON has only text for keys, and agents use bus numbers."""
     return int(key) if isinstance(key, str) and _WHOLE.fullmatch(key) else key
 
 

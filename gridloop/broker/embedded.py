@@ -79,14 +79,14 @@ class EmbeddedBroker:
         raise RunFailed(f"the embedded broker did not start; use --broker or --mode inprocess. Its log:\n{log[-1000:]}")
 
     def write_login(self, run: str) -> str:
-        """Write files that set a device's environment, and give the command that reads one. They go with the broker."""
+        """Write files that set a device's environment, and give the command that reads one. `stop` removes them."""
         address = self.address()
         values = {"BROKER": str(address), "USER": address.username, "PASSWORD": address.password, "RUN": run}
         variables = {f"GRIDLOOP_{name}": value or "" for name, value in values.items()}
         return write_environment(self._folder / "login", variables)
 
     def stop(self, linger: bool = False) -> None:
-        """It may `linger` for a moment, to pass on the last words of a plant that was killed."""
+        """With `linger`, it runs a moment more, so that devices can be told that the plant was killed."""
         self._keeper.communicate(b"" if linger else b"now")
 
 

@@ -63,7 +63,7 @@ class Endpoint:
         return topic, data
 
     def pings(self) -> list[Publication]:
-        """One round. A party to which nothing goes is pinged soon if it owes a confirmation, and then now and again."""
+        """One round of pings to idle parties: soon to one that owes a confirmation, and now and again to the rest."""
         for sequences in self._with.values():
             sequences.quiet += 1
         return [
@@ -97,7 +97,7 @@ class Endpoint:
         if life < sequences.life:
             return self.drop("replayed")
         if life > sequences.life:
-            # In real time, a party in its second life comes in halfway through the others' sequences.
+            # In real time, a restarted party joins halfway through the others' numbering.
             halfway = self._life > 1 and not (sequences.life or self._lockstep)
             sequences.life, sequences.taken = life, before * halfway
             sequences.newest = sequences.taken

@@ -18,13 +18,13 @@ class _Frame(msgspec.Struct, array_like=True, tag=str.lower, gc=False):
 
 
 class Aside(_Frame):
-    """It is repeated as long as it matters, so it takes no number, and no lost frame can hold it up."""
+    """A frame outside the numbering, which no lost frame can hold up. Its sender repeats it as long as it matters."""
 
 
 class Greeting(Aside):
-    """It is taken from anyone, without the run's token."""
+    """A frame that is accepted from anyone, since its sender may not have the run's token yet."""
 
-    nonce: int  # drawn by the process that says Hello, which knows the answers to it by this
+    nonce: int  # drawn at random by the process that says Hello, so that it can recognise the answer
 
 
 class Hello(Greeting):
@@ -86,8 +86,8 @@ class Commands(_Frame):
     values: bytes  # float64: load, reactive load and generation of each of them
     posted: list[str]  # the hosts that were sent a Post
     traces: list[tuple[int, str, float]]
-    events: int  # how many the host knows
-    counts: dict[str, dict[str, int]] | None = None  # of the links that end at the host, now and then
+    events: int  # how many of the run's events the host knows
+    counts: dict[str, dict[str, int]] | None = None  # now and then, the totals of the host's links
     relayed: list[tuple[str, bytes]] = []  # packed Posts, each with the host that the plant is to pass it on to
 
 
@@ -106,7 +106,7 @@ class Stop(_Frame):
 
 
 class Report(_Frame):
-    """A host's last word, in parts that fit a frame."""
+    """A host's final report, in parts that fit a frame."""
 
     part: bytes
     last: bool

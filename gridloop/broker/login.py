@@ -28,7 +28,7 @@ class Listener:
         raise NotImplementedError
 
     def on_drained(self) -> None:
-        """All that had come has been passed on."""
+        """Called when every message that had arrived has been passed to `on_message`."""
 
     def on_lost(self) -> None:
         pass
@@ -38,7 +38,7 @@ class Listener:
 
 
 def dial(address: BrokerAddress, tls: ssl.SSLContext | None, patience: float) -> socket.socket:
-    """This blocks."""
+    """Open the socket. This blocks, so call it in a thread."""
     connected = socket.create_connection((address.host, address.port), patience)
     connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each exchange stalls 44 ms
     return tls.wrap_socket(connected, server_hostname=address.host) if tls else connected
@@ -64,7 +64,7 @@ class Login:
         client.on_subscribe = client.on_unsubscribe = lambda _, __, number, codes, ___: self._answer(number, codes)
 
     async def log_in(self, address: BrokerAddress, keepalive: int, will: Publication | None) -> int:
-        """The broker's code, which is 0 if it accepts."""
+        """Returns the broker's code, which is 0 if it accepts the login."""
         self._address = address
         self._client.username_pw_set(address.username, address.password)
         if will:

@@ -18,7 +18,7 @@ class Refused(RunFailed):
 
 
 def login_failure(address: BrokerAddress, code: int) -> Refused | ConnectionError:
-    """A ConnectionError may pass, so it is worth another try."""
+    """What a refused login means. A ConnectionError may be temporary, so it is worth another try."""
     if code == UNAVAILABLE:
         return ConnectionError('it answers "Server unavailable", as one does that is starting or full')
     if code == IDENTIFIER_REJECTED:
@@ -38,7 +38,7 @@ def login_failure(address: BrokerAddress, code: int) -> Refused | ConnectionErro
 
 
 def connection_failure(address: BrokerAddress, error: OSError) -> Refused | OSError:
-    """What an error of the socket or of TLS means. An OSError may pass, so it is worth another try."""
+    """What an error of the socket or of TLS means. An OSError may be temporary, so it is worth another try."""
     if isinstance(error, ssl.SSLCertVerificationError):
         cause = error.verify_message.rstrip(".")
         return Refused(

@@ -17,11 +17,11 @@ class Sequences:
     """One party's state towards one other."""
 
     sent: int = 0
-    kept: deque[Publication] = field(default_factory=deque)  # the newest of those sent
+    kept: deque[Publication] = field(default_factory=deque)  # those sent and not yet confirmed
     tries: int = 0  # how often the oldest of them has been sent again
     quiet: int = 0  # rounds of pings since the last frame was sent
-    life: int = 0  # of the other party; 0 until it has been heard
-    taken: int = 0
+    life: int = 0  # of the other party, which rises with each restart; 0 until it has been heard
+    taken: int = 0  # the number of the last frame accepted from the other party
     newest: int = 0  # the highest number that the other party is known to have sent
     asked: int = -1  # what `taken` was at the last request
 
@@ -31,6 +31,6 @@ class Sequences:
             self.tries = 0
 
     def newly_missing(self, before: int, number: int) -> int:
-        """Note a frame with this `number`, which follows the one numbered `before`."""
+        """Note a frame with this `number`, which follows the one numbered `before`. Returns how many were skipped."""
         missing, self.newest = max(0, before - self.newest), max(self.newest, number)
         return missing

@@ -19,7 +19,7 @@ def make_links(scenario: Scenario, links: Sequence[Link]) -> Links:
 
 
 def make_forger(scenario: Scenario, links: Links, parts_of: Callable[[Link], Sequence[Part]]) -> Forger | None:
-    """None if these links carry no false data."""
+    """What puts the scenario's false data on these links, or None if they carry none."""
     events = [event for event in scenario.events_of(FalseData) if event.falsifies]
     return (events and Forger(links, parts_of, events, scenario.case, scenario.plant.step)) or None
 

@@ -13,7 +13,7 @@ BROKER = "the broker"  # among the parties that can have an outage
 
 
 class Attendance:
-    """In real time: who owes an answer, how long answers take, and who is out."""
+    """In real time: who owes an answer, how long answers take, and who has an outage."""
 
     def __init__(self, spec: Realtime, step: float, notice: Callable[[str], None], clock: Callable[[], float]) -> None:
         self.asked = 0
@@ -47,7 +47,7 @@ class Attendance:
         return True
 
     def review(self, now: int) -> None:
-        """Give up on answers that are overdue by both clocks. By one alone, it was the plant that stalled or rushed."""
+        """Give up on answers that are overdue in both simulated and wall time. In only one, the plant is at fault."""
         for party, owed in self._owed.items():
             while owed and now - owed[0][0] > self.stale_ticks and self._clock() - owed[0][1] > self._stale_seconds:
                 self.begin_outage(party, owed.popleft()[0])

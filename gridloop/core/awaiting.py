@@ -34,14 +34,14 @@ class Awaiter:
             if self._asyncio:
                 self._asyncio._set_running_loop(self._outer)
 
-    def result(self, value: Any, patience: float, setting: str) -> Any:
+    def result(self, value: Any, patience: float, key: str) -> Any:
         """The result of an agent's method: `value` itself or, if it is a coroutine, what that returns."""
         if not isawaitable(value):
             return value
         import asyncio
 
         self._loop = self._loop or asyncio.new_event_loop()
-        return self._loop.run_until_complete(_within(value, patience, setting))
+        return self._loop.run_until_complete(_within(value, patience, key))
 
     def close(self) -> None:
         loop, self._loop = self._loop, None
@@ -55,7 +55,7 @@ class Awaiter:
             loop.close()
 
 
-async def _within(work: Awaitable[Any], patience: float, setting: str) -> Any:
+async def _within(work: Awaitable[Any], patience: float, key: str) -> Any:
     import asyncio
 
     try:
@@ -65,7 +65,5 @@ async def _within(work: Awaitable[Any], patience: float, setting: str) -> Any:
         raise RuntimeError("what it awaited was cancelled") from None
     except TimeoutError:
         if deadline.expired():
-            raise TimeoutError(
-                f"it was still awaiting after {patience:g} s; raise {setting} if it is that slow"
-            ) from None
+            raise TimeoutError(f"it was still awaiting after {patience:g} s; raise {key} if it is that slow") from None
         raise

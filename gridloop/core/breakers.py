@@ -20,7 +20,7 @@ class BreakerLog:
         self._case, self._step = case, step
         self._switched: dict[str, list[int]] = defaultdict(list)  # by name, the ticks at which it opens or closes
         self._changes: dict[int, list[int]] = defaultdict(list)  # the same by bus
-        self._latest: dict[int, tuple[int, Breakers]] = {}  # by bus, as last asked for, and after how many changes
+        self._latest: dict[int, tuple[int, Breakers]] = {}  # by bus: a count of changes, and the state after them
         self._lines: dict[int, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
         self._ends = {line.name: (line.start, line.end) for line in case.lines}
         for name, (start, end) in self._ends.items():
@@ -46,7 +46,7 @@ class BreakerLog:
         return self._changes.keys()
 
     def measured(self, bus: int | None, tick: int) -> Breakers:
-        """A measurement comes before the events of its own tick."""
+        """The breakers as measured at `tick`, which is before the events of that tick."""
         if bus is None or bus not in self._changes:
             return _ALL_CLOSED
         count = bisect_left(self._changes[bus], tick)

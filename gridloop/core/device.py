@@ -30,7 +30,7 @@ class Addressed(NamedTuple):
 
 
 class Device:
-    """One that joins, and answers each sample."""
+    """A device that joins the run, and answers each sample."""
 
     forms: tuple[str, ...] = (*ENCODINGS, PACKED)
 
@@ -41,7 +41,7 @@ class Device:
         self.sample = _sample(Tick(scenario.plant.step, lines), INVITATION)  # the newest
         self.encoding: str | None = None  # of its newest answer; None until there is one
         self.heard = INVITATION - 1
-        self.repeats = 0  # of samples, each of which may bring one more answer
+        self.repeats = 0  # samples that were sent again, each of which may bring one more answer
         self.command = [0.0] * len(CHANNELS)
         self.outbox: dict[Address, bytes] = {}
         self._notices: dict[str, Any] = {}  # repeated in each sample, until one of those is answered

@@ -77,7 +77,7 @@ class DeviceBridge:
         self.host.handle(Welcome(self.host.nonce, 0, 1, directory, None))
 
     def remind(self) -> None:
-        """Repeat each sample that has had no answer: at first the invitation."""
+        """Repeat each sample that has had no answer. Before the run begins, that is the invitation to join."""
         for device in self.devices.values():
             if device.owes_answer:
                 self.outbox += device.introduction()

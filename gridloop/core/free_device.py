@@ -12,7 +12,7 @@ from gridloop.scenarios.device_topics import Route, routes_from, routes_to, valu
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
-# Small, since nothing limits how many come. An answer is the dearer to read.
+# Small, since nothing limits how many messages come. Those on the command topic cost more to parse.
 MAX_MAPPED_BYTES, MAX_COMMAND_BYTES = 16_384, 1024
 REPEAT_SECONDS = 1.0  # simulated; a word may have been lost, or its plug restarted
 
@@ -79,7 +79,7 @@ class FreeDevice(Device):
         return False
 
     def restart(self) -> None:
-        """Its commands stay, since it may not repeat what it said before."""
+        """Unlike other devices it keeps its commands, since it may never send them again."""
         self.tell("start", True)
 
     def step(self, tick: Tick, number: int) -> list[Addressed]:

@@ -122,7 +122,7 @@ class Host:
         if self.joined and not self._greeted:
             self._greeted, outgoing = True, [(PLANT, Ping())]
         if self._backlog is not None and orders and orders[-1].tick - orders[0].tick > self._backlog:
-            # Stepping through them all would only put it further behind.
+            # The host is far behind. Stepping through every Sample would only put it further behind.
             self.transport["skipped"] += len(orders) - 1
             orders = self._orders = deque([orders[-1]])
         while orders and (realtime or orders[0].posts <= self._posts):
@@ -180,7 +180,7 @@ class Host:
             tick.end()
 
     def close(self) -> None:
-        """For a run that may have ended early."""
+        """Clean up after a run that may have ended early."""
         with self._awaiter:
             self._awaiter.close()
         with suppress(TypeError):

@@ -91,7 +91,7 @@ class Incoming:
 
 
 class LateMail:
-    """In real time, messages that came after their tick. They set out with those of the tick in which they came."""
+    """In real time, messages that missed their tick. They enter their links with those of the tick of arrival."""
 
     def __init__(self, neighbours: Neighbours) -> None:
         self._neighbours = neighbours
@@ -101,7 +101,7 @@ class LateMail:
         self.waiting |= self._by_link(post.messages)
 
     def beside(self, newer: list[Message]) -> list[Message]:
-        """Hand over those whose link none of `newer` takes, since a link carries one message in a tick."""
+        """Hand over the late messages, except on links that `newer` uses: a link carries one message in a tick."""
         taken, late, self.waiting = self._by_link(newer), self.waiting, {}
         return [(sender, [to], payload) for (sender, to), payload in late.items() if (sender, to) not in taken]
 

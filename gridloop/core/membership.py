@@ -23,7 +23,7 @@ class Member:
 
     seats: list[Seat]
     nonce: int
-    events: int  # how many it is known to have
+    events: int  # how many of the run's events it is known to have
     greeted: float = 0.0
     life: int = 1
     started: bool = False
@@ -57,13 +57,13 @@ class Membership:
         return [seat for seat in self._seats if seat.index not in present and not seat.external]
 
     def welcome(self) -> Outgoing:
-        """Let nobody else in. The plant stands as the host of the agents that devices play."""
+        """Close the list of hosts and welcome them. The plant counts as the host of the agents that devices play."""
         self.directory = {name: [seat.index for seat in host.seats] for name, host in self.hosts.items()}
         self.directory[PLANT] = [seat.index for seat in self._seats if seat.external]
         return [(name, self._welcome(host)) for name, host in self.hosts.items()]
 
     def greet(self, name: str, hello: Hello, is_out: Callable[[str], bool]) -> Outgoing:
-        """A host that gets no answer goes on asking."""
+        """Answer a Hello with a Welcome, a Refusal or, for now, nothing. A host without an answer goes on asking."""
         if not NAME.fullmatch(name):
             return []
         host = self.hosts.get(name)

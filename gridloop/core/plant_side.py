@@ -93,7 +93,7 @@ class PlantSide:
         return outgoing
 
     def open_tick(self) -> Outgoing:
-        """Record and measure, and call on those that are due. The last tick only records."""
+        """Record and measure, and send a Sample to each host and device that is due. The last tick only records."""
         tick, measurements = self.tick, self._measurements
         last = tick == self.last_tick
         due = [] if last else [name for name, share in self._shares.items() if any(not tick % p for p in share[0])]
@@ -146,7 +146,7 @@ class PlantSide:
     def stop(self) -> Outgoing:
         """Ask for the reports that are still missing."""
         if self.bridge:
-            self.bridge.host.handle(Stop(self.tick, 0))  # which brings its links' counts to the end
+            self.bridge.host.handle(Stop(self.tick, 0))  # so that the counts of the devices' links are complete
         self.awaited = {name for name, host in self.hosts.items() if host.report is None}
         awaited = {name: self.hosts[name] for name in self.awaited}
         return [(name, Stop(self.tick, host.posts, host.relay.hand_over())) for name, host in awaited.items()]

@@ -47,7 +47,7 @@ def _on_messages(group: CustomGroup, seats: list[Seat], habits: Habits) -> Itera
     if alone := [seat for seat in senders if not seat.placement.neighbours]:
         other_fix = ', or send with to="coordinator"' if alone[0].placement.coordinated else ""
         yield f"{describe_agents(alone)} sent to nobody, for lack of neighbours; {fix}{other_fix}"
-    elif senders and group.wiring("graph") is None:  # one that is given has been looked at before the run
+    elif senders and group.wiring("graph") is None:  # a graph that the user gave was checked before the run
         graph = {seat.bus: map(int, seat.placement.neighbours) for seat in seats if seat.bus is not None}
         if len(pieces := components(graph)) > 1:
             yield f"the agents of {seats[0].group} are in {describe_pieces(pieces)}; {fix}"

@@ -20,7 +20,7 @@ DEFAULT_QUEUE = 1.0  # s
 
 
 class Draw(IntEnum):
-    """Those of a delay take three numbers: one for the jitter and two for the tail."""
+    """The number of each effect's random draw. A delay takes three: one for the jitter and two for the tail."""
 
     DELAY = 0
     LOSS = 3
@@ -32,7 +32,7 @@ class Draw(IntEnum):
 
 
 class Channels:
-    """The state of a set of links. Links that are given together share one rule."""
+    """The state of a set of links: their queues, bursts and places in a delay trace."""
 
     def __init__(self, streams: Streams, size: int, step: float, counts: Counter[str]) -> None:
         self.delay = np.zeros(size)  # the fixed part, which often differs between links that are otherwise alike

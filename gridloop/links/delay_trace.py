@@ -49,7 +49,7 @@ class DelayTrace(NamedTuple):
     notes: Sequence[Note]
 
     def replay(self, time: float, messages: Ints) -> Floats:
-        """The delay on each of some links, which have carried so many `messages`. The trace repeats."""
+        """The present delay on some links, given how many `messages` each has carried so far. The trace repeats."""
         if self.starts is None:
             return self.delays[messages % len(self.delays)]
         row = np.searchsorted(self.starts, (time + _ROUNDING) % self.starts[-1], side="right") - 1
@@ -70,7 +70,7 @@ def _read(source: TraceFile, modified: int, size: int) -> DelayTrace:
     starts = None
     if "time" in table and len(time := read_times(table, source).seconds) > 1:
         starts = np.append(time, 2 * time[-1] - time[-2]) - time[0]
-    # Multiplied and not rounded, as stored runs had it.
+    # Converted by a plain product, without rounding, so that stored runs keep their digests.
     delays = table.as_written("delay", gap=math.inf) * float(table.factor("delay"))
     flagged = _flagged_lost(table)
     if (overruled := flagged & np.isfinite(delays) & (delays >= 0)).any():

@@ -48,7 +48,7 @@ class FalseData(Selection, Spell):
 
     @property
     def falsifies(self) -> bool:
-        """A sweep may well start from an offset of 0."""
+        """Whether it changes anything. In a sweep, the first offset may well be 0."""
         return bool(self.replay or self.offset or self.factor not in (None, 1))
 
     def selector(self, case: Case) -> Test:
@@ -58,7 +58,7 @@ class FalseData(Selection, Spell):
         return lambda link: selects(link) and link.sender in ends
 
     def part_selector(self, case: Case) -> Callable[[Part], bool]:
-        """Within a message on a selected link."""
+        """Tells which parts of a message on a selected link are false."""
         ends = self._ends(case) if self.quantity == "flow" else set()
         return lambda part: self.quantity in (None, part[0]) and (not ends or part[1] in ends)
 

@@ -28,7 +28,7 @@ Values = NDArray[Any]  # floats, records, or packed payloads as objects
 
 @dataclass(eq=False)
 class _Sending:
-    """One call of `forge`, kept for the replays that have yet to begin their tapes."""
+    """One call of `forge`, kept for any replay attack that has yet to start recording."""
 
     order: int
     tick: int
@@ -132,7 +132,7 @@ class _Tape:
         self._frames.append((tick, frame))
 
     def play(self, tick: int, places: Ints, true: Values) -> Values:
-        """A link that had carried nothing by then keeps its true value."""
+        """The recorded values for this tick. A link that had carried nothing by then keeps its true value."""
         then = self._start + (tick - self._start) % self._length
         if not (after := bisect_right(self._frames, then, key=itemgetter(0))):
             return true

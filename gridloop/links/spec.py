@@ -56,7 +56,7 @@ class Selection(Spec):
 
     @property
     def classes(self) -> list[LinkClass]:
-        """Those that it can select from."""
+        """The classes of link that it can select from."""
         between_agents = (self.line, self.sender, self.receiver) != (None, None, None)
         return [one for one in (BETWEEN_AGENTS if between_agents else LINK_CLASSES) if self.links in (None, one)]
 
@@ -127,6 +127,8 @@ class SetLinks(Override, LinkEvent):
 
 
 class Spell(LinkEvent):
+    """An event that lasts for a time."""
+
     duration: Seconds[Positive] | None = None
     """In s; by default to the end of the run."""
 

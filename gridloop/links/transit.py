@@ -95,7 +95,7 @@ class Links:
         return [position for position, link in enumerate(self.links) if selects(link)]
 
     def _settle(self, tick: int) -> None:
-        """Work out what follows from the rules, which hold from `tick`."""
+        """Work out the noise and any common delay under the present rules, which hold from `tick`."""
         if self._shortest:
             self._noise.append((tick, np.array([rule.noise or 0.0 for rule in self._rules])[self._rule_of]))
             self.distorts |= bool(self._noise[-1][1].any())

@@ -46,7 +46,7 @@ class _HostParty(Party):
         host.transport = self.endpoint.counts
         self._host = host
         self._busy_waits = busy_waits
-        self._heard = clock()  # when the plant last was
+        self._heard = clock()  # when the plant was last heard
         self._dismissed = False
         self._core: CoreKeeper | None = None
 
@@ -84,7 +84,7 @@ class _HostParty(Party):
             pass
 
     async def _report(self, error: RunFailed, patience: float) -> None:
-        """Until the plant answers by ending the run."""
+        """Repeat the fault until the plant answers by ending the run."""
         self._host.finished, deadline = True, clock() + patience
         while not self._dismissed and clock() < deadline:
             self.send([(PLANT, Fault(isinstance(error, Diverged), str(error)[:100_000], dict(self.endpoint.counts)))])
@@ -130,7 +130,7 @@ class _HostParty(Party):
             began = clock()
             if self._error is None and not self._host.finished and (outgoing := self._host.work()):
                 self.send(outgoing)
-                self._heard = clock()  # a slow step is no silence of the plant's
+                self._heard = clock()  # or a slow step here would count as the plant's silence
                 if self._core:
                     self._core.note_step(self._heard - began)
         except Exception as error:

@@ -1,4 +1,4 @@
-"""Frames over MQTT, for one party of a run."""
+"""Frames over MQTT, for one party of a run: the plant or a host."""
 
 import asyncio
 import gc
@@ -54,7 +54,7 @@ class Party(Listener):
         raise NotImplementedError
 
     def meanwhile(self) -> None:
-        """Call often. A `wait` does so by itself."""
+        """Send the pings that are due. Call it often; `wait` does so by itself."""
         if (now := clock()) >= self._pings_due:
             self._pings_due = now + 0.9 * POLL_SECONDS
             self.connection.publish(*self.endpoint.pings())
@@ -66,7 +66,7 @@ class Party(Listener):
         try:
             for destination, frame in outgoing:
                 packed.append(self.endpoint.pack(destination, frame))
-        finally:  # those before one that is too large have taken their numbers
+        finally:  # if one is too large, those before it are numbered already, and must be sent
             self.connection.publish(*packed)
         if self._awake_for:
             self._awake_until = clock() + self._awake_for
@@ -97,7 +97,7 @@ class Party(Listener):
                 timer.cancel()
 
     def greet_own_name(self) -> None:
-        """It comes back if the broker lets this party write and read. Another party of the name hears it too."""
+        """Send a Hello to itself. It comes back if the broker permits, and any party of the same name hears it."""
         self.send([(self.endpoint.name, Hello(self.nonce, {}, []))])
 
     async def brokers_fault(self) -> str | None:

@@ -91,14 +91,14 @@ class _PlantParty(Party):
                 notice(f"Warning: {fault}")
             if not await self._invite(patience - SUSPICION_SECONDS):
                 cause = await self.brokers_fault()
-                if side.absent():  # still
+                if side.absent():  # even after that wait
                     raise RunFailed(complaints.not_joined(side, self.run, cause, self.endpoint.counts))
         self.send(side.welcome())
         if self._patient:
             self._farewell.prepare(self._to_hosts(Fault(False, "its process has died")))
         if not await self.wait(lambda: not side.awaited, patience):
             cause = await self.brokers_fault()
-            if side.awaited:  # still
+            if side.awaited:  # even after that wait
                 raise RunFailed(complaints.not_started(side, cause))
 
     async def keep_step(self) -> None:
@@ -166,10 +166,10 @@ class _PlantParty(Party):
             connection.close()
 
     def _to_hosts(self, frame: Frame) -> list[Publication]:
-        return [self.endpoint.pack(name, frame) for name in self.side.hosts] * 2  # nothing will show that one was lost
+        return [self.endpoint.pack(name, frame) for name in self.side.hosts] * 2  # twice, as nothing would show a loss
 
     async def _attending(self, work: Coroutine[Any, Any, _Result]) -> _Result:
-        """Do it while serving the console."""
+        """Await `work`, and meanwhile serve the console."""
         task = asyncio.create_task(work)
         task.add_done_callback(lambda _: self.on_drained())
         try:
@@ -206,7 +206,7 @@ class _PlantParty(Party):
             idle = {name for name, when in self._pinged.items() if clock() - when < ALIVE_SECONDS}
             lost = self.endpoint.counts["disconnections"] > outages
             cause = await self.brokers_fault()
-            if side.awaited:  # still
+            if side.awaited:  # even after that wait
                 raise RunFailed(complaints.not_answered(side, self.run, cause, lost, idle))
 
     def _remind_devices(self) -> None:

@@ -16,7 +16,7 @@ def is_tight(hosts: int) -> bool:
 
 
 class CoreKeeper:
-    """Holds on to the core only while steps are quick. Slow ones gain little, and may want threads or processes."""
+    """Keeps a process on its core only while its steps are quick. Slow steps gain little, and may want more cores."""
 
     def __init__(self, number: int) -> None:
         self._core = OwnCore(number)

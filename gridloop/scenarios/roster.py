@@ -106,7 +106,7 @@ def roster(scenario: Scenario) -> list[Seat]:
 
 @contextmanager
 def blaming_own_code(scenario: Scenario, group: str) -> Iterator[None]:
-    """An exception in a user's design or checks is bad input. In a built-in law's, it is our fault."""
+    """Report an exception in a user's design or checks as bad input. One in a built-in law is our fault, and passes."""
     try:
         yield
     except (Exception, SystemExit) as error:
@@ -225,7 +225,7 @@ def describe_agents(seats: list[Seat]) -> str:
 
 
 def select_agents(seats: list[Seat], choices: list[str], buses: Collection[int]) -> list[Seat]:
-    """Those that hosts run, of all or of `choices` such as "alc", "alc/1-20", "market/all" or "market/coordinator"."""
+    """The agents for a host: all, or `choices` such as "alc", "alc/1-20", "market/all" or "market/coordinator"."""
     hosted = [seat for seat in seats if not seat.external]
     if not hosted:
         raise InputError("the scenario has no agents for a host to run")

@@ -32,7 +32,7 @@ ON_A_CASE = "buses", "graph", "by_bus"  # a group's keys that name buses, perhap
 
 
 class Arguments(Spec):
-    """Those that are not the agent's parameters. Each is explained on `Bench`."""
+    """A bench's arguments other than the agent's parameters. Each is explained on `Bench`."""
 
     bus: Any
     period: Seconds[Positive]
@@ -73,7 +73,7 @@ def seating(agent: type[Agent], keys: Mapping[str, Any]) -> Seating:
 
 
 def _split(agent: type[Agent], keys: dict[str, Any]) -> tuple[Arguments, dict[str, Any]]:
-    """As in a scenario, the agent's own parameter wins over another key of the same name."""
+    """The bench's arguments, and the agent's parameters. As in a scenario, a parameter wins if names clash."""
     if not (isinstance(agent, type) and issubclass(agent, Agent) and agent is not Agent):
         raise InputError(f"a bench takes a subclass of gridloop.Agent, without (), not {agent!r:.60}")
     try:
@@ -152,7 +152,7 @@ def _table(given: Arguments, own: dict[str, Any]) -> dict[str, Any]:
 
 
 def _validated(table: dict[str, Any], context: Context) -> Group:
-    """Each class stands for an empty file, so the very class is tested, with whatever a test has patched."""
+    """Validate the group. Classes are passed as they are, under dummy file names, so that a test's patches hold."""
     classes: dict[str, type] = {}
     context.classes = classes
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

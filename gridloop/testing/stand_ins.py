@@ -1,4 +1,4 @@
-"""What takes the place of the rest of a run."""
+"""What takes the place of the rest of a run, when one agent is tested on a bench."""
 
 from collections.abc import Iterable
 from dataclasses import fields, replace

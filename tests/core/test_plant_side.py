@@ -258,19 +258,22 @@ def test_a_wholly_external_group_needs_no_kind_and_its_devices_learn_the_initial
 
 @pytest.mark.parametrize("size", [1, 1500, 5000], ids=["relayed", "overflowing", "direct"])
 def test_mail_of_any_size_reaches_a_host_that_steps_seldom(own, simulate, size):
-    body = f"""
+    body = """
         def step(self, tick):
-            tick.send([tick.frequency] * {size}, to="coordinator")
-            tick.set_load(tick.inbox.get("coordinator", 0.0))
+            tick.send(tick.frequency, to="coordinator")
+            tick.set_load(sum(tick.inbox.get("coordinator", ())) / 5000)
     """
-    centre = """
+    centre = f"""
         class Centre(Agent):
-            def step(self, tick): tick.send(sum(sum(one) / len(one) for one in tick.inbox.values()))
+            def step(self, tick): tick.send([sum(tick.inbox.values(), 0.0)] * {size})
     """
-    scenario = own(body, 'coordinator = { kind = "own.py:Centre", period = 0.07 }', centre)
+    scenario = own(body, 'coordinator = { kind = "own.py:Centre", period = 0.01 }', centre)
+    slow = {"agents.own.period": 0.05}
     senders = set()
-    bench = Bench(scenario, realtime=False, lag=lambda who, frame: (isinstance(frame, Post) and senders.add(who)) or 0)
-    run, alone = bench.finish(), simulate(scenario)
+    bench = Bench(
+        scenario, slow, realtime=False, lag=lambda who, frame: (isinstance(frame, Post) and senders.add(who)) or 0
+    )
+    run, alone = bench.finish(), simulate(scenario, slow)
     assert run["load"].last().any()
     assert (run.digest, run.summary["link_counts"]) == (alone.digest, alone.summary["link_counts"])
-    assert senders == {1: set(), 1500: {"plant"}, 5000: {"a"}}[size]
+    assert senders == {1: set(), 1500: {"plant"}, 5000: {"b"}}[size]
