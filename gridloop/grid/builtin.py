@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gridloop.grid.case import Case
 from gridloop.grid.dynamics import MODELS
-from gridloop.grid.equipment import Bus, Line, line_names
+from gridloop.grid.equipment import Bus, Line, LineNames
 from gridloop.grid.machine import Machine, Record
 
 FOLDER = Path(__file__).with_name("cases")
@@ -44,12 +44,20 @@ def _buses(case: str) -> tuple[Bus, ...]:
 
 
 def _lines(case: str) -> tuple[Line, ...]:
-    rows = _rows(case, "lines")
-    ends = [(int(row["start"]), int(row["end"])) for row in rows]
+    names = LineNames()
     return tuple(
-        Line(name, *pair, r, x, b, tap, shift, rating)
-        for name, pair, row in zip(line_names(ends), ends, rows, strict=True)
-        for r, x, b, tap, shift, rating in [_floats(row, "r", "x", "b", "tap", "shift", "rating")]
+        Line(
+            name=names.next(start := int(row["start"]), end := int(row["end"])),
+            start=start,
+            end=end,
+            r=float(row["r"]),
+            x=float(row["x"]),
+            b=float(row["b"]),
+            tap=float(row["tap"]),
+            shift=float(row["shift"]),
+            rating=float(row["rating"]),
+        )
+        for row in _rows(case, "lines")
     )
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from gridloop.common.units import BASE_MVA as BASE_MVA
@@ -62,11 +61,12 @@ class Regulation:
         return replace(self, reactive_range=(lower, upper))
 
 
-def line_names(ends: Iterable[tuple[int, int]]) -> list[str]:
-    """`16-17`, and for lines in parallel with it `16-17_2` and so on."""
-    seen: Counter[tuple[int, int]] = Counter()
-    names = []
-    for start, end in ends:
-        seen[start, end] += 1
-        names.append(f"{start}-{end}" if seen[start, end] == 1 else f"{start}-{end}_{seen[start, end]}")
-    return names
+class LineNames:
+    """Names the lines of one case in turn: `16-17`, then `16-17_2` for a line in parallel with it, and so on."""
+
+    def __init__(self) -> None:
+        self._counts = Counter[tuple[int, int]]()
+
+    def next(self, start: int, end: int) -> str:
+        count = self._counts[start, end] = self._counts.get((start, end), 0) + 1
+        return f"{start}-{end}" if count == 1 else f"{start}-{end}_{count}"

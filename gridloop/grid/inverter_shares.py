@@ -44,9 +44,13 @@ class Inverters(Spec):
         rotating = [machine for machine in case.machines if "H" in machine.generator.values]
         if self.machines is None:
             return {machine.name for machine in rotating if machine.generator.values["H"] < INFINITE_INERTIA}
+        by_name_or_bus: dict[str, list[str]] = {}
+        for machine in rotating:
+            for label in (machine.name, str(machine.bus)):
+                by_name_or_bus.setdefault(label, []).append(machine.name)
         names = set()
         for wanted in self.machines:
-            if not (found := [one.name for one in rotating if str(wanted) in (one.name, str(one.bus))]):
+            if not (found := by_name_or_bus.get(str(wanted))):
                 hint = suggest(wanted, [machine.name for machine in rotating])
                 raise InputError(f"{key}.machines: there is no synchronous machine {wanted!r}; {hint}")
             names.update(found)

@@ -94,7 +94,8 @@ def _check(machine: Machine) -> None:
     records = {record.kind.role: record for record in machine.records}
     problems = [(records[role], why) for role, why in idle_controls(records).items()]
     for record in machine.records:
-        problems += [(record, problem) for problem in record.build().problems()]
-        problems += [(record, f"{use} it is not supported")] if (use := record.build().unsupported()) else []
+        model = record.build()
+        problems += [(record, problem) for problem in model.problems()]
+        problems += [(record, f"{use} it is not supported")] if (use := model.unsupported()) else []
     if problems:
         raise InputError(*(f"{machine.about(one)}: {why}" for one, why in problems))

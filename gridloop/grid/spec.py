@@ -14,7 +14,6 @@ from gridloop.grid.dynamics import MODELS, Models
 from gridloop.grid.inverter_shares import Inverters, displaced, with_inverters
 from gridloop.grid.own_models import AnyOwnModel, vetted
 from gridloop.grid.parameters import with_inertia, with_parameters
-from gridloop.grid.readers.options import Options
 
 # The models that were read before scenarios had the key `reactive_limits`.
 FIRST_RELEASE = "GENCLS GENROU GENROE GENSAL GENSAE SEXS IEEEX1 EXDC2 TGOV1 IEEEG1 STAB1".split()  # noqa: SIM905
@@ -90,11 +89,18 @@ class CaseSpec(Spec):
         return vetted(case, self.models) if self.models else case
 
     def _read(self, path: Path, models: Models, stored: bool) -> Case:
-        from gridloop.grid.readers.assemble import read_case  # a built-in case needs no reader
+        # These are imported here because a built-in case needs no reader.
+        from gridloop.grid.readers.assemble import read_case
+        from gridloop.grid.readers.options import Options
 
+        # A stored result is judged on the case that it ran on. One without this key comes from the first release.
+        first_release = stored and "reactive_limits" not in self.model_fields_set
         options = Options(
-            models, self.frequency, self.unsupported == "skip", self.reactive_limits, stored, self.lacks_models
+            models={name: MODELS[name] for name in FIRST_RELEASE} if first_release else models,
+            frequency=self.frequency,
+            skip_unsupported=self.unsupported == "skip",
+            reactive_limits=self.reactive_limits and not first_release,
+            has_run=stored,
+            stand_ins=self.lacks_models,
         )
-        if stored and "reactive_limits" not in self.model_fields_set:  # a result is judged on the case that it ran on
-            options = options._replace(models={name: MODELS[name] for name in FIRST_RELEASE}, reactive_limits=False)
         return read_case(path, self.dynamics if isinstance(self.dynamics, Path) else None, options)

@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -6,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import powerio
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from gridloop.common.errors import InputError
+from gridloop.grid.readers.fields import number, plain_numbers
+from gridloop.grid.spec import CaseSpec
 from gridloop.plant.network import network_of
 from gridloop.plant.plant import check_plant
 from gridloop.plant.powerflow import power_flow
@@ -180,3 +183,28 @@ def test_a_damaged_file_never_ends_in_a_traceback(plant_scenario, write, name, w
     with contextlib.suppress(InputError):
         loaded = plant_scenario(model="ac", **(MATPOWER if name == "small.m" else {}))
         assert "Start: flat" in check_plant(loaded.case, loaded.plant, [])[-1]
+
+
+def test_a_copy_of_a_case_is_not_read_again_and_an_edited_file_is(tmp_path):
+    def load(folder, text, **keys):
+        (path := tmp_path / folder / "small.raw").parent.mkdir(exist_ok=True)
+        path.write_text(text)
+        return CaseSpec.model_construct(case=path, dynamics="typical", **keys).load_case()
+
+    text = (SAMPLES / "small.raw").read_text()
+    first, copy = load("own", text), load("run", text)
+    assert copy.buses is first.buses
+    assert copy.neighbours is not first.neighbours
+    assert load("own", text, frequency=16.7).frequency == 16.7
+    header, rest = text.split("\n", 1)
+    assert load("own", f"{header.replace(f'{first.frequency:g}', '25')}\n{rest}").frequency == 25
+    assert gc.isenabled()
+
+
+@given(st.lists(st.text("0123456789.eEdD+-_'nafi\N{ARABIC-INDIC DIGIT THREE}", max_size=5), max_size=3))
+@example(["1_0"])
+@example(["1", "nan"])
+@example(["\N{ARABIC-INDIC DIGIT THREE}"])
+@settings(derandomize=True)
+def test_a_row_read_at_once_has_the_numbers_of_its_fields(fields):
+    assert plain_numbers(fields) in (None, [number(field) for field in fields])

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from plant_fixtures import SAMPLES
 
 from gridloop.common.errors import InputError
+from gridloop.grid.readers.files import CaseFile
 from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.matpower import read_matpower
 from gridloop.grid.readers.matpower.interpreter import case_fields
@@ -38,7 +39,7 @@ INF = math.inf
 
 def read(text, gaps=None, encoding="utf-8"):
     Path("case.m").write_bytes(text.encode(encoding))
-    return read_matpower(Path("case.m"), gaps or Gaps())
+    return read_matpower(CaseFile.read(Path("case.m")), gaps or Gaps())
 
 
 def x_after(statements):
@@ -129,7 +130,7 @@ def test_statements_do_what_matlab_would(statements, expected):
 
 
 def test_the_network_is_the_one_that_powerio_reads():
-    static, theirs = read_matpower(SAMPLES / "small.m", Gaps()), powerio.parse(SAMPLES / "small.m").value
+    static, theirs = read_matpower(CaseFile.read(SAMPLES / "small.m"), Gaps()), powerio.parse(SAMPLES / "small.m").value
     position = {number: row for row, number in enumerate(static.buses)}
     ours = np.diag([bus.shunt for bus in static.buses.values()])
     for line in static.lines:

@@ -1,20 +1,23 @@
-"""From the files to a case that every model can run."""
+"""Assembling a case that every plant model can run, from a network file and its dynamics."""
 
 import cmath
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from gridloop.common.errors import InputError
 from gridloop.common.graphs import components, linked
 from gridloop.common.spec import bus_list
 from gridloop.grid.case import Case
-from gridloop.grid.equipment import Bus, Line, line_names
+from gridloop.grid.equipment import Bus, Line
 from gridloop.grid.machine import Machine
+from gridloop.grid.readers.files import CaseFile
 from gridloop.grid.readers.gaps import Gaps, some
 from gridloop.grid.readers.machines import modelled_machines, typical_machines
-from gridloop.grid.readers.matpower import read_matpower
 from gridloop.grid.readers.options import Options
-from gridloop.grid.readers.raw import read_raw
 from gridloop.grid.readers.regulation import assign_regulation
 from gridloop.grid.readers.static import JUMPER, MAX_BUSES, Static, lacks_reactance
 
@@ -22,13 +25,34 @@ DEFAULT_FREQUENCY = 60.0
 
 
 def read_case(path: Path, dyr: Path | None, options: Options) -> Case:
-    """Without `dyr`, the dynamics are typical ones."""
+    """Read a RAW or MATPOWER file, with the dynamics in `dyr`, or with typical dynamics if that is None."""
+    with _without_garbage_collection():
+        case = _assemble(CaseFile.read(path), CaseFile.read(dyr) if dyr else None, options)
+    return replace(case)  # a copy, so that callers do not share the dicts that a case works out on demand
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Reading makes many objects and almost no cycles, so looking for cycles would only slow it down."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+# A run loads its scenario, and later the copy in its folder; a sweep loads one for each job. The cache goes by the
+# files' names and text, so it recognises a copy, and never gives the case of a file that has since been edited.
+@lru_cache(maxsize=2)
+def _assemble(network: CaseFile, dyr: CaseFile | None, options: Options) -> Case:
     gaps = Gaps()
-    static = (read_raw if path.suffix.lower() == ".raw" else read_matpower)(path, gaps)
+    static = _read_network(network, gaps)
     _check_figures(static)
     assign_regulation(static, options.reactive_limits)
     machines = modelled_machines(static, dyr, gaps, options) if dyr else typical_machines(static)
-    skipped = gaps.settle(options.skip or options.has_run)
+    skipped = gaps.settle(options.skip_unsupported or options.has_run)
     if not machines:
         raise InputError(f"{static.file}: has no machine in service{f' with a model in {dyr.name}' if dyr else ''}")
     if not (options.frequency or static.frequency):
@@ -39,24 +63,38 @@ def read_case(path: Path, dyr: Path | None, options: Options) -> Case:
     return Case(static.file, nominal, buses, lines, tuple(machines), (*skipped, *static.notes), tuple(static.warnings))
 
 
+def _read_network(network: CaseFile, gaps: Gaps) -> Static:
+    """Only the reader of the file's own format is imported."""
+    if network.name.lower().endswith(".raw"):
+        from gridloop.grid.readers.raw import read_raw
+
+        return read_raw(network, gaps)
+    from gridloop.grid.readers.matpower import read_matpower
+
+    return read_matpower(network, gaps)
+
+
 def _check_figures(static: Static) -> None:
     if not 0 < len(static.buses) <= MAX_BUSES:
         raise InputError(f"{static.file}: has {len(static.buses):,} buses; a case takes from 1 to {MAX_BUSES:,}")
-    figures = [
-        *((f"bus {bus.number}", (bus.voltage, bus.angle, bus.load, bus.shunt)) for bus in static.buses.values()),
-        *((f"line {line.start}-{line.end}", (line.r, line.x, line.b, line.tap, line.shift)) for line in static.lines),
-        *((f"machine {unit.name}", (unit.base, unit.power, unit.voltage)) for unit in static.units),
+    buses, lines, units = static.buses.values(), static.lines, static.units
+    not_finite = [
+        *(f"bus {bus.number}" for bus in buses if not _finite(bus.voltage, bus.angle, bus.load, bus.shunt)),
+        *(f"line {one.start}-{one.end}" for one in lines if not _finite(one.r, one.x, one.b, one.tap, one.shift)),
+        *(f"machine {unit.name}" for unit in units if not _finite(unit.base, unit.power, unit.voltage)),
     ]
-    problems = [f"{what} has a figure that is not finite" for what, row in figures if not all(map(cmath.isfinite, row))]
-    problems += [
-        f"line {line.start}-{line.end} joins a bus to itself" for line in static.lines if line.start == line.end
-    ]
+    problems = [f"{what} has a figure that is not finite" for what in not_finite]
+    problems += [f"line {line.start}-{line.end} joins a bus to itself" for line in lines if line.start == line.end]
     if problems:
         raise InputError(*(f"{static.file}: {problem}; correct it" for problem in problems))
 
 
+def _finite(*figures: complex) -> bool:
+    return all(map(cmath.isfinite, figures))
+
+
 def _buses(static: Static, machines: list[Machine]) -> tuple[Bus, ...]:
-    """Those that a machine feeds, with one slack bus in each island."""
+    """The buses of the islands that have a machine, with exactly one slack bus in each island."""
     neighbours = linked(static.buses, ((line.start, line.end) for line in static.lines))
     sizes = {machine.bus: machine.base for machine in sorted(machines, key=lambda machine: machine.base)}
     kinds, slacks, chosen = dict[int, str](), [], []
@@ -78,16 +116,13 @@ def _buses(static: Static, machines: list[Machine]) -> tuple[Bus, ...]:
         static.notes.append(f"An island needs one slack bus with a machine, so this is its slack: bus {some(chosen)}")
     if len(slacks) > 1:
         static.notes.append(f"The case is {len(slacks)} islands, around bus {some(slacks)}")
-    return tuple(replace(bus, kind=kinds[number]) for number, bus in static.buses.items() if number in kinds)
+    kept = (bus for bus in static.buses.values() if bus.number in kinds)
+    return tuple(bus if bus.kind == kinds[bus.number] else replace(bus, kind=kinds[bus.number]) for bus in kept)
 
 
 def _lines(static: Static, buses: set[int]) -> tuple[Line, ...]:
+    """The lines between `buses`, each with a reactance."""
     kept = [line for line in static.lines if line.start in buses]
-    names = line_names((line.start, line.end) for line in kept)
-    jumpers = dict.fromkeys(name for name, line in zip(names, kept, strict=True) if lacks_reactance(line))
-    if jumpers:
+    if jumpers := [line.name for line in kept if lacks_reactance(line)]:
         static.notes.append(f"These lines have no reactance, and get {JUMPER:g} pu: {some(jumpers)}")
-    return tuple(
-        replace(line, name=name, x=JUMPER if name in jumpers else line.x)
-        for name, line in zip(names, kept, strict=True)
-    )
+    return tuple(replace(line, x=JUMPER) if lacks_reactance(line) else line for line in kept)

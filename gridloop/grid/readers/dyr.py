@@ -1,14 +1,13 @@
 """PSS/E's dynamic data: records of the form `BUS 'MODEL' ID values... /`, each over any number of lines."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 from gridloop.common.errors import InputError
-from gridloop.common.text import read_text
 from gridloop.grid.dynamics import Models
 from gridloop.grid.dynamics.model import DynamicModel
 from gridloop.grid.machine import INFINITE_INERTIA, Record
-from gridloop.grid.readers.fields import MAX_MEGABYTES, QUOTES, number, split, word
+from gridloop.grid.readers.fields import QUOTES, number, plain_numbers, split, word
+from gridloop.grid.readers.files import CaseFile
 from gridloop.grid.readers.gaps import Gaps, some
 from gridloop.grid.readers.options import Options
 from gridloop.grid.readers.static import Static
@@ -26,12 +25,12 @@ _ALIASES = {
 Records = dict[str, dict[str, Record]]  # by machine, then by role
 
 
-def read_dyr(path: Path, static: Static, gaps: Gaps, options: Options) -> tuple[Records, set[str]]:
-    """The records, and the machines that have one of an unknown model."""
-    file, models, machines = path.name, options.models, {unit.name for unit in static.units}
+def read_dyr(dyr: CaseFile, static: Static, gaps: Gaps, options: Options) -> tuple[Records, set[str]]:
+    """Return the file's records, and the names of the machines that have a record of an unknown model."""
+    file, models, machines = dyr.name, options.models, {unit.name for unit in static.units}
     found: Records = {}
     problems, idle, events, unknown = [], [], [], set()
-    for line, fields in _entries(file, read_text(path, MAX_MEGABYTES), models):
+    for line, fields in _entries(file, dyr.text, models):
         if len(fields) > 3 and word(fields[1]) == "USRMDL":
             fields = [fields[0], fields[3], fields[2], *fields[4 + _USER_RECORD_COUNTS :]]
         bus, name, label = (*map(word, fields), "", "")[:3]
@@ -55,9 +54,10 @@ def read_dyr(path: Path, static: Static, gaps: Gaps, options: Options) -> tuple[
             except InputError as error:
                 problems += [f"{about}: {one}" for one in error.problems]
                 continue
-            if use := record.build().unsupported():
+            built = record.build()
+            if use := built.unsupported():
                 gaps.add(file, place, f"{name} {use} is not supported", "it is left out")
-            elif not options.has_run and (wrong := record.build().problems()):
+            elif not options.has_run and (wrong := built.problems()):
                 problems += [f"{about}: {one}" for one in wrong]
             elif (other := found.setdefault(machine, {}).setdefault(model.role, record)) is not record:
                 problems.append(
@@ -96,8 +96,11 @@ def _record(model: type[DynamicModel], fields: list[str], place: str, notes: lis
         raise InputError(f"has {len(fields)} values, and takes {len(names)}: {', '.join(names)}")
     given = dict(zip(names, fields, strict=True))
     ids = {name: word(given[name]) for name in model.named("id")}
+    figures = plain_numbers(fields) or map(number, fields)
     values = {
-        name: value for name, field in given.items() if (value := 0.0 if name in ids else number(field)) is not None
+        name: value
+        for name, figure in zip(names, figures, strict=True)
+        if (value := 0.0 if name in ids else figure) is not None
     }
     if wrong := [(name, field) for name, field in given.items() if name not in values]:
         raise InputError(*(f"{name} is {field!r}, and must be a number" for name, field in wrong))

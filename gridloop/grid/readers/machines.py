@@ -1,12 +1,12 @@
 """Giving the generators of the power-flow data their dynamic models."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from gridloop.grid.dynamics import MODELS
 from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Machine, Record, idle_controls
 from gridloop.grid.readers.dyr import read_dyr
+from gridloop.grid.readers.files import CaseFile
 from gridloop.grid.readers.gaps import Gaps, some
 from gridloop.grid.readers.options import Options
 from gridloop.grid.readers.static import Static, Unit
@@ -36,7 +36,7 @@ def typical_machines(static: Static) -> list[Machine]:
     return machines
 
 
-def modelled_machines(static: Static, dyr: Path, gaps: Gaps, options: Options) -> list[Machine]:
+def modelled_machines(static: Static, dyr: CaseFile, gaps: Gaps, options: Options) -> list[Machine]:
     records, unknown = read_dyr(dyr, static, gaps, options)
     machines, assumed, netted = [], [], []
     for unit in static.units:

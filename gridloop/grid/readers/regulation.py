@@ -27,13 +27,12 @@ def assign_regulation(static: Static, reactive_limits: bool) -> None:
         if wish != given and not rank(unit)[1]:
             overruled.append(f"{unit.name} (follows {control.name})")
         regulation = Regulation(
+            reactive_range=_checked_range(static.file, unit) if reactive_limits else (-math.inf, math.inf),
             held_bus=None if _held(control) == unit.bus else _held(control),
             plant=None if plant.bus == unit.bus else plant.bus,
             contribution=plant.regulation.contribution,
             greatest_power=unit.greatest_power,
         )
-        if reactive_limits:
-            regulation = replace(regulation, reactive_range=_checked_range(static.file, unit))
         settled[unit.name] = replace(unit, voltage=control.voltage, regulation=regulation)
     static.units = [settled[unit.name] for unit in units]
     if overruled:

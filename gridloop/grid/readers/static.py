@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from gridloop.grid.equipment import Bus, Line, Regulation
+from gridloop.grid.equipment import Bus, Line, LineNames, Regulation
 
 MAX_BUSES = 30_000
 JUMPER = 1e-4  # pu; the reactance of a line that has none
@@ -30,14 +30,18 @@ class Static:
     system_base: float
     frequency: float | None  # MATPOWER gives none
     buses: dict[int, Bus]
-    lines: list[Line] = field(default_factory=list)  # still without names
+    lines: list[Line] = field(default_factory=list)
     units: list[Unit] = field(default_factory=list)
     idle: set[str] = field(default_factory=set)  # the machines out of service
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    line_names: LineNames = field(default_factory=LineNames, compare=False)
 
     def add_load(self, bus: int, power: complex) -> None:
         self.buses[bus] = replace(self.buses[bus], load=self.buses[bus].load + power)
+
+    def add_shunt(self, bus: int, admittance: complex) -> None:
+        self.buses[bus] = replace(self.buses[bus], shunt=self.buses[bus].shunt + admittance)
 
 
 def lacks_reactance(line: Line) -> bool:

@@ -97,7 +97,9 @@ def _add_lines(static: Static, branch: Table, serving: Matrix) -> None:
     scale = BASE_MVA / static.system_base
     for start, end, r, x, b, tap, shift, mva in branch.rows("F_BUS T_BUS BR_R BR_X BR_B TAP SHIFT RATE_A", serving):
         rating = mva / BASE_MVA if 0 < mva < math.inf else 0.0
-        static.lines.append(Line("", int(start), int(end), r * scale, x * scale, b / scale, tap or 1.0, shift, rating))
+        ends = int(start), int(end)
+        name = static.line_names.next(*ends)
+        static.lines.append(Line(name, *ends, r * scale, x * scale, b / scale, tap or 1.0, shift, rating))
 
 
 def _add_links(static: Static, dcline: Table, serving: Matrix) -> None:

@@ -23,7 +23,8 @@ _PIECE = re.compile(
 )
 _FIGURE = r"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?|[Ii]nf|NaN|nan)"
 _PLAIN_ROW = re.compile(
-    rf"[ \t]*+({_FIGURE}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_FIGURE}){{0,999}})[ \t]*+,?[ \t]*+(?:;|(?=[]\n%#]))", re.ASCII
+    rf"[ \t]*+({_FIGURE}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_FIGURE}){{0,999}})[ \t]*+,?[ \t]*+(?:;(\n)?|(?=[]\n%#]))",
+    re.ASCII,
 )
 _TEXT = {q: re.compile(rf"{q}([^{q}\n]*+(?:{q}{q}[^{q}\n]*+){{0,999}}){q}(?!{q})") for q in "'\""}
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
@@ -78,6 +79,7 @@ class _Scanner:
         self.tokens.append(Token("row", figures := row[1].replace(",", " "), self.line))
         self.figures += len(figures.split())
         self.position, self.continued = row.end(), False
+        self.line += bool(row[2])  # the row's newline, if the pattern took it
         return True
 
     def _piece(self) -> None:

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from gridloop.common.errors import InputError
-from gridloop.common.text import read_text
-from gridloop.grid.readers.fields import MAX_MEGABYTES
+from gridloop.grid.readers.files import CaseFile
 from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.raw.branches import add_branch, add_switch
 from gridloop.grid.readers.raw.buses import add_bus, add_fixed_shunt, add_load, add_switched_shunt
@@ -23,10 +21,10 @@ from gridloop.grid.readers.raw.vsc import add_facts_device, add_held_reactive_po
 from gridloop.grid.readers.static import Static
 
 
-def read_raw(path: Path, gaps: Gaps) -> Static:
-    file = path.name
+def read_raw(raw: CaseFile, gaps: Gaps) -> Static:
+    file = raw.name
     try:
-        header, rows = _header_and_rows(read_text(path, MAX_MEGABYTES))
+        header, rows = _header_and_rows(raw.text)
         if (version := header.code("REV", range(1000))) > NEWEST:
             raise header.mistake(f"this is version {version}; save the case as version {OLDEST_STATED} to {NEWEST}")
         reading = (

@@ -24,19 +24,38 @@ def add_branch(reading: Reading, record: Record) -> None:
         reading.gaps.append((row.place, "a bypassed series capacitor is not supported", "it stays in circuit"))
     tap, shift, circuit = row.positive("RATIO") if row["RATIO"] else 1.0, row["ANGLE"], row.label("CKT")
     reading.note_repeat(row, "line", *sorted([start, end]), circuit)
-    for (adjustment,) in reading.records.sections["TRANSFORMER ADJUSTMENT"] if row["RATIO"] else []:
-        if {abs(adjustment["I"]), abs(adjustment["J"])} == {start, end} and adjustment.label("CKT") == circuit:
-            impedance *= correction(reading, adjustment, tap, shift)
-    shunts = row.pair("GI", "BI") / scale, row.pair("GJ", "BJ") / scale
-    figures = impedance.real, impedance.imag, row["B"] / scale, tap, shift, row["RATE1"] / BASE_MVA
-    reading.static.lines.append(Line("", start, end, *figures, shunts, circuit))
+    for adjustment in reading.adjustments.get((frozenset([start, end]), circuit), []) if row["RATIO"] else []:
+        impedance *= correction(reading, adjustment, tap, shift)
+    line = Line(
+        name=reading.static.line_names.next(start, end),
+        start=start,
+        end=end,
+        r=impedance.real,
+        x=impedance.imag,
+        b=row["B"] / scale,
+        tap=tap,
+        shift=shift,
+        rating=row["RATE1"] / BASE_MVA,
+        shunts=(row.pair("GI", "BI") / scale, row.pair("GJ", "BJ") / scale),
+        circuit=circuit,
+    )
+    reading.static.lines.append(line)
 
 
 def add_switch(reading: Reading, record: Record) -> None:
     (row,) = record
     start, end = ends(reading, row, "IJ")
     if reading.serves("switches", row.code("STAT", range(3)) > 0, start, end):  # 2 is stuck closed
-        sets = reading.records.sections["SWITCHING DEVICE RATING SET"]
-        rated = next((one for (one,) in sets if one.label("NAME") == row.label("TITLE")), row)
-        figures = 0.0, row["X"] * reading.impedance_scale, 0.0, 1.0, 0.0, rated["RATE1"] / BASE_MVA
-        reading.static.lines.append(Line("", start, end, *figures, circuit=row.label("CKT")))
+        line = Line(
+            name=reading.static.line_names.next(start, end),
+            start=start,
+            end=end,
+            r=0.0,
+            x=row["X"] * reading.impedance_scale,
+            b=0.0,
+            tap=1.0,
+            shift=0.0,
+            rating=reading.rating_sets.get(row.label("TITLE"), row)["RATE1"] / BASE_MVA,
+            circuit=row.label("CKT"),
+        )
+        reading.static.lines.append(line)

@@ -46,10 +46,10 @@ def add_fixed_shunt(reading: Reading, record: Record) -> None:
     (row,) = record
     if reading.serves("shunts", row.in_service, bus := reading.bus(row, "I")):
         reading.note_repeat(row, "shunt", bus, row.label("ID"))
-        reading.add_shunt(bus, row.pair("GL", "BL") / BASE_MVA)
+        reading.static.add_shunt(bus, row.pair("GL", "BL") / BASE_MVA)
 
 
 def add_switched_shunt(reading: Reading, record: Record) -> None:
     (row,) = record
     if reading.serves("shunts", row.in_service, bus := reading.bus(row, "I")):
-        reading.add_shunt(bus, 1j * row["BINIT"] / BASE_MVA)
+        reading.static.add_shunt(bus, 1j * row["BINIT"] / BASE_MVA)

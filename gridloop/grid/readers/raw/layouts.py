@@ -4,18 +4,23 @@ A field is written NAME=DEFAULT, or NAME alone where its default is 0 or depends
 """
 
 from functools import cache
+from itertools import compress
 from typing import NamedTuple
 
 NEWEST = 36
 OLDEST_STATED = 29  # older files are told apart by their shape
 SHAPES = (33, 34, 35, 36, 32, 31, 30, 29, 28, 26, 23)  # one version for each layout, the likeliest first
-LABELS = {"ID", "CKT", "NAME", "TEXT"}  # text, with or without quotes
-QUOTED = {"TITLE", "RMIDNT"}  # text where other versions have a number
+_TEXTS = {"ID", "CKT", "NAME", "TEXT", "TITLE", "RMIDNT"}  # every other field is a number
 
 
 class Layout(NamedTuple):
+    """The fields of one kind of row, in one version."""
+
     names: list[str]
     defaults: dict[str, float]
+    is_number: list[bool]  # for each of `names`
+    number_names: list[str]
+    text_positions: dict[str, int]
 
 
 @cache
@@ -111,7 +116,15 @@ COMPLETE = ("BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH", "winding")  # a
 
 @cache
 def layout(kind: str, version: int) -> Layout:
-    """Without fields for a row that holds no physics."""
+    """The layout of a kind of row. It has no fields if nothing in such a row is simulated."""
     by_version = _ROWS.get(kind, {0: ""})
     fields = [field.partition("=") for field in by_version[max(v for v in by_version if v <= version)].split()]
-    return Layout([name for name, _, _ in fields], {name: float(value) for name, _, value in fields if value})
+    names = [name for name, _, _ in fields]
+    is_number = [name not in _TEXTS for name in names]
+    return Layout(
+        names=names,
+        defaults={name: float(value) for name, _, value in fields if value},
+        is_number=is_number,
+        number_names=list(compress(names, is_number)),
+        text_positions={name: position for position, name in enumerate(names) if name in _TEXTS},
+    )

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 from gridloop.common.spec import bus_list
@@ -38,7 +38,21 @@ class Reading:
         self._idle = Counter[str]()
         self._noted: dict[str, dict[object, None]] = {}
 
+    @cached_property
+    def adjustments(self) -> dict[tuple[frozenset[float], str], list[Fields]]:
+        """The TRANSFORMER ADJUSTMENT rows of an old file, by the buses and the circuit id of their branch."""
+        found: dict[tuple[frozenset[float], str], list[Fields]] = {}
+        for (row,) in self.records.sections["TRANSFORMER ADJUSTMENT"]:
+            found.setdefault((frozenset([abs(row["I"]), abs(row["J"])]), row.label("CKT")), []).append(row)
+        return found
+
+    @cached_property
+    def rating_sets(self) -> dict[str, Fields]:
+        """The rating sets of switches, by name. Of two with one name, the first counts."""
+        return {row.label("NAME"): row for (row,) in reversed(self.records.sections["SWITCHING DEVICE RATING SET"])}
+
     def each(self, section: str, read: Callable[["Reading", Record], None]) -> None:
+        """Call `read` on each record of a section, and collect the mistakes that it finds."""
         for record in self.records.sections[section]:
             if record[0].is_too_long:
                 self.note("Fields beyond those of the file's version are passed over: {}", record[0].place)
@@ -70,13 +84,9 @@ class Reading:
 
     def serves(self, kind: str, in_service: bool, *buses: int) -> bool:
         """Counts what does not."""
-        serving = in_service and all(bus in self.static.buses for bus in buses)
+        serving = in_service and all(map(self.static.buses.__contains__, buses))
         self._idle[kind] += not serving
         return serving
-
-    def add_shunt(self, number: int, admittance: complex) -> None:
-        bus = self.static.buses[number]
-        self.static.buses[number] = replace(bus, shunt=bus.shunt + admittance)
 
     def note(self, text: str, subject: object) -> None:
         """Subjects with one text share a note, in which they take the place of {}."""

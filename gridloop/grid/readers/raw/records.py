@@ -54,7 +54,9 @@ class Records:
         return self._rows.popleft()
 
     def _add(self, section: str, first: Row) -> None:
-        rows = [(section, first), *((kind, self._next(section)) for kind in self._further_rows(section, first))]
+        rows = [(section, first)]
+        for kind in self._further_rows(section, first):
+            rows.append((kind, self._next(section)))
         if section == "IMPEDANCE CORRECTION" and self.version >= 34:
             while self._rows and _continues_table(self._rows[0]):
                 rows.append((section, self._rows.popleft()))
@@ -101,5 +103,7 @@ def _is_quit(row: Row) -> bool:
 
 def _is_end(row: Row, section: str) -> bool:
     """A 0 with figures after it is a record, at a bus that does not exist. A GNE record's rows may start with 0."""
-    first, *rest = row.fields
-    return first == "0" and not (rest if section == "GNE" else any(map(number, rest)))
+    if row.fields[0] != "0":
+        return False
+    rest = row.fields[1:]
+    return not (rest if section == "GNE" else any(map(number, rest)))

@@ -1,11 +1,12 @@
 """The rows of a RAW file, with their fields by name."""
 
 import math
-from dataclasses import dataclass
+from itertools import compress
+from typing import NamedTuple
 
 from gridloop.common.errors import InputError
-from gridloop.grid.readers.fields import number, split, word
-from gridloop.grid.readers.raw.layouts import COMPLETE, LABELS, QUOTED, layout
+from gridloop.grid.readers.fields import number, plain_numbers, split, word
+from gridloop.grid.readers.raw.layouts import COMPLETE, layout
 
 LARGEST = 1e20  # beyond any real figure, and far enough from overflow
 
@@ -22,8 +23,7 @@ def refusal(file: str, mistakes: list[Mistake]) -> InputError:
     return InputError(*(f"{file}: line {one.line}: {one}" for one in sorted(mistakes, key=lambda one: one.line)))
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     """One line's fields as they stand."""
 
     line: int
@@ -32,32 +32,50 @@ class Row:
 
     @classmethod
     def of(cls, line: int, text: str) -> "Row":
-        blank_first = [""] if text.lstrip().startswith(",") else []
-        return cls(line, blank_first + split(text)[0], text)
+        fields = split(text)[0]
+        return cls(line, ["", *fields] if text.lstrip().startswith(",") else fields, text)
 
 
 class Fields:
     """A row read by its layout. A blank or missing field gives its default."""
 
     def __init__(self, row: Row, kind: str, version: int, strict: bool = False) -> None:
-        self.line, self.place, self.row, self._kind = row.line, f"line {row.line}", row, kind
-        self._names, self._defaults = layout(kind, version)
-        self._numbers: dict[str, float] = {}
-        self._texts: dict[str, str] = {}
-        for position, (name, field) in enumerate(zip(self._names, row.fields, strict=False), 1):
-            if name in LABELS or name in QUOTED:
-                self._texts[name] = field
-            elif (value := number(field)) is not None and abs(value) < LARGEST:
-                self._numbers[name] = value
-            elif field:
-                raise self.mistake(f"field {position} of this {kind} record, {name}, is {field}, and must be a number")
-        if number(title := self._texts.get("TITLE", "")) is not None and title[0] not in "'\"":
+        self.line, self.row, self._kind, self._layout = row.line, row, kind, layout(kind, version)
+        self._numbers = self._read_numbers()
+        # Other versions have a number where this one has TITLE, so a bare number shows that the version is wrong.
+        if (title := self._text("TITLE")) and title[0] not in "'\"" and number(title) is not None:
             raise self.mistake(f"in version {version} this {kind} record has a quoted name where {title} stands")
         if strict:
             self._check_shape()
 
+    def _read_numbers(self) -> dict[str, float]:
+        fields = list(compress(self.row.fields, self._layout.is_number))
+        if values := plain_numbers(fields, LARGEST):
+            return dict(zip(self._layout.number_names, values, strict=False))
+        numbers = {}
+        for name, field in zip(self._layout.number_names, fields, strict=False):
+            if (value := number(field)) is not None and abs(value) < LARGEST:
+                numbers[name] = value
+            elif field:
+                raise self.mistake(
+                    f"field {self._position(name)} of this {self._kind} record, {name}, is {field}, "
+                    "and must be a number"
+                )
+        return numbers
+
+    def _position(self, name: str) -> int:
+        return self._layout.names.index(name) + 1
+
+    def _text(self, name: str) -> str:
+        position = self._layout.text_positions.get(name)
+        return "" if position is None or position >= len(self.row.fields) else self.row.fields[position]
+
+    @property
+    def place(self) -> str:
+        return f"line {self.line}"
+
     def __getitem__(self, name: str) -> float:
-        return self._numbers.get(name, self._defaults.get(name, 0.0))
+        return self._numbers[name] if name in self._numbers else self._layout.defaults.get(name, 0.0)
 
     def get(self, name: str, default: float) -> float:
         return self._numbers.get(name, default)
@@ -66,11 +84,11 @@ class Fields:
         return complex(self[real], self[imaginary])
 
     def label(self, name: str) -> str:
-        return word(self._texts.get(name, "")) or "1"
+        return word(self._text(name)) or "1"
 
     def required(self, name: str) -> float:
         if name not in self._numbers:
-            raise self.mistake(f"this {self._kind} record needs its field {self._names.index(name) + 1}, {name}")
+            raise self.mistake(f"this {self._kind} record needs its field {self._position(name)}, {name}")
         return self._numbers[name]
 
     def positive(self, name: str, default: float | None = None) -> float:
@@ -92,17 +110,17 @@ class Fields:
 
     @property
     def in_service(self) -> bool:
-        return "STAT" not in self._names or self.code("STAT", range(2)) == 1
+        return "STAT" not in self._numbers or self.code("STAT", range(2)) == 1
 
     @property
     def is_too_long(self) -> bool:
-        return self._kind in COMPLETE and any(self.row.fields[len(self._names) :])
+        return self._kind in COMPLETE and any(self.row.fields[len(self._layout.names) :])
 
     def _check_shape(self) -> None:
         """For a file without a version: does the row look like this one's?"""
         if self.is_too_long:
-            raise self.mistake(f"this {self._kind} record has more than {len(self._names)} fields")
-        if self._texts.get("RMIDNT", "")[:1] not in "'\"":
+            raise self.mistake(f"this {self._kind} record has more than {len(self._layout.names)} fields")
+        if self._text("RMIDNT")[:1] not in "'\"":
             raise self.mistake(f"RMIDNT of this {self._kind} record must be in quotes")
 
     def mistake(self, message: str) -> Mistake:

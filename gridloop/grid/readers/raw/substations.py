@@ -15,6 +15,8 @@ _FURTHER_BUSES = {"B": 1, "2": 1, "3": 2}
 
 
 def check_substations(reading: Reading) -> None:
+    if not reading.records.substation_rows:
+        return
     rows, idle = iter(reading.records.substation_rows), set(_out_of_service(reading))
     try:
         for head in rows:

@@ -1,7 +1,6 @@
 """Transformers. In PSS/E each winding has an ideal ratio at its bus, and the impedance lies between the ratios."""
 
 import math
-from dataclasses import replace
 
 from gridloop.grid.equipment import BASE_MVA, Bus, Line
 from gridloop.grid.readers.raw.branches import ends
@@ -26,8 +25,8 @@ def _add_pair(reading: Reading, record: Record) -> None:
     reading.note_repeat(head, "line", *sorted([start, end]), head.label("CKT"))
     near, far = _ratio(reading, head, first, start), _ratio(reading, head, second, end)
     impedance = _impedance(reading, head, impedances, "1-2") * correction(reading, first, near, first["ANG"])
-    line = _line(head, first, start, end, impedance * far**2, near / far)
-    reading.static.lines.append(replace(line, shunts=(_magnetising(reading, record, start), 0j)))
+    shunt = _magnetising(reading, record, start)
+    _add_winding(reading, head, first, start, end, impedance * far**2, near / far, shunt)
 
 
 def _add_star(reading: Reading, record: Record) -> None:
@@ -51,13 +50,28 @@ def _add_star(reading: Reading, record: Record) -> None:
     static.buses[star] = Bus(star, area, 0.0, "pq", abs(impedances["VMSTAR"]), impedances["ANSTAR"], 0j, 0j)
     for at in closed:
         impedance = (sum(pairs) / 2 - pairs[(at + 1) % 3]) * factors[at]
-        line = _line(head, windings[at], buses[at], star, impedance, ratios[at])
-        static.lines.append(replace(line, shunts=(_magnetising(reading, record, buses[0]), 0j)) if at == 0 else line)
+        shunt = _magnetising(reading, record, buses[0]) if at == 0 else 0j
+        _add_winding(reading, head, windings[at], buses[at], star, impedance, ratios[at], shunt)
 
 
-def _line(head: Fields, winding: Fields, start: int, end: int, impedance: complex, tap: float) -> Line:
-    figures = impedance.real, impedance.imag, 0.0, tap, winding["ANG"], winding["RATE1"] / BASE_MVA
-    return Line("", start, end, *figures, circuit=head.label("CKT"))
+def _add_winding(
+    reading: Reading, head: Fields, row: Fields, start: int, end: int, impedance: complex, tap: float, shunt: complex
+) -> None:
+    """Add the winding in `row` as a line, with its tap and its magnetising `shunt` at `start`."""
+    line = Line(
+        name=reading.static.line_names.next(start, end),
+        start=start,
+        end=end,
+        r=impedance.real,
+        x=impedance.imag,
+        b=0.0,
+        tap=tap,
+        shift=row["ANG"],
+        rating=row["RATE1"] / BASE_MVA,
+        shunts=(shunt, 0j),
+        circuit=head.label("CKT"),
+    )
+    reading.static.lines.append(line)
 
 
 def _base_voltage(reading: Reading, row: Fields, bus: int) -> float:

@@ -5,8 +5,9 @@ A file does not store the reactive power of one that holds a voltage. In a solve
 
 import cmath
 import math
+from collections import defaultdict
 
-from gridloop.grid.equipment import BASE_MVA
+from gridloop.grid.equipment import BASE_MVA, Line
 from gridloop.grid.readers.raw.dc import AS_LOADS, line_current
 from gridloop.grid.readers.raw.reading import Reading, VoltageHolder
 from gridloop.grid.readers.raw.records import Record
@@ -56,13 +57,25 @@ def add_facts_device(reading: Reading, record: Record) -> None:
 
 
 def add_held_reactive_power(reading: Reading) -> None:
-    """Once all else is in place. Nothing is taken from stored voltages that do not solve the converter's bus."""
+    """Give each converter that holds a voltage the reactive power that its bus lacks in the stored solution.
+
+    This runs after every other record is read. Nothing is taken from stored voltages that do not solve that bus.
+    """
+    if not reading.voltage_holders:
+        return
     static = reading.static
+    has_angles = len({bus.angle for bus in static.buses.values()}) > 1
+    lines_at, generated = defaultdict[int, list[Line]](list), defaultdict[int, complex](complex)
+    for line in static.lines:
+        lines_at[line.start].append(line)
+        lines_at[line.end].append(line)
+    for unit in static.units:
+        generated[unit.bus] += unit.power
     for row, bus, set_point, (least, most) in reading.voltage_holders:
-        lack = _lack(static, bus) * BASE_MVA
+        lack = (_outflow(static, bus, lines_at[bus]) + static.buses[bus].load - generated[bus]) * BASE_MVA
         error = static.buses.get(int(row["REMOT"]), static.buses[bus]).voltage - set_point
         settled = abs(error) < AT_SET_POINT or abs(lack.imag - (least if error > 0 else most)) < BALANCED
-        solved = len({one.angle for one in static.buses.values()}) > 1 and abs(lack.real) < BALANCED
+        solved = has_angles and abs(lack.real) < BALANCED
         if solved and settled and least - BALANCED < lack.imag < most + BALANCED:
             static.add_load(bus, -1j * lack.imag / BASE_MVA)
             reading.note(
@@ -73,23 +86,21 @@ def add_held_reactive_power(reading: Reading) -> None:
             reading.gaps.append((row.place, UNSOLVED, "it gives none"))
 
 
-def _lack(static: Static, number: int) -> complex:
-    """The power that a bus needs to balance at the stored voltages."""
+def _outflow(static: Static, number: int, lines: list[Line]) -> complex:
+    """The power that leaves a bus through its shunt and its `lines`, at the stored voltages."""
 
     def phasor(bus: int) -> complex:
         return cmath.rect(static.buses[bus].voltage, math.radians(static.buses[bus].angle))
 
     current = static.buses[number].shunt * phasor(number)
-    for line in static.lines:
-        if number in (line.start, line.end):
-            if not line.x:
-                return complex(math.inf)  # its flow does not show in the voltages
-            tap = cmath.rect(line.tap, math.radians(line.shift))
-            start, end = phasor(line.start) / tap, phasor(line.end)
-            through = (start - end) / complex(line.r, line.x)
-            if number == line.start:
-                current += (through + 0.5j * line.b * start) / tap.conjugate() + line.shunts[0] * phasor(number)
-            else:
-                current += (0.5j * line.b + line.shunts[1]) * end - through
-    generated = sum(unit.power for unit in static.units if unit.bus == number)
-    return phasor(number) * current.conjugate() + static.buses[number].load - generated
+    for line in lines:
+        if not line.x:
+            return complex(math.inf)  # the flow through a line without reactance does not show in the voltages
+        tap = cmath.rect(line.tap, math.radians(line.shift))
+        start, end = phasor(line.start) / tap, phasor(line.end)
+        through = (start - end) / complex(line.r, line.x)
+        if number == line.start:
+            current += (through + 0.5j * line.b * start) / tap.conjugate() + line.shunts[0] * phasor(number)
+        else:
+            current += (0.5j * line.b + line.shunts[1]) * end - through
+    return phasor(number) * current.conjugate()
