@@ -3,7 +3,7 @@ COPY pyproject.toml README.md LICENSE /source/
 COPY gridloop /source/gridloop
 RUN pip install --no-cache-dir "/source[modbus,serial]" && rm -r /source && install -d -m 1777 /data /data/runs
 
-# It may be run as any user, who then has no home.
+# The image may be run as any user, and that user may have no home folder.
 ENV HOME=/tmp PYTHONUNBUFFERED=1
 USER 1000:1000
 WORKDIR /data

@@ -3,10 +3,10 @@
 #     sh docker/passwords.sh
 #     docker compose up --build
 #
-# Each part logs in under its own name, and the broker lets it use only its own topics.
+# Each container logs in to the broker under its own name, and may use only its own topics.
 
 x-container: &container
-  user: ${GRIDLOOP_OWNER:-1000:1000} # of runs/ and the passwords; passwords.sh writes it into .env
+  user: ${GRIDLOOP_OWNER:-1000:1000} # the owner of runs/ and of the passwords; passwords.sh writes it into .env
   init: true # passes signals on, and reaps orphans
 
 x-part: &part
@@ -32,10 +32,11 @@ services:
     environment: { <<: *environment, GRIDLOOP_USER: plant }
     secrets: [{ source: plant, target: password }]
     volumes:
-      # A folder that the engine made would be root's.
+      # If Docker made this folder, it would belong to root. So passwords.sh makes it.
       - { type: bind, source: ./runs, target: /data/runs, bind: { create_host_path: false } }
-    depends_on: [broker, controllers, aggregators, coordinator] # so that it is stopped first, and can end the run
-    stop_grace_period: 1m # to close the run folder
+    # Compose stops containers in the reverse of this order. So the plant is stopped first, and can end the run.
+    depends_on: [broker, controllers, aggregators, coordinator]
+    stop_grace_period: 1m # time to finish writing the run folder
 
   controllers:
     <<: *part

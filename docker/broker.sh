@@ -10,6 +10,6 @@ for file in "$2"/*; do
     tr -d '\r\n' <"$file"
     echo
 done >passwords
-mosquitto_passwd -U passwords # hashes them in place, so that none is ever an argument
-[ "$(id -u)" != 0 ] || chown -R mosquitto . # the user that it changes to
+mosquitto_passwd -U passwords # hashes the file in place, so that no password appears on a command line
+[ "$(id -u)" != 0 ] || chown -R mosquitto . # when started as root, Mosquitto changes to this user
 exec mosquitto -c mosquitto.conf

@@ -1,6 +1,6 @@
 #!/bin/sh
-# Write a random password for each part into .secrets/, keeping those that are there.
-# Also make runs/, and note in .env as whom the containers must run to use both.
+# Write a random password for each container, and for each further user named as an argument, into .secrets/.
+# Existing passwords are kept. Also make runs/, and write into .env the user that the containers must run as.
 set -eu
 mkdir -p runs
 if [ ! -w runs ]; then

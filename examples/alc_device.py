@@ -16,13 +16,15 @@ import time
 
 from paho.mqtt.client import CallbackAPIVersion, Client, error_string
 
-SAFE_LOAD = 0.0  # pu
-PATIENCE = 1.5  # s without a word from the plant
-SMOOTHING = 0.25  # s
-PHASE_PER_LOOP = 0.35
+SAFE_LOAD = 0.0  # pu; the load when no plant is in control
+PATIENCE = 1.5  # s without a message from the plant, after which the load goes to SAFE_LOAD
+SMOOTHING = 0.25  # s; the shortest time constant of the filter on arriving waves
+PHASE_PER_LOOP = 0.35  # rad; the most phase that the delay of a measurement may cost the price's loop
 
 
 class Controller:
+    """The control law at one bus. The plant sends its constants in the `setup` of the first sample."""
+
     def __init__(self, setup):
         self.bus, self.period, self.constants = str(setup["bus"]), setup["period"], setup["parameters"]
         if (
@@ -36,20 +38,25 @@ class Controller:
         self.steps = 0
 
     def step(self, sample):
+        """Return the answer to one sample: a wave for each neighbour and, when it is due, a load command."""
         k, h, frequency = self.constants, self.period, sample["frequency"]
+        # Estimate the bus's surplus of power from its swing equation.
         surplus = k["damping"] * frequency + sum(sample["flows"].values())
         surplus += k["inertia"] * (frequency - self.frequency) / h
         self.frequency = frequency
 
+        # Filter the waves that came from the neighbours. The older the measurements, the slower the filter.
         lag = h * k["steps_per_command"] + sample["age"]
         share = min(0.5, h / max(lag, SMOOTHING))
         for neighbour, arrived in sample["inbox"].items():
             if self.bus in arrived:
                 self.waves[neighbour] += share * (arrived[self.bus] - self.waves[neighbour])
+        # The price is like the voltage of a capacitor, which the surplus charges and the neighbours' waves draw on.
         conductance = k["storage"] * max(1.0, k["rate"] * lag / PHASE_PER_LOOP) / h
         self.price = (conductance * self.price + surplus + sum(self.waves.values())) / (conductance + len(self.waves))
         answer = {"send": {neighbour: 2 * self.price - wave for neighbour, wave in self.waves.items()}}
 
+        # Move the load towards the point where its marginal cost meets frequency and price, within its limits.
         load, weight = k["load"], h * k["load_gain"]
         power = (self.power + weight * (frequency + k["impedance"] * self.price)) / (1 + 2 * weight * load["cost"])
         self.power = min(max(power, load["lower"]), load["upper"])
@@ -60,6 +67,8 @@ class Controller:
 
 
 class Device:
+    """The device's side of the protocol. It steps the controller, and keeps the load safe without a plant."""
+
     def __init__(self, name):
         run = os.environ.get("GRIDLOOP_RUN") or "main"
         self.topic, self.status_topic = f"gridloop/{run}/device/{name}", f"gridloop/{run}/status"
@@ -72,7 +81,7 @@ class Device:
         """Set your real load here, in pu."""
 
     def go_safe(self, why):
-        """The controller keeps its state, so that it can go on where it left off."""
+        """Put the load at its safe value. The controller keeps its state, so that it can go on where it left off."""
         self.drive(SAFE_LOAD)
         if not self.safe:
             print(f"Safe: {why}", flush=True)
@@ -84,15 +93,15 @@ class Device:
         if reason.is_failure:
             raise ConnectionError(reason)
         self.trouble = None
-        client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or an answer can wait 40 ms
-        client.subscribe([(f"{self.topic}/sample/json", 0), (self.status_topic, 0)])  # anew after each reconnection
+        client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # otherwise an answer can wait 40 ms
+        client.subscribe([(f"{self.topic}/sample/json", 0), (self.status_topic, 0)])  # again after each reconnection
 
     def on_subscribe(self, client, userdata, number, reasons, properties):
         if any(reason.is_failure for reason in reasons):
             sys.exit(f"The broker refused the subscription to {self.topic} or {self.status_topic}.")
 
     def on_message(self, client, userdata, message):
-        if message.retain:  # left over from some earlier run
+        if message.retain:  # a retained message is left over from an earlier run
             return
         self.heard = time.monotonic()
         if message.topic != self.status_topic:
@@ -105,20 +114,20 @@ class Device:
         if sample.get("end"):
             self.over = True
             self.go_safe("the run is over")
-        elif self.setup:  # without it, stay silent: the next sample then brings it
+        elif self.setup:  # until the setup has come, stay silent; the plant then sends it with the next sample
             if sample["tick"] != self.answer["tick"]:  # a repeated sample gets the same answer again
                 if sample.get("start") or self.controller is None:
                     self.controller = Controller(self.setup)
                 self.answer = {"version": 1, "tick": sample["tick"], **self.controller.step(sample)}
             client.publish(f"{self.topic}/command", json.dumps(self.answer))
-            if sample["tick"] >= 0:  # an invitation holds no measurements
+            if sample["tick"] >= 0:  # the invitation to join the run has tick -1, and holds no measurements
                 if self.safe:
                     print("Running", flush=True)
                 self.safe = False
                 self.drive(self.controller.power)
 
     def serve(self, client, host, port):
-        """Until the run is over or the connection is lost."""
+        """Connect, and answer samples until the run is over or the connection is lost."""
         try:
             client.connect(host, port, keepalive=5)
             while not self.over:

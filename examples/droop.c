@@ -15,13 +15,13 @@
 #include <unistd.h>
 
 #define SAFE_LOAD 0.0 /* pu */
-#define PATIENCE 1.5  /* s without a word from the plant */
+#define PATIENCE 1.5  /* s without a message from the plant, after which the load goes to SAFE_LOAD */
 
 static char sample_topic[640], command_topic[640], status_topic[640];
 static double gain = 10.0, heard;
 static bool safe = true;
 static int reported = MOSQ_ERR_SUCCESS;
-static volatile sig_atomic_t exit_status = -1; /* until it is time to stop */
+static volatile sig_atomic_t exit_status = -1; /* negative until it is time to stop */
 
 static void drive(double load) { (void)load; /* Set your real load here, in pu. */ }
 
@@ -49,7 +49,8 @@ static void require(int result, const char *what) {
     exit_status = 1;
 }
 
-/* Measurements come before any nested map in a sample, so the first match is the right one. */
+/* Find a number by its key, without a JSON parser. A sample's measurements come before any nested map, so the
+ * first match is the right one. */
 static int read_number(const char *json, const char *key, double *value) {
     const char *found = strstr(json, key);
     return found && sscanf(found + strlen(key), "%lf", value) == 1;
@@ -57,7 +58,7 @@ static int read_number(const char *json, const char *key, double *value) {
 
 static void on_connect(struct mosquitto *client, void *unused, int refusal) {
     (void)unused;
-    if (refusal == 4 || refusal == 5) { /* the login; any other refusal may pass */
+    if (refusal == 4 || refusal == 5) { /* a bad login is final; any other refusal may be temporary */
         fprintf(stderr, "%s Check GRIDLOOP_USER and GRIDLOOP_PASSWORD.\n", mosquitto_connack_string(refusal));
         exit_status = 1;
     } else if (!refusal) { /* subscribe here, so that it is done anew after each reconnection */
@@ -73,7 +74,7 @@ static void on_subscribe(struct mosquitto *client, void *unused, int id, int cou
         if (granted[i] == 0x80) require(MOSQ_ERR_ACL_DENIED, i ? status_topic : sample_topic);
 }
 
-/* libmosquitto tells only its log why TLS failed. */
+/* libmosquitto reports why TLS failed only in its log. */
 static void on_log(struct mosquitto *client, void *unused, int level, const char *text) {
     (void)client, (void)unused;
     if (level != MOSQ_LOG_ERR || exit_status >= 0 || !(strstr(text, "verif") || strstr(text, "certificate"))) return;
@@ -94,7 +95,7 @@ static void on_sample(struct mosquitto *client, const char *json) {
     int length = snprintf(answer, sizeof answer, "{\"version\":1,\"tick\":%.17g,\"load\":%.17g}", tick, load);
     if (mosquitto_publish(client, NULL, command_topic, length, answer, 0, false) != MOSQ_ERR_SUCCESS) {
         go_safe("the broker is gone");
-    } else if (tick >= 0) { /* an invitation holds no measurements */
+    } else if (tick >= 0) { /* the invitation to join the run has tick -1, and holds no measurements */
         if (safe) fprintf(stderr, "Running\n");
         safe = false;
         drive(load);
@@ -104,7 +105,7 @@ static void on_sample(struct mosquitto *client, const char *json) {
 static void on_message(struct mosquitto *client, void *unused, const struct mosquitto_message *message) {
     (void)unused;
     const char *text = message->payload;  /* libmosquitto ends it with a zero */
-    if (!text || message->retain) return; /* a retained one is left over from some earlier run */
+    if (!text || message->retain) return; /* a retained message is left over from an earlier run */
     heard = now();
     if (strcmp(message->topic, status_topic)) on_sample(client, text);
     else if (strcmp(text, "running")) go_safe("the plant is gone");
@@ -112,7 +113,7 @@ static void on_message(struct mosquitto *client, void *unused, const struct mosq
 
 static void on_signal(int number) { exit_status = 128 + number; }
 
-/* All of the address must be understood, lest the password go in clear or to another host. */
+/* Refuse an address that is not understood in full, or the password might go out unencrypted or to another host. */
 static bool read_address(const char *address, bool *tls, char host[256], int *port) {
     int end = 0;
     *tls = !strncmp(address, "mqtts://", 8);

@@ -52,7 +52,7 @@ while true; do
     */status) [ "$value" = running ] || go_safe "the plant is gone" ;;
     */end) go_safe "the run is over" && exit 0 ;;
     esac
-  elif [ $? -gt 128 ]; then
+  elif [ $? -gt 128 ]; then # `read` timed out
     go_safe "the plant is silent"
   else
     exit 1 # mosquitto_sub has said why it stopped

@@ -1,6 +1,6 @@
 """A load that follows frequency, for MicroPython with umqtt.simple. Copy it to the board as main.py.
 
-It speaks the packed form, which needs little memory and no JSON. See docs/devices.md.
+It uses the packed form of samples, which needs little memory and no JSON. See docs/devices.md.
 """
 
 import select
@@ -12,16 +12,16 @@ from umqtt.simple import MQTTClient, MQTTException
 
 WIFI_NAME, WIFI_PASSWORD = "", ""  # leave empty if the network is up already
 BROKER, PORT = "192.168.1.10", 1883
-USER, PASSWORD = "gridloop", "the broker's password"  # it goes in clear, so use a closed network
+USER, PASSWORD = "gridloop", "the broker's password"  # it is sent unencrypted, so use a closed network
 RUN, DEVICE = "main", "droop-16"
 
 GAIN = 10.0  # pu/Hz
 SAFE_LOAD = 0.0  # pu
-PATIENCE = 1500  # ms without a word from the plant
+PATIENCE = 1500  # ms without a message from the plant, after which the load goes to SAFE_LOAD
 KEEPALIVE = 10  # s
 
-SAMPLE, ANSWER = "<BBHi10f", "<BBHi3f"
-VERSION, END = 1, 2
+SAMPLE, ANSWER = "<BBHi10f", "<BBHi3f"  # the layouts of the packed form, for `struct`
+VERSION, END = 1, 2  # END is the bit in a sample's flags that marks the end of the run
 
 
 def drive(load):
@@ -42,7 +42,8 @@ class Device:
         self.safe = True
 
     def on_message(self, topic, payload):
-        """umqtt does not say whether a message is retained. One that is comes before the first status."""
+        # umqtt does not say whether a message is a retained one from an earlier run. Such a message comes before
+        # the first status, so samples are ignored until then.
         self.heard = time.ticks_ms()
         if topic == self.status_topic:
             self.plant_is_live = True
@@ -57,17 +58,19 @@ class Device:
             return
         load = GAIN * frequency
         self.client.publish(self.topic + b"/command", struct.pack(ANSWER, VERSION, 0, 0, tick, load, 0, 0))
-        if tick >= 0:  # an invitation holds no measurements
+        if tick >= 0:  # the invitation to join the run has tick -1, and holds no measurements
             if self.safe:
                 print("Running")
             self.safe = False
             drive(load)
 
     def serve(self):
-        """Until the connection is lost."""
+        """Connect, and answer samples until the connection is lost."""
         client, self.plant_is_live = self.client, False
         client.connect()
-        try:  # TCP_NODELAY, or an answer, which umqtt writes in pieces, is held back. Not every port names it
+        # umqtt writes an answer in pieces, which TCP holds back unless TCP_NODELAY is set. Some ports of MicroPython
+        # lack the names of these constants: 6 is IPPROTO_TCP, and 1 is TCP_NODELAY.
+        try:
             client.sock.setsockopt(6, getattr(socket, "TCP_NODELAY", 1), 1)
         except OSError:
             print("This board may hold answers back")
@@ -99,7 +102,7 @@ def main():
             device.serve()
         except MQTTException as error:
             print("The broker refused with code", error, "(4 and 5 mean the login)")
-        except (OSError, IndexError) as error:  # umqtt raises the second when a packet is cut short
+        except (OSError, IndexError) as error:  # umqtt raises IndexError when a packet is cut short
             print("No broker:", error)
         finally:
             device.go_safe("the broker is gone")

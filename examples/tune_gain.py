@@ -19,6 +19,7 @@ class Integral(gridloop.Agent):
         tick.set_generation(self.power)
 
 
+# A scenario may be a dict with the keys of a TOML file, and its `kind` may then be a class.
 SCENARIO = {
     "duration": 60.0,
     "plant": {"case": "ieee39", "step": 0.05, "damping": 1.0},
@@ -29,8 +30,8 @@ SCENARIO = {
 
 
 def judged(gain: float) -> tuple[float, bool | None]:
-    """The integral of the frequency's deviation, and whether the run was stable."""
-    with TemporaryDirectory() as folder:  # or each trial would leave a folder in runs/
+    """Run the scenario with this gain. Return the integral of the absolute frequency deviation, and the stability."""
+    with TemporaryDirectory() as folder:  # otherwise each trial would leave a folder in runs/
         run = gridloop.run(SCENARIO, set={"agents.secondary.gain": gain}, out=folder)
     # A run that diverges ends early, so its integral could pass for a good one.
     error = run.summary["frequency"]["iae"] if run.status == "completed" else math.inf

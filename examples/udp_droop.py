@@ -8,8 +8,8 @@ import struct
 import sys
 
 GAIN = 10.0  # pu/Hz
-SILENCE = 2.0  # s
-NO_PLANT, INVITED, RUNNING, ENDED = range(4)
+SILENCE = 2.0  # s without a datagram, after which the load goes to its safe value
+NO_PLANT, INVITED, RUNNING, ENDED = range(4)  # the run's state, as the gateway reports it
 
 
 def main(own_port="5031", gateway_port="5030"):
@@ -19,8 +19,8 @@ def main(own_port="5031", gateway_port="5030"):
         joined = False
         while True:
             try:
-                state, tick, _, frequency = struct.unpack("<4d", port.recv(1024))
-            except (TimeoutError, ConnectionResetError):  # the gateway itself is gone
+                state, tick, _, frequency = struct.unpack("<4d", port.recv(1024))  # the third is the time
+            except (TimeoutError, ConnectionResetError):  # the gateway has stopped
                 state = NO_PLANT
             load = GAIN * frequency if state == RUNNING else 0.0  # drive your load with this; 0 is its safe value
             if state in (INVITED, RUNNING):

@@ -1,5 +1,5 @@
 // A load that follows frequency, for an ESP32 with the PubSubClient library. For an ESP8266, include ESP8266WiFi.h.
-// It speaks the packed form, so PubSubClient's 256 bytes are enough. See docs/devices.md.
+// It uses the packed form of samples, which fits PubSubClient's buffer of 256 bytes. See docs/devices.md.
 #include <PubSubClient.h>
 #include <WiFi.h>
 
@@ -8,18 +8,18 @@
 #define BROKER "192.168.1.10"
 #define PORT 1883
 #define USER "gridloop"
-#define PASSWORD "the broker's password"  // it goes in clear, so use a closed network
+#define PASSWORD "the broker's password"  // it is sent unencrypted, so use a closed network
 #define RUN "main"
 #define DEVICE "droop-16"
 
 const float GAIN = 10.0;              // pu/Hz
 const float SAFE_LOAD = 0.0;          // pu
-const unsigned long PATIENCE = 1500;  // ms without a word from the plant
+const unsigned long PATIENCE = 1500;  // ms without a message from the plant, after which the load goes to SAFE_LOAD
 
 const char SAMPLE_TOPIC[] = "gridloop/" RUN "/device/" DEVICE "/packed";
 const char COMMAND_TOPIC[] = "gridloop/" RUN "/device/" DEVICE "/command";
 const char STATUS_TOPIC[] = "gridloop/" RUN "/status";
-const uint8_t VERSION = 1, END = 2;
+const uint8_t VERSION = 1, END = 2;  // END is the bit in `flags` that marks the end of the run
 
 struct Sample {
   uint8_t version, flags, spare[2];
@@ -57,13 +57,14 @@ void onSample(const uint8_t *payload) {
   if (sample.flags & END) return goSafe("the run is over");
   Answer answer = {VERSION, {0, 0, 0}, sample.tick, GAIN * sample.frequency, 0, 0};
   mqtt.publish(COMMAND_TOPIC, (const uint8_t *)&answer, sizeof answer);
-  if (sample.tick < 0) return;  // an invitation holds no measurements
+  if (sample.tick < 0) return;  // the invitation to join the run has tick -1, and holds no measurements
   if (safe) Serial.println("Running");
   safe = false;
   drive(answer.load);
 }
 
-// PubSubClient does not say whether a message is retained. One that is comes before the first status.
+// PubSubClient does not say whether a message is a retained one from an earlier run. Such a message comes before
+// the first status, so samples are ignored until then.
 void onMessage(char *topic, uint8_t *payload, unsigned int length) {
   heard = millis();
   if (!strcmp(topic, STATUS_TOPIC)) {

@@ -2,7 +2,7 @@
 // It reads S,state,tick,time,frequency and answers A,tick,load. See docs/gateways.md.
 
 const float GAIN = 10.0;  // pu/Hz
-const unsigned long SILENCE_MS = 2000;
+const unsigned long SILENCE_MS = 2000;  // without a line for this long, the load goes to its safe value
 const long INVITED = 1, RUNNING = 2;
 
 char line[64];
@@ -48,5 +48,5 @@ void loop() {
       line[used++] = letter;
     }
   }
-  if (millis() - heard > SILENCE_MS) drive(0.0);  // the gateway itself is gone, or the cable
+  if (millis() - heard > SILENCE_MS) drive(0.0);  // the gateway has stopped, or the cable is out
 }

@@ -1,4 +1,4 @@
-"""What the power flow knows of a grid. Powers and impedances are per unit on 100 MVA."""
+"""Buses, lines and voltage regulation, as the power flow needs them. Powers and impedances are per unit on 100 MVA."""
 
 import math
 from collections import Counter
@@ -14,7 +14,7 @@ class Bus:
     kv: float
     kind: str  # "pq", "pv" or "slack"
     voltage: float  # a first guess for the power flow
-    angle: float  # degrees; likewise
+    angle: float  # degrees; also a first guess
     load: complex
     shunt: complex
 
@@ -32,7 +32,7 @@ class Line:
     tap: float
     shift: float  # degrees
     rating: float  # 0 when unknown
-    shunts: tuple[complex, complex] = (0j, 0j)  # at its two buses, besides the charging
+    shunts: tuple[complex, complex] = (0j, 0j)  # admittances at `start` and at `end`, besides the charging `b`
     circuit: str = "1"  # its id in the file, by which a dynamic model may name it
 
     @property
@@ -44,19 +44,19 @@ class Line:
 class Regulation:
     """How a machine takes part in the power flow."""
 
-    reactive_range: tuple[float, float] = (-math.inf, math.inf)  # within which it holds its voltage
-    held_bus: int | None = None  # whose voltage it holds, if not its own
-    plant: int | None = None  # the bus that stands for its own and those joined to it without impedance
-    contribution: float = 100.0  # its whole plant's weight among the plants that hold one bus
+    reactive_range: tuple[float, float] = (-math.inf, math.inf)  # the reactive power within which it holds its voltage
+    held_bus: int | None = None  # the bus whose voltage it holds, if that is not its own
+    plant: int | None = None  # the bus of its power station's leading machine, if a jumper joins it to that bus
+    contribution: float = 100.0  # its power station's weight among the stations that hold one bus (RMPCT)
     greatest_power: float = math.inf
 
     def scaled(self, share: float) -> "Regulation":
-        """For a part of the machine. The parts together give the power flow of the whole."""
+        """The regulation of a share of the machine. The shares together give the power flow of the whole."""
         least, most, greatest = (share * x if share else 0.0 for x in (*self.reactive_range, self.greatest_power))
         return replace(self, reactive_range=(least, most), greatest_power=greatest)
 
     def within(self, least: float, most: float) -> "Regulation":
-        """With its reactive range cut down to another."""
+        """The same regulation, with its reactive range cut to lie between `least` and `most`."""
         lower, upper = (min(max(limit, least), most) for limit in self.reactive_range)
         return replace(self, reactive_range=(lower, upper))
 

@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import cast
 
 from gridloop.common.errors import InputError
+from gridloop.common.units import BASE_MVA
 from gridloop.grid.dynamics.generators import Generator
 from gridloop.grid.dynamics.linear import linear_governor, linear_inverter
 from gridloop.grid.dynamics.model import NEEDS, DynamicModel
 from gridloop.grid.dynamics.transfer import LinearGovernor
-from gridloop.grid.equipment import BASE_MVA, Regulation
+from gridloop.grid.equipment import Regulation
 
 INFINITE_INERTIA = 1e7  # s
 
@@ -22,12 +23,12 @@ class Record:
 
     kind: type[DynamicModel]
     values: Mapping[str, float]
-    place: str = ""  # its file and line
-    ids: Mapping[str, str] = field(default_factory=dict)  # the parameters that may be text
+    place: str = ""  # the file and line that it comes from, for messages
+    ids: Mapping[str, str] = field(default_factory=dict)  # the parameters that are ids, and so may be text
 
     @classmethod
     def in_order(cls, kind: type[DynamicModel], figures: Iterable[float], place: str) -> "Record":
-        """From figures in the order of its DYR record."""
+        """Make a record from figures in the order of the model's DYR record."""
         return cls(kind, dict(zip(kind.parameters(), figures, strict=True)), place)
 
     @property
@@ -41,7 +42,7 @@ class Record:
         return replace(self, values={**self.values, **values})
 
     def scaled(self, share: float) -> "Record":
-        """For a part of its machine."""
+        """The record for a share of its machine: the figures that are in MW shrink with the share."""
         return self.changed({name: share * self.values[name] for name in self.kind.in_megawatts if name in self.values})
 
 
@@ -50,10 +51,10 @@ class Machine:
     name: str
     bus: int
     base: float  # MVA
-    power: float
-    voltage: float  # set-point
+    power: float  # scheduled, in pu on 100 MVA
+    voltage: float  # the set-point, in pu
     impedance: complex  # on its own base
-    records: tuple[Record, ...]  # one for each role that it has
+    records: tuple[Record, ...]  # its dynamic models, at most one in each role, such as "governor"
     reactive: float = 0.0  # as stored; the power flow settles it, unless its bus is "pq"
     regulation: Regulation = field(default_factory=Regulation)
 
@@ -61,12 +62,12 @@ class Machine:
         return next((record for record in self.records if record.kind.role == role), None)
 
     def about(self, record: Record) -> str:
-        """How a message about one of its models begins."""
+        """The start of a message about one of the machine's models."""
         return f"{record.place}: {record.model} of machine {self.name}"
 
     @property
     def own_power(self) -> float:
-        """Per unit on its own base."""
+        """The scheduled power, per unit on the machine's own base."""
         return self.power * BASE_MVA / self.base
 
     @property
@@ -87,17 +88,17 @@ class Machine:
 
     @cached_property
     def follows(self) -> bool:
-        """Whether it is an inverter that needs others to form the grid."""
+        """Whether this is a grid-following inverter, which needs other machines to form the grid."""
         return cast(type[Generator], self.generator.kind).follows
 
     @cached_property
     def rotor(self) -> tuple[float, float]:
-        """H and D on its own base, or what acts as they do."""
+        """The inertia H and the damping D on the machine's own base, or an inverter's equivalents."""
         return cast(Generator, self.generator.build()).rotor()
 
     @cached_property
     def governed(self) -> Record | None:
-        """The model that takes commands for its power."""
+        """The model that takes commands for the machine's power, if any does."""
         by_itself = cast(type[Generator], self.generator.kind).governs_itself
         return self.generator if by_itself else self.governor or self.record("electrical control")
 
@@ -112,7 +113,7 @@ class Machine:
 
     @cached_property
     def linear(self) -> LinearGovernor:
-        """What governs it, without limits, on its own base."""
+        """The linear model of whatever governs the machine, without limits, on the machine's own base."""
         assert self.governed
         try:
             if self.follows:
@@ -124,7 +125,7 @@ class Machine:
 
 
 def idle_controls(records: Mapping[str, Record]) -> dict[str, str]:
-    """Of one machine's records, by role: those that would have no effect, with the reason."""
+    """Given one machine's records by role, return the roles that would have no effect, each with the reason."""
     generator = cast(type[Generator], records["generator"].kind)
     idle = {
         role: f"{generator.__name__} takes no {role}"

@@ -45,7 +45,7 @@ AnyOwnModel = Annotated[
 
 
 def vetted(case: Case, models: list[OwnModel]) -> Case:
-    """With warnings of the user's models. Raises InputError for a mistake in one."""
+    """Check the user's models on the case, and add warnings about them. Raises InputError for a mistake in one."""
     warnings = []
     for name, model in filter(lambda own: own.model, models):
         uses = [(machine, record) for machine in case.machines for record in machine.records if record.kind is model]
@@ -67,7 +67,7 @@ def vetted(case: Case, models: list[OwnModel]) -> Case:
 
 
 def _lasting_gain(machine: Machine) -> float:
-    """From a command to power; 1 if it has none to tell of."""
+    """The steady-state gain from a command to the machine's power, or 1 if that cannot be worked out."""
     with suppress(InputError, ZeroDivisionError):
         return float(machine.linear.from_reference[-1]) / float(machine.linear.denominator[-1])
     return 1.0

@@ -14,9 +14,10 @@ KEY = "plant.parameters"
 
 
 def with_parameters(case: Case, tables: dict[str, dict[str, Any]], models: Models, absent: set[str]) -> Case:
-    """Each table is named after a model or a machine. A machine's own figures win.
+    """Apply `plant.parameters`, where each table is named after a model or a machine. A machine's own figures win.
 
-    The `absent` names, in capitals, are those that another share of inverters would bring, so a sweep may pass them by.
+    `absent` holds the names, in capitals, that another share of inverters would bring into the case. A table for one of
+    these gets only a warning, so that a sweep can vary the share.
     """
     idle = [name for name in tables if name.upper() in absent]
     tables = {name: table for name, table in tables.items() if name not in idle}
@@ -30,7 +31,7 @@ def with_parameters(case: Case, tables: dict[str, dict[str, Any]], models: Model
             raise InputError(f"{KEY}.{name}: the case has no such model or machine; {hint}")
         machines |= {
             machine.name: _with_model(machine, name, table, f"{KEY}.{name}", models)
-            for machine in _takers(list(machines.values()), model, table, f"{KEY}.{name}")
+            for machine in _machines_for(list(machines.values()), model, table, f"{KEY}.{name}")
         }
     for name in filter(machines.__contains__, tables):
         for model_name, table in tables[name].items():
@@ -43,7 +44,7 @@ def with_parameters(case: Case, tables: dict[str, dict[str, Any]], models: Model
 
 
 def with_inertia(case: Case, scale: float) -> Case:
-    """Of synchronous machines."""
+    """The case with the inertia of every synchronous machine multiplied by `scale`."""
 
     def scaled(record: Record) -> Record:
         rotates = record.kind.role == "generator" and "H" in record.values
@@ -52,8 +53,11 @@ def with_inertia(case: Case, scale: float) -> Case:
     return replace(case, machines=tuple(replace(one, records=tuple(map(scaled, one.records))) for one in case.machines))
 
 
-def _takers(machines: list[Machine], model: type[DynamicModel], table: dict[str, Any], key: str) -> list[Machine]:
-    """Those that have the model. If none has, a full table puts it in place of every model in its role."""
+def _machines_for(machines: list[Machine], model: type[DynamicModel], table: dict[str, Any], key: str) -> list[Machine]:
+    """The machines that a model's table applies to: those that have the model.
+
+    If none has it, a table with all the model's figures applies to every machine that has a model in the same role.
+    """
     if holders := [machine for machine in machines if any(record.kind is model for record in machine.records)]:
         return holders
     in_role = [machine for machine in machines if machine.record(model.role)]
@@ -64,7 +68,7 @@ def _takers(machines: list[Machine], model: type[DynamicModel], table: dict[str,
 
 
 def _with_model(machine: Machine, name: str, table: Any, key: str, models: Models) -> Machine:
-    """A model that the machine lacks takes the place of the one in its role."""
+    """Set the figures of one model. A model that the machine lacks takes the place of the one in its role."""
     if (model := models.get(name.upper())) is None or not isinstance(table, dict):
         hint = suggest(name, [record.model for record in machine.records])
         raise InputError(f"{key}: must be a table that is named after a model, as {KEY}.MACHINE.MODEL.NAME; {hint}")

@@ -15,7 +15,7 @@ from gridloop.grid.inverter_shares import Inverters, displaced, with_inverters
 from gridloop.grid.own_models import AnyOwnModel, vetted
 from gridloop.grid.parameters import with_inertia, with_parameters
 
-# The models that were read before scenarios had the key `reactive_limits`.
+# The models that the first release read. Its scenarios are known by their lack of the key `reactive_limits`.
 FIRST_RELEASE = "GENCLS GENROU GENROE GENSAL GENSAE SEXS IEEEX1 EXDC2 TGOV1 IEEEG1 STAB1".split()  # noqa: SIM905
 
 
@@ -52,9 +52,9 @@ class CaseSpec(Spec):
     """Figures of dynamic models, as `TGOV1.R = 0.04` for every machine that has the model, or `30_1.TGOV1.R = 0.04`
     for one. `{ scale = 0.5 }` multiplies the case's figure."""
     grid_following: Inverters | None = None
-    """Inverters that are sources of current."""
+    """Grid-following inverters, which are sources of current, in place of machines."""
     grid_forming: Inverters | None = None
-    """Inverters that are sources of voltage."""
+    """Grid-forming inverters, which are sources of voltage, in place of machines."""
 
     @model_validator(mode="after")
     def _suits_the_case(self) -> Self:
@@ -66,10 +66,14 @@ class CaseSpec(Spec):
 
     @property
     def lacks_models(self) -> bool:
+        """Whether the scenario names models of the user's own that were not loaded, as in a stored result."""
         return any(own.model is None for own in self.models or ())
 
     def load_case(self, stored: bool = False) -> Case:
-        """The case of a `stored` result is only read to report it, and lacks the user's own models."""
+        """Read the case, and apply the other keys to it.
+
+        The case of a `stored` result is read only to report on the run, so the user's own models are not loaded.
+        """
         models = MODELS | {own.model.__name__.upper(): own.model for own in self.models or () if own.model}
         case = builtin_case(self.case) if isinstance(self.case, str) else self._read(self.case, models, stored)
         absent = set[str]()

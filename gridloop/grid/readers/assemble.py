@@ -10,12 +10,13 @@ from pathlib import Path
 
 from gridloop.common.errors import InputError
 from gridloop.common.graphs import components, linked
+from gridloop.common.listing import some
 from gridloop.common.spec import bus_list
 from gridloop.grid.case import Case
 from gridloop.grid.equipment import Bus, Line
 from gridloop.grid.machine import Machine
 from gridloop.grid.readers.files import CaseFile
-from gridloop.grid.readers.gaps import Gaps, some
+from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.machines import modelled_machines, typical_machines
 from gridloop.grid.readers.options import Options
 from gridloop.grid.readers.regulation import assign_regulation

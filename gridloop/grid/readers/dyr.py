@@ -3,18 +3,20 @@
 from collections.abc import Iterator
 
 from gridloop.common.errors import InputError
+from gridloop.common.listing import some
 from gridloop.grid.dynamics import Models
 from gridloop.grid.dynamics.model import DynamicModel
 from gridloop.grid.machine import INFINITE_INERTIA, Record
 from gridloop.grid.readers.fields import QUOTES, number, plain_numbers, split, word
 from gridloop.grid.readers.files import CaseFile
-from gridloop.grid.readers.gaps import Gaps, some
+from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.options import Options
 from gridloop.grid.readers.static import Static
 
 _COMMENTS = ("//", "@!", "#", "!")
-_OTHER_PROGRAMS_EVENTS = ("TOGGLE", "TOGGLER", "FAULT", "ALTER")  # ANDES's
+_OTHER_PROGRAMS_EVENTS = ("TOGGLE", "TOGGLER", "FAULT", "ALTER")  # ANDES writes its events into the DYR file
 _USER_RECORD_COUNTS = 6  # the figures that say how a USRMDL record is called, and how long it is
+# PSS/E's user-model versions of some models have the same figures as the built-in ones.
 _ALIASES = {
     **{f"{name}U1": f"{name}1" for name in ("REGCA", "REECA", "REECB", "REPCA", "WTDTA", "WTARA", "WTPTA", "WTTQA")},
     "REPCTA1": "REPCA1",
@@ -73,7 +75,7 @@ def read_dyr(dyr: CaseFile, static: Static, gaps: Gaps, options: Options) -> tup
 
 
 def _entries(file: str, text: str, models: Models) -> Iterator[tuple[int, list[str]]]:
-    """Each record's first line and its fields."""
+    """Yield each record's fields, with the number of the line on which it starts."""
     began, gathered = 0, list[str]()
     for at, line in enumerate(text.split("\n"), 1):
         if line.lstrip().startswith(_COMMENTS):

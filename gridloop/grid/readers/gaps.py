@@ -1,31 +1,21 @@
 """What a case's files hold that gridloop cannot simulate as it stands."""
 
-from collections.abc import Iterable
-
 from gridloop.common.errors import InputError
-
-MAX_NAMED = 8
-
-
-def some(names: Iterable[object]) -> str:
-    """The first few, so that a note stays short on a large case."""
-    first = [str(name) for name in names]
-    more = len(first) - MAX_NAMED
-    return ", ".join(first[:MAX_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+from gridloop.common.listing import some as some
 
 
 class Gaps:
-    """Gaps of one kind share a message, with their count."""
+    """Collects what cannot be simulated while a case is read. Gaps of one kind share a message, with their count."""
 
     def __init__(self) -> None:
         self._places: dict[tuple[str, str, str], list[str]] = {}
 
     def add(self, file: str, place: str, problem: str, remedy: str) -> None:
-        """`remedy` says what is done when the user chooses to go on."""
+        """Note a gap. `remedy` says what gridloop does about it if the user chooses to go on."""
         self._places.setdefault((file, problem, remedy), []).append(place)
 
     def settle(self, skip: bool) -> list[str]:
-        """The notes of a run that goes on. Raises InputError unless it may."""
+        """With `skip`, return a note for each kind of gap. Without it, raise InputError if there is any."""
         if self._places and not skip:
             raise InputError(
                 *(

@@ -2,26 +2,38 @@
 
 from dataclasses import replace
 
+from gridloop.common.listing import some
+from gridloop.common.units import BASE_MVA
 from gridloop.grid.dynamics import MODELS
-from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Machine, Record, idle_controls
 from gridloop.grid.readers.dyr import read_dyr
 from gridloop.grid.readers.files import CaseFile
-from gridloop.grid.readers.gaps import Gaps, some
+from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.options import Options
 from gridloop.grid.readers.static import Static, Unit
 from gridloop.grid.readers.typical import ASSUMPTIONS, REACTIVE, typical_rating, typical_records
 
 DEFAULT_REACTANCE = 0.3  # of a classical machine or a grid-forming inverter, on its own base
-_STAND_IN = Record(MODELS["GENCLS"], {"H": 1.0, "D": 0.0})  # for a user's model, so that a stored result keeps its name
+# Takes the place of a user's generator model that is not loaded, so that a stored result keeps the machine's name.
+_STAND_IN = Record(MODELS["GENCLS"], {"H": 1.0, "D": 0.0})
 
 
 def _machine(unit: Unit, base: float, impedance: complex, records: dict[str, Record]) -> Machine:
-    power, own = unit.power, tuple(records.values())
-    return Machine(unit.name, unit.bus, base, power.real, unit.voltage, impedance, own, power.imag, unit.regulation)
+    return Machine(
+        name=unit.name,
+        bus=unit.bus,
+        base=base,
+        power=unit.power.real,
+        voltage=unit.voltage,
+        impedance=impedance,
+        records=tuple(records.values()),
+        reactive=unit.power.imag,
+        regulation=unit.regulation,
+    )
 
 
 def typical_machines(static: Static) -> list[Machine]:
+    """Give every unit the typical dynamics."""
     static.notes += ASSUMPTIONS
     shortfall = sum(bus.load.real for bus in static.buses.values()) - sum(unit.power.real for unit in static.units)
     machines = []
@@ -37,6 +49,7 @@ def typical_machines(static: Static) -> list[Machine]:
 
 
 def modelled_machines(static: Static, dyr: CaseFile, gaps: Gaps, options: Options) -> list[Machine]:
+    """Give every unit its models from the DYR file. A unit without a generator model becomes a negative load."""
     records, unknown = read_dyr(dyr, static, gaps, options)
     machines, assumed, netted = [], [], []
     for unit in static.units:

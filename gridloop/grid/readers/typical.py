@@ -1,10 +1,11 @@
 """Dynamics for a case that has none: every machine is the same steam unit, scaled to its rating."""
 
+from gridloop.common.units import BASE_MVA
 from gridloop.grid.dynamics import MODELS
-from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Record
 from gridloop.grid.readers.static import Unit
 
+# The figures of each model, in the order of its DYR record.
 TYPICAL = {
     "GENROU": (7.0, 0.04, 0.7, 0.05, 4.0, 0.0, 1.8, 1.7, 0.3, 0.55, 0.25, 0.15, 0.0, 0.0),
     "SEXS": (0.2, 10.0, 100.0, 0.1, -5.0, 6.0),
@@ -12,8 +13,8 @@ TYPICAL = {
     "TGOV1": (0.05, 0.3, 1.0, 0.0, 2.1, 7.0, 0.0),
 }
 POWER_FACTOR = 0.85
-REACTIVE = (-0.4, 1.0)  # of the rating; beyond it these figures would be unstable
-SMALLEST = 0.1  # pu
+REACTIVE = (-0.4, 1.0)  # the reactive range, as shares of the rating; beyond it these figures would be unstable
+SMALLEST = 0.1  # pu; the smallest rating
 PLACEHOLDER = 90.0  # pu; a limit such as 9999 MW means that there is none
 
 _RECORDS = {
@@ -38,7 +39,7 @@ def typical_records(unit: Unit, is_slack: bool) -> dict[str, Record]:
 
 
 def typical_rating(unit: Unit) -> float:
-    """In MVA."""
+    """The rating in MVA: the file's own if it covers the unit's output, or else one that covers its limits."""
     if unit.base >= max(abs(unit.power), SMALLEST) * BASE_MVA:
         return unit.base
     active, least, most = (x if abs(x) < PLACEHOLDER else 0 for x in (unit.greatest_power, *unit.reactive_range))

@@ -1,4 +1,4 @@
-"""MATPOWER cases. They are MATLAB programs, so a small part of that language is worked out here, over numpy.
+"""Reading MATPOWER cases. These are MATLAB programs, so a small part of that language is interpreted here.
 
 The text becomes `tokens`, then a `tree` by way of `expressions` and `statements`. The `interpreter` walks the tree,
 and can reach nothing but `operators`, `indexing` and `functions`. The case's `tables` then become a `network`.

@@ -45,6 +45,7 @@ class ExpressionParser:
         self._depth -= 1
 
     def expression(self, loosest: int = 0) -> Expression:
+        """Parse an expression, as far as its operators have a precedence of at least `loosest`."""
         with self.deeper():
             first, steps = self._prefixed(self._powers), []
             while (level := _PRECEDENCE.get(self.next.kind, -1)) >= loosest:
@@ -56,7 +57,7 @@ class ExpressionParser:
         return _chain(first, steps)
 
     def arguments(self) -> list[Expression]:
-        """From after the opening parenthesis."""
+        """Parse the arguments of a call or an index, starting after the opening parenthesis."""
         found: list[Expression] = []
         while not self.take(")"):
             if found:

@@ -29,7 +29,7 @@ _Binary = Callable[[Matrix, Matrix], Matrix]
 
 
 def call(name: str, arguments: list[Value], budget: Budget, wanted: int = 1) -> list[Value]:
-    """The first `wanted` results."""
+    """Call a function by its MATLAB name, and return its first `wanted` results."""
     if name not in _FUNCTIONS:
         raise Refusal(f"{name[:40]!r} is no variable, nor a function that is understood; {_remedy(name)}")
     if not _takes(name, len(arguments)):
@@ -51,6 +51,7 @@ def _remedy(name: str) -> str:
 
 @cache
 def _takes(name: str, count: int) -> bool:
+    """Whether a function takes this many arguments."""
     try:
         inspect.signature(_FUNCTIONS[name]).bind(*range(count + 1))
     except TypeError:
@@ -73,7 +74,7 @@ def _pairs(function: _Binary, budget: Budget, x: Value, y: Value) -> Matrix:
 
 
 def _round(x: Matrix) -> Matrix:
-    """Halves go away from zero, where numpy's go to the even neighbour."""
+    """Round as MATLAB does: halves go away from zero, where numpy sends them to the even neighbour."""
     return np.where(abs(x - np.trunc(x)) == 0.5, np.trunc(x) + np.sign(x), np.round(x))
 
 

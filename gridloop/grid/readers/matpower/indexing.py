@@ -1,4 +1,4 @@
-"""Reading, assigning and deleting elements. Indices count from 1, and a lone one runs down the columns."""
+"""Reading, assigning and deleting elements. Indices count from 1, and a single index runs down the columns."""
 
 import numpy as np
 
@@ -15,6 +15,7 @@ def extents(array: Matrix, count: int) -> tuple[int, ...]:
 
 
 def find(mask: Matrix) -> Matrix:
+    """MATLAB's `find`: the indices of the true elements, as a row if `mask` is a row, and else as a column."""
     found = np.flatnonzero(mask.ravel("F")) + 1.0
     if mask.shape in ((0, 0), (1, 1)):
         return found.reshape(found.size, found.size)
@@ -36,7 +37,7 @@ def read(array: Matrix, index: Index, budget: Budget) -> Matrix:
 
 
 def assign(array: Matrix, index: Index, value: Matrix, budget: Budget) -> Matrix:
-    """In place, unless the matrix has to grow."""
+    """Assign to some elements, and return the matrix. It is changed in place, unless it has to grow."""
     sizes = extents(array, len(index))
     if array.shape == (0, 0) and len(index) == 2:  # here a colon takes its length from the value
         sizes = value.shape if index[0] is index[1] or 1 not in value.shape else _spread(index, value)
@@ -76,12 +77,16 @@ def delete(array: Matrix, index: Index, budget: Budget) -> Matrix:
 
 
 def _spread(index: Index, vector: Matrix) -> tuple[int, ...]:
-    """A vector lies along the colon, unless the other index has several places for it."""
+    """The lengths that colons stand for when a vector is assigned into an empty matrix.
+
+    The vector lies along the colon, unless the other index has several places for it.
+    """
     several = any(one is not None and (one.sum() if one.dtype == bool else one.size) > 1 for one in index)
     return vector.shape if several else (vector.size, vector.size)
 
 
 def _grown(array: Matrix, needed: list[int]) -> tuple[int, ...]:
+    """The shape that a matrix must grow to, so that each index reaches as far as `needed`."""
     rows, columns = array.shape
     if len(needed) == 2:
         return max(rows, needed[0]), max(columns, needed[1])
@@ -105,6 +110,7 @@ def _positions(index: Matrix | None, extent: int, budget: Budget) -> Matrix:
 
 
 def _within(array: Matrix, index: Index, budget: Budget) -> list[Matrix]:
+    """The positions that each index picks, counted from 0. All must lie within the matrix."""
     places = []
     for one, extent in zip(index, extents(array, len(index)), strict=True):
         places.append(_positions(one, extent, budget))

@@ -1,4 +1,4 @@
-"""Working out the parsed statements."""
+"""Running the parsed statements of a MATPOWER file."""
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class _Interpreter:
         self._ends: list[int] = []  # what `end` means in each index under way
 
     def run(self, body: list[Statement]) -> bool:
-        """False once it has met `return`."""
+        """Run some statements. Returns False if one of them was `return`."""
         for statement in body:
             try:
                 if not self._perform(statement):
@@ -73,7 +73,7 @@ class _Interpreter:
         match statement:
             case Command("return"):
                 return False
-            case Command():
+            case Command():  # define_constants
                 for function, constants in IDX.items():
                     self._unpack(list(constants), function, [])
             case Choice(branches):

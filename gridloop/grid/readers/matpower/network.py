@@ -6,15 +6,15 @@ from collections import Counter
 import numpy as np
 
 from gridloop.common.spec import bus_list
-from gridloop.grid.equipment import BASE_MVA, Bus, Line
+from gridloop.common.units import BASE_MVA
+from gridloop.grid.equipment import Bus, Line
 from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.matpower.tables import Table, table
 from gridloop.grid.readers.matpower.unused import report_unused
 from gridloop.grid.readers.matpower.values import Matrix, Refusal, Struct
-from gridloop.grid.readers.static import MAX_BUSES, Static, Unit
+from gridloop.grid.readers.static import BUS_KINDS, MAX_BUSES, Static, Unit
 
 MAX_ROWS = 10 * MAX_BUSES  # of any other table
-_KINDS = {1: "pq", 2: "pv", 3: "slack"}
 _ISOLATED = 4
 _LARGEST_NUMBER = 2**31 - 1
 
@@ -29,9 +29,9 @@ def build_static(file: str, case: Struct, gaps: Gaps) -> Static:
     static = Static(file, _system_base(case), None, _buses(bus))
     branch.require("BR_STATUS", np.isin(branch["BR_STATUS"], (0, 1)), "0 or 1")  # MATPOWER scales the line by it
     lines = _serving(branch, "BR_STATUS", bus, "F_BUS", "T_BUS")
-    links = _serving(dcline, "BR_STATUS", bus, "F_BUS", "T_BUS")
+    dc_lines = _serving(dcline, "BR_STATUS", bus, "F_BUS", "T_BUS")
     _add_lines(static, branch, lines)
-    _add_links(static, dcline, links)
+    _add_dc_lines(static, dcline, dc_lines)
     _add_units(static, gen, _serving(gen, "GEN_STATUS", bus, "GEN_BUS"))
     isolated = bus["BUS_TYPE"] == _ISOLATED
     idle = {
@@ -39,11 +39,10 @@ def build_static(file: str, case: Struct, gaps: Gaps) -> Static:
         "loads": (isolated & ((bus["PD"] != 0) | (bus["QD"] != 0))).sum(),
         "shunts": (isolated & ((bus["GS"] != 0) | (bus["BS"] != 0))).sum(),
         "lines": (~lines).sum(),
-        "DC lines": (~links).sum(),
+        "DC lines": (~dc_lines).sum(),
         "machines": len(static.idle),
     }
-    if counts := [f"{kind} {count}" for kind, count in idle.items() if count]:
-        static.notes.append(f"Out of service, and left out: {', '.join(counts)}")
+    static.note_out_of_service(idle)
     report_unused(case, static, gaps)
     return static
 
@@ -69,11 +68,11 @@ def _buses(bus: Table) -> dict[int, Bus]:
         bus.require(column, whole, f"a whole number from {least} to {_LARGEST_NUMBER:,}")
     firsts = np.unique(bus["BUS_I"], return_index=True)[1]
     bus.require("BUS_I", np.isin(np.arange(len(bus)), firsts), "different in every row")
-    bus.require("BUS_TYPE", np.isin(bus["BUS_TYPE"], [*_KINDS, _ISOLATED]), "1, 2, 3 or 4")
+    bus.require("BUS_TYPE", np.isin(bus["BUS_TYPE"], [*BUS_KINDS, _ISOLATED]), "1, 2, 3 or 4")
     live, columns = bus["BUS_TYPE"] != _ISOLATED, "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV"
     bus.require_finite(columns, live)
     return {
-        int(number): Bus(int(number), int(area), kv, _KINDS[int(kind)], vm, va, _per_unit(p, q), _per_unit(g, b))
+        int(number): Bus(int(number), int(area), kv, BUS_KINDS[int(kind)], vm, va, _per_unit(p, q), _per_unit(g, b))
         for number, kind, p, q, g, b, area, vm, va, kv in bus.rows(columns, live)
     }
 
@@ -83,6 +82,7 @@ def _per_unit(active: float, reactive: float) -> complex:
 
 
 def _serving(items: Table, status: str, bus: Table, *ends: str) -> Matrix:
+    """Which rows of `items` are in service, with the buses in all their columns `ends`."""
     items.require(status, ~np.isnan(items[status]), "a number")
     serving = items[status] > 0
     for end in ends:
@@ -102,7 +102,7 @@ def _add_lines(static: Static, branch: Table, serving: Matrix) -> None:
         static.lines.append(Line(name, *ends, r * scale, x * scale, b / scale, tap or 1.0, shift, rating))
 
 
-def _add_links(static: Static, dcline: Table, serving: Matrix) -> None:
+def _add_dc_lines(static: Static, dcline: Table, serving: Matrix) -> None:
     dcline.require_finite("PF QF QT LOSS0 LOSS1", serving)
     names, differing = [], []
     for start, end, sent, stored, q_start, q_end, fixed_loss, loss_share in dcline.rows(

@@ -80,7 +80,7 @@ def elementwise(operation: Callable[[Matrix, Matrix], Matrix], a: Matrix, b: Mat
 
 
 def colon(limits: list[Value], budget: Budget) -> Matrix:
-    """`start:stop` or `start:step:stop`."""
+    """The range `start:stop` or `start:step:stop`."""
     start, stop, step = single(limits[0]), single(limits[-1]), single(limits[1]) if len(limits) == 3 else 1.0
     if not all(map(math.isfinite, (start, stop, step))):
         raise Refusal("a range needs finite limits; correct them")
@@ -95,7 +95,7 @@ def colon(limits: list[Value], budget: Budget) -> Matrix:
 
 
 def join(parts: list[Value], axis: int, budget: Budget, lines: list[int] | None = None) -> Value:
-    """Stacked on axis 0, or side by side on axis 1. `lines` says where each part was written."""
+    """Join matrices: stacked for axis 0, and side by side for axis 1. `lines` says where each part was written."""
     if len(parts) == 1:
         return parts[0]
     if any(isinstance(part, str | Names) for part in parts):

@@ -8,7 +8,7 @@ from gridloop.grid.readers.matpower.values import SAVE_PLAIN, STEP, Budget, Refu
 
 
 def scale_load(budget: Budget, factors: Value, case: Value) -> Value:
-    """By one factor, or by one for each area. Costs are left alone, as nothing here uses them."""
+    """Scale the loads by one factor, or by one for each area. Costs are left alone, as gridloop does not use them."""
     if (
         not isinstance(scaled := budget.copy(case), dict)
         or 1 not in numbers(factors).shape
@@ -22,7 +22,7 @@ def scale_load(budget: Budget, factors: Value, case: Value) -> Value:
     budget.spend(STEP * len(gen) + 10 * len(bus))
     by_row = np.append(1.0, scales)[areas.astype(int)]  # area 0 is in no zone
     by_number = dict(zip(bus["BUS_I"].tolist(), by_row.tolist(), strict=True))
-    is_load = (gen["PMIN"] < 0) & (gen["PMAX"] == 0) & (gen["GEN_STATUS"] > 0)  # a dispatchable one
+    is_load = (gen["PMIN"] < 0) & (gen["PMAX"] == 0) & (gen["GEN_STATUS"] > 0)  # MATPOWER's dispatchable loads
     by_gen = np.where(is_load, [by_number.get(number, 1.0) for number in gen["GEN_BUS"].tolist()], 1.0)
     for name in ("PD", "QD"):
         bus.figures[:, BUS[name] - 1] *= by_row

@@ -47,7 +47,7 @@ class _StatementParser(ExpressionParser):
         return outputs
 
     def _names(self) -> list[str]:
-        """From after the opening bracket. A `~` drops its value, as it names nothing that can be read."""
+        """Parse a list of names, starting after its opening bracket. A `~` stands for a result that is dropped."""
         names = [self._target("~")]
         while not self.take("]"):
             self.take(",")

@@ -28,6 +28,7 @@ class Table:
         yield from self.figures[kept][:, [self.columns[column] - 1 for column in columns.split()]].tolist()
 
     def require(self, column: str, sound: Matrix, rule: str) -> None:
+        """Refuse the first row that is not `sound`. `rule` says what its figure in `column` must be."""
         if not sound.all():
             row = int(sound.argmin())
             place = f"row {row + 1} of {self.name}, column {self.columns[column]}"
@@ -39,7 +40,7 @@ class Table:
 
 
 def table(case: Struct, name: str) -> Table:
-    """It shares the case's figures. Only `dcline` may be absent."""
+    """One of the case's tables, as a view of its matrix and not a copy. Only `dcline` may be absent."""
     columns, last = _LAYOUTS[name]
     figures, width = case.get(name, np.zeros((0, 0)) if name == "dcline" else None), columns[last]
     if not isinstance(figures, np.ndarray) or figures.dtype == bool:

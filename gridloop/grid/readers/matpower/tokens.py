@@ -1,4 +1,4 @@
-"""Cutting the text into tokens. All that depends on spaces is settled here, by putting in the commas they stand for."""
+"""Cutting a MATPOWER file into tokens. Where a space separates two elements, a comma is put in its place."""
 
 import re
 from typing import NamedTuple
@@ -48,8 +48,8 @@ class _Scanner:
     def __init__(self, text: str) -> None:
         self.text, self.position, self.line = text, 0, 1
         self.tokens = [Token("newline", "", 1)]
-        self.open: list[Token] = []
-        self.continued = False
+        self.open: list[Token] = []  # the brackets that are still open
+        self.continued = False  # whether the last piece was a ... that continues the line
         self.pieces = self.figures = 0
 
     def scan(self) -> list[Token]:
@@ -73,7 +73,7 @@ class _Scanner:
         return self._inside("[") and self.tokens[-1].kind in ("[", ";", "row")
 
     def _plain_row(self) -> bool:
-        """Nearly all of a case is such rows, so taking each whole is what makes reading fast."""
+        """Take a whole row of plain numbers as one token. Nearly all of a case is such rows, so this is quick."""
         if not (self._between_rows() and (row := _PLAIN_ROW.match(self.text, self.position))):
             return False
         self.tokens.append(Token("row", figures := row[1].replace(",", " "), self.line))

@@ -40,7 +40,7 @@ class Step(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """Steps that apply from left to right. Being flat, even a very long sum needs no recursion."""
+    """Steps that apply from left to right. A chain is flat, so that even a very long sum needs no recursion."""
 
     first: "Expression"
     steps: list[Step]
@@ -55,17 +55,23 @@ class Assignment(NamedTuple):
 
 
 class Unpacking(NamedTuple):
+    """`[a, b] = f(...)`, which takes several results of one function."""
+
     names: list[str]
     value: "Expression"
     line: int
 
 
 class Choice(NamedTuple):
+    """An `if`, as a condition and a body for each of its branches."""
+
     branches: "list[tuple[Expression, list[Statement]]]"
     line: int
 
 
 class Command(NamedTuple):
+    """`return` or `define_constants`."""
+
     name: str
     line: int
 

@@ -13,11 +13,12 @@ _LABELS = r".*names?|gentype|genfuel"
 _OPTIMISATION = r".*cost|areas|reserves|if|softlims|[AlNuH]|Cw|fparm|z[0lu]"
 _RESULTS = "order|success|et|iterations|f"
 _HARMLESS = re.compile("|".join((_READ, _LABELS, _OPTIMISATION, _RESULTS)))
-# What MATPOWER's extensions, MatACDC and PowerModels add to the power flow
+# The fields with which MATPOWER's extensions, MatACDC and PowerModels add equipment to the power flow.
 _EQUIPMENT = re.compile(r".*3p|buslink|dc(bus|conv|branch)|(bus|conv|branch)dc|storage|switch|load|shunt")
 
 
 def report_unused(case: Struct, static: Static, gaps: Gaps) -> None:
+    """Equipment that is not read is a gap in the case. Any other unknown field gets a note."""
     unknown = []
     for name, value in case.items():
         if _HARMLESS.fullmatch(name) or (isinstance(value, np.ndarray) and not value.size):

@@ -23,7 +23,7 @@ Value: TypeAlias = Matrix | str | Names | Struct
 
 
 class Refusal(Exception):
-    """Says what is wrong and how to mend it. The line is filled in by whoever knows it."""
+    """What is wrong with a file, and how to mend it. A caller that knows the line fills it in."""
 
     def __init__(self, problem: str, line: int = 0) -> None:
         super().__init__(problem)
@@ -31,6 +31,8 @@ class Refusal(Exception):
 
 
 class Budget:
+    """Counts the work that a file asks for, so that no file can take much time or memory."""
+
     def __init__(self) -> None:
         self._left = MAX_WORK
 
@@ -40,13 +42,13 @@ class Budget:
             raise Refusal(f"the file asks for too much arithmetic; {SAVE_PLAIN}")
 
     def reserve(self, rows: int, columns: int) -> None:
-        """To be called before a matrix is made."""
+        """Check and count a matrix of this size, before it is made."""
         if max(rows, columns, rows * columns) > MAX_ELEMENTS:
             raise Refusal(f"this makes a matrix of over {MAX_ELEMENTS:,} elements; check its size")
         self.spend(rows * columns)
 
     def copy(self, value: Value, depth: int = 0) -> Value:
-        """Variables share nothing, so an assignment to a few elements can work in place."""
+        """Copy a value. Variables share nothing, so that an assignment to a few elements can work in place."""
         if depth > MAX_DEPTH:
             raise Refusal(f"structures are nested over {MAX_DEPTH} deep; flatten them")
         self.spend(STEP)

@@ -1,4 +1,8 @@
-"""The power-flow data of a PSS/E RAW file."""
+"""Reading the power-flow data of a PSS/E RAW file.
+
+`rows` splits each line into fields, which `layouts` names, and `records` groups the rows into sections. One function
+for each section then adds its records to a `Reading`.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -36,7 +40,7 @@ def read_raw(raw: CaseFile, gaps: Gaps) -> Static:
         raise refusal(file, reading.mistakes)
     for gap in reading.gaps:
         gaps.add(file, *gap)
-    reading.static.notes += reading.notes()
+    reading.write_notes()
     return reading.static
 
 
@@ -61,7 +65,7 @@ def _read(file: str, header: Fields, records: Records) -> Reading:
     if not reading.mistakes:
         reading.each("BUS", add_bus)
         reading.each("IMPEDANCE CORRECTION", add_table)
-    if not reading.mistakes:  # else every later record might repeat them
+    if not reading.mistakes:  # after a mistake in a bus or a table, every record that names it would fail too
         for section, read in _READERS.items():
             reading.each(section, read)
         add_held_reactive_power(reading)
@@ -70,7 +74,7 @@ def _read(file: str, header: Fields, records: Records) -> Reading:
 
 
 def _infer(file: str, header: Fields, rows: list[Row]) -> Reading:
-    """Read the file as every version. Those that fit its records must agree on the grid."""
+    """For a file that states no version, or an old one: try each layout. Those that fit must agree on the grid."""
     readings = [_read(file, header, Records(rows, version, strict=True)) for version in SHAPES]
     fitting = [reading for reading in readings if not reading.mistakes]
     if not fitting:
@@ -88,7 +92,7 @@ def _infer(file: str, header: Fields, rows: list[Row]) -> Reading:
 
 
 def _unsupported(what: str, status: str | None, reading: Reading, record: Record) -> None:
-    if reading.serves(what, status is None or record[0][status] != 0):
+    if reading.in_service(what, status is None or record[0][status] != 0):
         reading.gaps.append((record[0].place, f"{what} are not supported", "they are left out"))
 
 

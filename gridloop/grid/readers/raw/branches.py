@@ -1,6 +1,7 @@
 """Lines and switches. Before version 27, a branch may also be a transformer."""
 
-from gridloop.grid.equipment import BASE_MVA, Line
+from gridloop.common.units import BASE_MVA
+from gridloop.grid.equipment import Line
 from gridloop.grid.readers.raw.corrections import correction
 from gridloop.grid.readers.raw.reading import Reading
 from gridloop.grid.readers.raw.records import Record
@@ -8,6 +9,7 @@ from gridloop.grid.readers.raw.rows import Fields
 
 
 def ends(reading: Reading, row: Fields, names: str) -> list[int]:
+    """The buses in the fields `names`, which must all differ."""
     buses = [reading.bus(row, name) for name in names]
     if len(set(buses)) < len(buses):
         raise row.mistake(f"this record joins bus {max(buses, key=buses.count)} to itself; correct it")
@@ -18,7 +20,7 @@ def add_branch(reading: Reading, record: Record) -> None:
     (row,), scale = record, reading.impedance_scale
     start, end = ends(reading, row, "IJ")
     impedance = complex(row["R"], row.required("X")) * scale
-    if not reading.serves("lines", row.in_service, start, end):
+    if not reading.in_service("lines", row.in_service, start, end):
         return
     if row["BP"] == 1 and row["MET"] in (1, 2) and row["X"] < 0:
         reading.gaps.append((row.place, "a bypassed series capacitor is not supported", "it stays in circuit"))
@@ -45,7 +47,8 @@ def add_branch(reading: Reading, record: Record) -> None:
 def add_switch(reading: Reading, record: Record) -> None:
     (row,) = record
     start, end = ends(reading, row, "IJ")
-    if reading.serves("switches", row.code("STAT", range(3)) > 0, start, end):  # 2 is stuck closed
+    # Status 2 is a switch that is stuck closed.
+    if reading.in_service("switches", row.code("STAT", range(3)) > 0, start, end):
         line = Line(
             name=reading.static.line_names.next(start, end),
             start=start,

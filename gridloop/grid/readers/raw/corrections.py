@@ -9,7 +9,7 @@ from gridloop.grid.readers.raw.reading import Reading
 from gridloop.grid.readers.raw.records import Record
 from gridloop.grid.readers.raw.rows import LARGEST, Fields
 
-RATIOS = (0.0, 2.0)  # a table that reaches either of these is one of angles
+RATIOS = (0.0, 2.0)  # a table whose settings all lie between these is one of ratios; any other is one of angles
 
 Points = list[tuple[float, complex]]
 
@@ -30,7 +30,7 @@ def add_table(reading: Reading, record: Record) -> None:
 
 
 def correction(reading: Reading, row: Fields, ratio: float, angle: float) -> complex:
-    """The factor on the impedance of a winding, whose `row` may name a table."""
+    """The factor on a winding's impedance, from the table that its `row` names, or 1 if it names none."""
     if not (table := row["TAB"]):
         return 1
     if (points := reading.tables.get(table)) is None:
@@ -53,6 +53,7 @@ def _figure(row: Fields, field: str) -> float:
 
 
 def _points(figures: list[float], width: int) -> Points:
+    """Group a table's figures into points, each a setting and its factor. A complex factor makes `width` 3."""
     listed = ((figures[at], complex(*figures[at + 1 : at + width])) for at in range(0, len(figures), width))
     return list(takewhile(lambda point: point[1], listed))  # a factor of 0 ends the table
 

@@ -2,20 +2,20 @@
 
 import math
 
-from gridloop.grid.equipment import BASE_MVA
+from gridloop.common.units import BASE_MVA
 from gridloop.grid.readers.raw.reading import Reading
 from gridloop.grid.readers.raw.records import Record
 from gridloop.grid.readers.raw.rows import Fields
 
 BRIDGE = 3 * math.sqrt(2) / math.pi  # a bridge's DC voltage without load or delay, per AC voltage
-SHORTFALL = 0.02  # of voltage, beyond which a converter is no longer near its schedule
+SHORTFALL = 0.02  # a converter that lacks more than this share of its voltage cannot keep near its schedule
 AS_LOADS = "DC lines are fixed loads at their converters, which then follow plant.loads: {}"
 
 
 def add_dc_line(reading: Reading, record: Record) -> None:
     head, rectifier, inverter = record
     start, end, mode = reading.bus(rectifier, "I"), reading.bus(inverter, "I"), head.code("MDC", range(3))
-    if not reading.serves("DC lines", mode > 0, start, end):
+    if not reading.in_service("DC lines", mode > 0, start, end):
         return
     # The scheduled voltage is held at RCOMP ohms from the inverter.
     scheduled, to_inverter, order = head.positive("VSCHD"), head["RCOMP"], head["SETVL"]
@@ -39,7 +39,7 @@ def line_current(row: Fields, power: float, voltage: float, resistance: float) -
 
 
 def _demand(reading: Reading, row: Fields, bus: int, current: float, voltage: float, sign: int) -> complex:
-    """`sign` is 1 for the rectifier and -1 for the inverter."""
+    """The power that a converter draws from its bus. `sign` is 1 for the rectifier and -1 for the inverter."""
     per_bridge = voltage / row.positive("NB") + sign * 2 * row["RC"] * current
     drop = 3 / math.pi * row["XC"] * current  # lost to commutation
     if per_bridge <= 0 or drop < 0:

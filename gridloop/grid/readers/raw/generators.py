@@ -1,6 +1,7 @@
 """Generators, still without dynamics."""
 
-from gridloop.grid.equipment import BASE_MVA, Regulation
+from gridloop.common.units import BASE_MVA
+from gridloop.grid.equipment import Regulation
 from gridloop.grid.readers.raw.reading import Reading
 from gridloop.grid.readers.raw.records import Record
 from gridloop.grid.readers.raw.rows import Fields
@@ -13,7 +14,7 @@ def add_generator(reading: Reading, record: Record) -> None:
     name = f"{bus}_{row.label('ID')}"
     if earlier := reading.earlier_line(row, "machine", name):
         raise row.mistake(f"machine {name} is already on line {earlier}; give it another id")
-    if not reading.serves("machines", row.in_service, bus):
+    if not reading.in_service("machines", row.in_service, bus):
         static.idle.add(name)
         return
     if static.buses[bus].kind == "pq":
@@ -49,7 +50,7 @@ def add_generator(reading: Reading, record: Record) -> None:
 
 
 def _reactive_range(row: Fields) -> tuple[float, float]:
-    """In Mvar. WMOD 2 takes it from a power factor, 3 keeps that power factor, and 4 keeps the stored power."""
+    """The least and the most Mvar. WMOD 2 takes them from a power factor, 3 keeps that factor, and 4 keeps QG."""
     mode = row.code("WMOD", range(5))
     if mode < 2:
         return row["QB"], row["QT"]

@@ -25,6 +25,7 @@ class Layout(NamedTuple):
 
 @cache
 def sections(version: int) -> list[str]:
+    """The sections of a file, in their order. Each is listed here with the first and last version that has it."""
     ranges = [
         *(("BUS", 0, 99), ("LOAD", 24, 99), ("FIXED SHUNT", 31, 99), ("VOLTAGE DROOP CONTROL", 36, 99)),
         *(("GENERATOR", 0, 99), ("SWITCHING DEVICE RATING SET", 36, 99), ("BRANCH", 0, 99)),
@@ -49,7 +50,7 @@ _BRANCH = "I J CKT R X B"
 _TAP = "RMA RMI VMA VMI NTP TAB CR CX CNXA"
 _CONVERTER = "I NB ANMX ANMN RC XC EBAS TR=1 TAP=1 TMX=1.5 TMN=0.51 STP IC"
 
-# For each kind of row, its fields from a version on.
+# For each kind of row, its fields, by the first version that has them.
 _ROWS = {
     "header": {0: "IC SBASE=100 REV XFRRAT NXFRAT BASFRQ"},
     "BUS": {
@@ -111,7 +112,8 @@ _ROWS = {
     "node": {0: "NI TEXT I STAT=1"},
     "node switch": {0: "NI NJ CKT TEXT STYPE STAT=1"},
 }
-COMPLETE = ("BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH", "winding")  # all their fields are listed
+# Rows whose fields are all listed above, so that any further field shows a mistake.
+COMPLETE = ("BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH", "winding")
 
 
 @cache

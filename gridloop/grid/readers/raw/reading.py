@@ -1,20 +1,20 @@
 """What the readers of a RAW file's sections share."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
+from gridloop.common.listing import some
 from gridloop.common.spec import bus_list
-from gridloop.grid.equipment import BASE_MVA
-from gridloop.grid.readers.gaps import some
+from gridloop.common.units import BASE_MVA
 from gridloop.grid.readers.raw.records import Record, Records
 from gridloop.grid.readers.raw.rows import Fields, Mistake
 from gridloop.grid.readers.static import Static
 
 
 class VoltageHolder(NamedTuple):
-    """A converter whose reactive power is still to be found."""
+    """A converter that holds a voltage, and whose reactive power is still to be found."""
 
     row: Fields
     bus: int
@@ -23,20 +23,20 @@ class VoltageHolder(NamedTuple):
 
 
 class Reading:
-    """A file on its way to a `Static`, as one version."""
+    """One attempt to read a file as one version: the `Static` so far, with the mistakes, gaps and notes found."""
 
     def __init__(self, static: Static, records: Records) -> None:
         self.static, self.records = static, records
         self.mistakes = list(records.mistakes)
         self.gaps: list[tuple[str, str, str]] = []  # place, problem and remedy
-        self.bus_lines: dict[int, int] = {}  # of every bus, in service or not
-        self.tables: dict[float, list[tuple[float, complex]]] = {}  # of impedance corrections
+        self.bus_lines: dict[int, int] = {}  # the line of the file that defines each bus, in service or not
+        self.tables: dict[float, list[tuple[float, complex]]] = {}  # the impedance correction tables, by number
         self.stars: list[int] = []  # the buses added for three-winding transformers
         self.voltage_holders: list[VoltageHolder] = []
         self.impedance_scale = BASE_MVA / static.system_base
-        self._lines: dict[tuple[object, ...], int] = {}
-        self._idle = Counter[str]()
-        self._noted: dict[str, dict[object, None]] = {}
+        self._first_lines: dict[tuple[object, ...], int] = {}  # by the name of a piece of equipment
+        self._out_of_service = Counter[str]()  # by kind of equipment
+        self._noted: dict[str, dict[object, None]] = {}  # the subjects of each note, in order and without repeats
 
     @cached_property
     def adjustments(self) -> dict[tuple[frozenset[float], str], list[Fields]]:
@@ -66,36 +66,36 @@ class Reading:
                 )
 
     def bus(self, row: Fields, name: str) -> int:
+        """The bus that a field names, which must exist."""
         number = abs(row.required(name))  # the sign only marks the metered end
         if number not in self.bus_lines:
             raise row.mistake(f"there is no bus {number:.10g}; add it to the BUS data")
         return int(number)
 
     def earlier_line(self, row: Fields, *name: object) -> int | None:
-        """Of another record with this name."""
-        return None if (line := self._lines.setdefault(name, row.line)) == row.line else line
+        """The line of an earlier record with this name, if there is one."""
+        return None if (line := self._first_lines.setdefault(name, row.line)) == row.line else line
 
     def note_repeat(self, row: Fields, *name: object) -> None:
-        """Public cases often give parallel lines one id."""
+        """Note a record that repeats another's name. Both stay: public cases often give parallel lines one id."""
         if earlier := self.earlier_line(row, *name):
             self.note(
                 "Records repeat the buses and id of another, and both are kept: {}", f"{row.place} (as {earlier})"
             )
 
-    def serves(self, kind: str, in_service: bool, *buses: int) -> bool:
-        """Counts what does not."""
-        serving = in_service and all(map(self.static.buses.__contains__, buses))
-        self._idle[kind] += not serving
+    def in_service(self, kind: str, switched_on: bool, *buses: int) -> bool:
+        """Whether equipment and all its `buses` are in service. If not, it is counted under `kind` for a note."""
+        serving = switched_on and all(map(self.static.buses.__contains__, buses))
+        self._out_of_service[kind] += not serving
         return serving
 
     def note(self, text: str, subject: object) -> None:
-        """Subjects with one text share a note, in which they take the place of {}."""
+        """Note something about `subject`. All subjects of one text share a note, where they take the place of {}."""
         self._noted.setdefault(text, {})[subject] = None
 
-    def notes(self) -> Iterable[str]:
-        for text, subjects in self._noted.items():
-            yield text.format(some(subjects))
+    def write_notes(self) -> None:
+        """Add the notes to `static`, once the whole file is read."""
+        self.static.notes += [text.format(some(subjects)) for text, subjects in self._noted.items()]
         if self.stars:
-            yield f"The star points of three-winding transformers are bus {bus_list(self.stars)}"
-        if counts := [f"{kind} {count}" for kind, count in self._idle.items() if count]:
-            yield f"Out of service, and left out: {', '.join(counts)}"
+            self.static.notes.append(f"The star points of three-winding transformers are bus {bus_list(self.stars)}")
+        self.static.note_out_of_service(self._out_of_service)

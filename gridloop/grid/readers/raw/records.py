@@ -8,17 +8,17 @@ from gridloop.grid.readers.fields import number
 from gridloop.grid.readers.raw.layouts import layout, sections
 from gridloop.grid.readers.raw.rows import Fields, Mistake, Row
 
-Record = list[Fields]
+Record = list[Fields]  # a transformer, for one, takes several rows
 
 _END_LABEL = re.compile(r"/\s*END OF (.+?) DATA", re.IGNORECASE)
-_NEEDED = {"SWITCHED SHUNT", "IMPEDANCE CORRECTION"}  # a file without Q may end once these are past
+_NEEDED = {"SWITCHED SHUNT", "IMPEDANCE CORRECTION"}  # a file that lacks its closing Q may end after these sections
 
 
 class Records:
     """The records of every section, read as one version."""
 
     def __init__(self, rows: list[Row], version: int, strict: bool = False) -> None:
-        """A `strict` reading asks whether the file has this version's shape, and stops at the first sign that not."""
+        """A `strict` reading tests whether the file has this version's shape, and stops at the first mismatch."""
         self.version, self._strict = version, strict
         self.sections: dict[str, list[Record]] = defaultdict(list)
         self.mistakes: list[Mistake] = []
@@ -68,6 +68,7 @@ class Records:
             self.mistakes.append(mistake)
 
     def _further_rows(self, section: str, first: Row) -> list[str]:
+        """The kinds of the rows that follow a record's first row."""
         if section == "TRANSFORMER":
             return ["impedances", *["winding"] * (3 if any(map(number, first.fields[2:3])) else 2)]
         if section == "MULTI-TERMINAL DC":
@@ -76,7 +77,7 @@ class Records:
         return {"TWO-TERMINAL DC": ["converter"] * 2, "VSC DC LINE": ["VSC converter"] * 2}.get(section, [])
 
     def _check_label(self, section: str, end: Row) -> None:
-        """A missing or extra end shifts every later section. Where comments show it, no record may be misread."""
+        """Check the comment on a section's last line. A missing or extra end would shift every later section."""
         label = found[1].upper() if (found := _END_LABEL.search(end.text)) else section
         has_physics = layout(label, self.version).names or layout(section, self.version).names
         if label != section and label in sections(self.version) and self.sections[section] and has_physics:
@@ -93,7 +94,7 @@ def _precedes_buses(row: Row) -> bool:
 
 
 def _continues_table(row: Row) -> bool:
-    """A new table has its number in front of its points of three figures."""
+    """Whether a row goes on with an impedance correction table. A new table has its number before its triples."""
     return not ((row.fields[0].isdigit() and len(row.fields) % 3 == 1) or _is_quit(row))
 
 
@@ -102,7 +103,10 @@ def _is_quit(row: Row) -> bool:
 
 
 def _is_end(row: Row, section: str) -> bool:
-    """A 0 with figures after it is a record, at a bus that does not exist. A GNE record's rows may start with 0."""
+    """Whether a row ends its section.
+
+    A 0 with figures after it is a record at a bus that does not exist. The rows of a GNE record may also start with 0.
+    """
     if row.fields[0] != "0":
         return False
     rest = row.fields[1:]

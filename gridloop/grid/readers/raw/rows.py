@@ -12,7 +12,7 @@ LARGEST = 1e20  # beyond any real figure, and far enough from overflow
 
 
 class Mistake(Exception):
-    """In one line of the file. The message says how to mend it."""
+    """A mistake in one line of the file. The message says how to mend it."""
 
     def __init__(self, line: int, message: str) -> None:
         super().__init__(message)
@@ -24,7 +24,7 @@ def refusal(file: str, mistakes: list[Mistake]) -> InputError:
 
 
 class Row(NamedTuple):
-    """One line's fields as they stand."""
+    """One line of the file, split into fields that are still text."""
 
     line: int
     fields: list[str]
@@ -84,6 +84,7 @@ class Fields:
         return complex(self[real], self[imaginary])
 
     def label(self, name: str) -> str:
+        """A text field such as an id, in capitals. A blank one is "1", as in PSS/E."""
         return word(self._text(name)) or "1"
 
     def required(self, name: str) -> float:
@@ -97,12 +98,13 @@ class Fields:
         return value
 
     def reactive_ratio(self, name: str) -> float:
-        """Reactive per active power, from a power factor whose sign it keeps."""
+        """The ratio of reactive to active power, from the power factor in a field, and with that factor's sign."""
         if not 1e-6 < abs(factor := self[name]) <= 1:
             raise self.mistake(f"the power factor {name} is {factor:g}, and must lie between -1 and 1, but not at 0")
         return math.sqrt(1 - factor**2) / factor
 
     def code(self, name: str, choices: range) -> int:
+        """A field that must be one of a few whole numbers."""
         if (value := self[name]) != int(value) or int(value) not in choices:
             allowed = f"a whole number from {choices[0]} to {choices[-1]}"
             raise self.mistake(f"{name} of this {self._kind} record is {value:g}, and must be {allowed}")
@@ -117,7 +119,7 @@ class Fields:
         return self._kind in COMPLETE and any(self.row.fields[len(self._layout.names) :])
 
     def _check_shape(self) -> None:
-        """For a file without a version: does the row look like this one's?"""
+        """Raise a Mistake unless the row looks like one of this version. This is for a file that states no version."""
         if self.is_too_long:
             raise self.mistake(f"this {self._kind} record has more than {len(self._layout.names)} fields")
         if self._text("RMIDNT")[:1] not in "'\"":

@@ -11,6 +11,7 @@ from gridloop.grid.readers.raw.rows import Fields, Mistake, Row
 Terminal = tuple[str, frozenset[float | None], str]  # the letter of its kind of equipment, its buses and its id
 
 _LETTERS = {"LOAD": "L", "FIXED SHUNT": "F", "GENERATOR": "M", "SWITCHED SHUNT": "S", "INDUCTION MACHINE": "I"}
+# By a terminal's letter (B is a branch, 2 and 3 are transformers), how many other buses it names.
 _FURTHER_BUSES = {"B": 1, "2": 1, "3": 2}
 
 
@@ -56,6 +57,7 @@ def _terminal(row: Row) -> Terminal:
 
 
 def _out_of_service(reading: Reading) -> Iterator[Terminal]:
+    """The terminals of equipment that is out of service, which split no bus."""
     sections = reading.records.sections
     for section, letter in _LETTERS.items():
         for (row,) in sections[section]:

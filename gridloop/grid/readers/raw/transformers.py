@@ -2,7 +2,8 @@
 
 import math
 
-from gridloop.grid.equipment import BASE_MVA, Bus, Line
+from gridloop.common.units import BASE_MVA
+from gridloop.grid.equipment import Bus, Line
 from gridloop.grid.readers.raw.branches import ends
 from gridloop.grid.readers.raw.corrections import correction
 from gridloop.grid.readers.raw.reading import Reading
@@ -10,7 +11,8 @@ from gridloop.grid.readers.raw.records import Record
 from gridloop.grid.readers.raw.rows import Fields
 
 WATTS = 1e6  # in one MW
-_OPEN_WINDING = {2: 1, 3: 2, 4: 0}  # by STAT
+# By a three-winding transformer's STAT, the index of the winding that is out of service.
+_OPEN_WINDING = {2: 1, 3: 2, 4: 0}
 
 
 def add_transformer(reading: Reading, record: Record) -> None:
@@ -20,7 +22,7 @@ def add_transformer(reading: Reading, record: Record) -> None:
 def _add_pair(reading: Reading, record: Record) -> None:
     head, impedances, first, second = record
     start, end = ends(reading, head, "IJ")
-    if not reading.serves("lines", head.in_service, start, end):
+    if not reading.in_service("lines", head.in_service, start, end):
         return
     reading.note_repeat(head, "line", *sorted([start, end]), head.label("CKT"))
     near, far = _ratio(reading, head, first, start), _ratio(reading, head, second, end)
@@ -30,11 +32,12 @@ def _add_pair(reading: Reading, record: Record) -> None:
 
 
 def _add_star(reading: Reading, record: Record) -> None:
+    """Add a three-winding transformer, as a new bus for its star point and a line to it for each winding."""
     head, impedances, *windings = record
     static, buses, status = reading.static, ends(reading, head, "IJK"), head.code("STAT", range(5))
-    if not reading.serves("three-winding transformers", status > 0):
+    if not reading.in_service("three-winding transformers", status > 0):
         return
-    closed = [at for at in range(3) if reading.serves("windings", _OPEN_WINDING.get(status) != at, buses[at])]
+    closed = [at for at in range(3) if reading.in_service("windings", _OPEN_WINDING.get(status) != at, buses[at])]
     ratios = {at: _ratio(reading, head, windings[at], buses[at]) for at in closed}
     factors = [
         correction(reading, row, ratios[at], row["ANG"]) if at in ratios else 1 for at, row in enumerate(windings)
@@ -86,7 +89,10 @@ def _nominal(reading: Reading, winding: Fields, bus: int) -> float:
 
 
 def _ratio(reading: Reading, head: Fields, winding: Fields, bus: int) -> float:
-    """Per unit of the bus's base voltage. CW 1 gives it so, 2 in kV, and 3 per unit of the winding's rating."""
+    """A winding's ratio, per unit of its bus's base voltage.
+
+    The file gives it that way if CW is 1, in kV if CW is 2, and per unit of the winding's rated voltage if CW is 3.
+    """
     code = head.code("CW", range(1, 4))
     if winding.get("WINDV", 1) == 0:  # as MATPOWER writes a phase shifter
         reading.note("A winding's ratio WINDV is 0, and is taken as 1 pu: {}", winding.place)
@@ -103,7 +109,11 @@ def _own_base(reading: Reading, impedances: Fields, pair: str) -> float:
 
 
 def _impedance(reading: Reading, head: Fields, row: Fields, pair: str) -> complex:
-    """CZ 1 gives it on the system's base, 2 on its own, and 3 as the load loss and a magnitude."""
+    """The impedance between two windings, per unit on 100 MVA.
+
+    The file gives it on the system's base if CZ is 1, on the transformer's own if CZ is 2, and as the load loss and a
+    magnitude if CZ is 3.
+    """
     code, r, x = head.code("CZ", range(1, 4)), row[f"R{pair}"], row.required(f"X{pair}")
     if code == 1:
         return complex(r, x) * reading.impedance_scale
@@ -115,7 +125,11 @@ def _impedance(reading: Reading, head: Fields, row: Fields, pair: str) -> comple
 
 
 def _magnetising(reading: Reading, record: Record, bus: int) -> complex:
-    """CM 1 gives it on the system's base, and 2 as the no-load loss and the current at the first winding's rating."""
+    """The magnetising admittance, per unit on 100 MVA.
+
+    The file gives it on the system's base if CM is 1, and as the no-load loss and the exciting current at the first
+    winding's rating if CM is 2.
+    """
     head, impedances, winding = record[:3]
     if head.code("CM", range(1, 3)) == 1 or not head.pair("MAG1", "MAG2"):
         return head.pair("MAG1", "MAG2") / reading.impedance_scale
@@ -126,6 +140,7 @@ def _magnetising(reading: Reading, record: Record, bus: int) -> complex:
 
 
 def _other_side(row: Fields, magnitude: float, side: float, problem: str) -> float:
+    """One part of a complex number, from its magnitude and its other part."""
     if abs(magnitude) < abs(side) - 1e-5:  # files round to five places
         raise row.mistake(f"{problem}; correct one, or the code that gives their units")
     return math.copysign(math.sqrt(max(magnitude**2 - side**2, 0.0)), magnitude)

@@ -1,20 +1,22 @@
 """Voltage-source converters, of DC lines and of static compensators, as fixed loads. Units are kV, kA and MW.
 
-A file does not store the reactive power of one that holds a voltage. In a solved file it is what its bus lacks.
+A file does not store the reactive power of a converter that holds a voltage. In a solved file, that power is what
+the converter's bus lacks to balance.
 """
 
 import cmath
 import math
 from collections import defaultdict
 
-from gridloop.grid.equipment import BASE_MVA, Line
+from gridloop.common.units import BASE_MVA
+from gridloop.grid.equipment import Line
 from gridloop.grid.readers.raw.dc import AS_LOADS, line_current
 from gridloop.grid.readers.raw.reading import Reading, VoltageHolder
 from gridloop.grid.readers.raw.records import Record
 from gridloop.grid.readers.raw.rows import Fields
 from gridloop.grid.readers.static import Static
 
-BALANCED = 2.0  # MW or Mvar; what the rounding of stored voltages may leave
+BALANCED = 2.0  # MW or Mvar; the mismatch that the rounding of stored voltages may leave
 AT_SET_POINT = 1e-3  # pu
 UNSOLVED = "a converter holds a voltage, and the stored voltages do not show its reactive power"
 
@@ -23,12 +25,12 @@ def add_vsc_line(reading: Reading, record: Record) -> None:
     head, *converters = record
     buses = [reading.bus(row, "I") for row in converters]
     types = [row.code("TYPE", range(3)) for row in converters]
-    if not reading.serves("DC lines", head.code("MDC", range(2)) == 1 and all(types), *buses):
+    if not reading.in_service("DC lines", head.code("MDC", range(2)) == 1 and all(types), *buses):
         return
     if types[0] == types[1]:
         raise head.mistake("one converter of a VSC line must hold the DC voltage (TYPE 1), and one the power (TYPE 2)")
     holder, sender = converters if types[0] == 1 else converters[::-1]
-    voltage, current = holder.positive("DCSET"), 0.0  # towards the holder
+    voltage, current = holder.positive("DCSET"), 0.0  # the current flows towards the holder
     for _ in range(10):  # the sender's loss depends a little on the current
         current = line_current(head, -sender["DCSET"] - _loss(sender, current), voltage, head["RDC"])
     for row, power in ((sender, -sender["DCSET"]), (holder, _loss(holder, current) - voltage * current)):
@@ -47,12 +49,12 @@ def _loss(converter: Fields, current: float) -> float:
 
 def add_facts_device(reading: Reading, record: Record) -> None:
     (row,) = record
-    if not reading.serves("FACTS devices", row["MODE"] != 0, bus := reading.bus(row, "I")):
+    if not reading.in_service("FACTS devices", row["MODE"] != 0, bus := reading.bus(row, "I")):
         return
     if row["J"]:
         reading.gaps.append((row.place, "a FACTS device in series is not supported", "it is left out"))
     else:
-        most = row["SHMX"] * reading.static.buses[bus].voltage  # it limits the current
+        most = row["SHMX"] * reading.static.buses[bus].voltage  # SHMX is the limit in MVA at a voltage of 1 pu
         reading.voltage_holders.append(VoltageHolder(row, bus, row["VSET"], (-most, most)))
 
 
