@@ -18,17 +18,20 @@ from gridloop.broker.tls import tls_context
 
 CONNECT_SECONDS = 5
 LEAVE_SECONDS = 0.5
-_SILENT = logging.Logger("aiomqtt", logging.CRITICAL)  # what goes wrong is raised as well
+_SILENT = logging.Logger("aiomqtt", logging.CRITICAL)  # aiomqtt need not log, as it raises every error too
 
 
 @asynccontextmanager
 async def connected(
     address: BrokerAddress, receive: Callable[[Message], None], client_id: str | None = None
 ) -> AsyncIterator[Client]:
-    """Raises Refused, or an OSError if another try may help. Calls on the client have no deadline of their own."""
+    """Connect, and call `receive` with each message until the block ends.
+
+    Raises Refused, or an OSError if another try may help. Calls on the client have no deadline of their own.
+    """
 
     class Unqueued(asyncio.Queue[Message]):
-        """aiomqtt fills a queue faster than a task can empty it. This way a flood waits in the socket."""
+        """Passes each message on at once, so that a flood waits in the socket and not in an ever longer queue."""
 
         def put_nowait(self, message: Message) -> None:
             receive(message)
@@ -66,12 +69,18 @@ async def connected(
 
 
 def publish_now(client: Client, topic: str, data: bytes) -> None:
-    """aiomqtt's own `publish` takes several turns of the loop for each message, while a sample comes in each turn."""
+    """Publish without waiting. aiomqtt's `publish` takes several turns of the loop, and a sample may come in each."""
     client._client.publish(topic, data)
 
 
+async def ping(client: Client, seconds: float) -> None:
+    """Wait for a sign of life from the broker. Raises TimeoutError after `seconds`."""
+    async with asyncio.timeout(seconds):
+        await client.unsubscribe("gridloop/ping")  # every broker confirms this, whatever its permissions
+
+
 async def subscribe(client: Client, topics: Sequence[str]) -> list[str]:
-    """Gives the topics that the broker refused."""
+    """Subscribe, and return the topics that the broker refused."""
     codes = await client.subscribe([(topic, 0) for topic in topics])
     return [
         topic for topic, code in zip(topics, codes, strict=True) if isinstance(code, ReasonCode) and code.is_failure
@@ -92,7 +101,7 @@ async def _log_in(client: Client, address: BrokerAddress) -> None:
 
 
 def socket_of(client: Client) -> socket.socket | None:
-    """aiomqtt offers no way to it, and leaves it open when a broker does not answer."""
+    """The client's socket. aiomqtt does not expose it, and leaves it open when a broker does not answer."""
     return found if isinstance(found := client._client.socket(), socket.socket) else None
 
 

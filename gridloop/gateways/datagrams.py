@@ -1,4 +1,4 @@
-"""Numbers packed side by side, with no padding: one frame in each datagram."""
+"""The format of the UDP gateway: each datagram is one frame of numbers, packed without padding."""
 
 import math
 import struct
@@ -9,12 +9,14 @@ from gridloop.common.errors import InputError, suggest
 from gridloop.gateways.fields import Field, Reply, received_fields, reply_from, sent_fields
 
 _CODES = {"float32": "f", "float64": "d", "int16": "h", "int32": "i"}
-_WRAPS = {"f": 2**24, "d": 2**53, "h": 2**15, "i": 2**31}  # each holds every whole number below this
+_WRAPS = {"f": 2**24, "d": 2**53, "h": 2**15, "i": 2**31}  # each type holds every whole number below its figure
 _ORDERS = {"little": "<", "big": ">"}
 _LARGEST_FLOAT32 = 3.4e38
 
 
 class Datagrams:
+    """Writes and reads datagrams with the fields that --send and --receive name."""
+
     def __init__(self, send: str, receive: str, number_type: str, byte_order: str) -> None:
         if number_type not in ("float32", "float64"):
             raise InputError(f"--type: {number_type!r} is no float; {suggest(number_type, ('float32', 'float64'))}")
@@ -33,6 +35,7 @@ class Datagrams:
         return self.outward.pack(*map(self._fitted, self.sent, self._codes, values))
 
     def _fitted(self, field: Field, code: str, value: float) -> float:
+        """A value that its type can hold: counters wrap around, and a float32 overflows to infinity."""
         if field.name in ("tick", "count") and value >= 0:
             return value % (self.tick_wrap if field.name == "tick" else _WRAPS[code])
         return math.copysign(math.inf, value) if code == "f" and abs(value) > _LARGEST_FLOAT32 else value

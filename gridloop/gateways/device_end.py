@@ -12,15 +12,17 @@ _Seconds = Annotated[float, msgspec.Meta(ge=0, le=1e12)]
 
 
 class State(IntEnum):
-    """What every gateway tells its peer, by these numbers."""
+    """The state of the run. Every gateway reports it to its peer by these numbers."""
 
-    NO_PLANT = 0  # not yet, or no longer
+    NO_PLANT = 0  # there is no plant yet, or no longer
     INVITED = 1
     RUNNING = 2
     ENDED = 3
 
 
 class Setup(msgspec.Struct, frozen=True):
+    """The constants of a device that the plant sends before its first measurements."""
+
     period: Annotated[float, msgspec.Meta(gt=0)]
     bus: int | None = None
     nominal_frequency: float | None = None
@@ -47,26 +49,28 @@ class Sample(msgspec.Struct):
     setup: Setup | None = None
 
 
-BLANK = Sample(VERSION, INVITATION)
+BLANK = Sample(VERSION, INVITATION)  # what a gateway shows while there is no sample
 
 
 class Peer(Protocol):
     def tell(self, end: "DeviceEnd") -> None:
-        """There is a sample to answer, or the state has changed."""
+        """Called when there is a sample to answer, or when the state has changed."""
 
 
 class DeviceEnd:
+    """Follows one device's samples through any number of runs, and sends at most one new answer to each."""
+
     def __init__(self, name: str, publish: Callable[[bytes], None], peer: Peer) -> None:
         self.name = name
         self.state = State.NO_PLANT
-        self.sample = BLANK  # the newest
-        self.skipped = False  # whether the sample before it went without an answer
-        self.begins = False  # whether it is the first that was seen of its run
-        self.lost = False  # whether a run was under way, and may yet go on
+        self.sample = BLANK  # the newest sample
+        self.skipped = False  # whether the sample before the newest went without an answer
+        self.begins = False  # whether the newest sample is the first that was seen of its run
+        self.lost = False  # whether the plant was lost in a run, which may yet go on
         self._publish, self._peer = publish, peer
-        self._answered = INVITATION - 1
+        self._answered = INVITATION - 1  # the tick of the last sample that was answered
         self._answer = b""
-        self._invited = False  # to this run; a free-running device never is
+        self._invited = False  # whether the plant invited the device to this run; it never invites a free-running one
 
     @property
     def live(self) -> bool:
@@ -77,6 +81,7 @@ class DeviceEnd:
         return (self.live or self.lost) and self._answered < self.sample.tick
 
     def take(self, sample: Sample) -> None:
+        """Take a sample from the plant, and tell the peer unless it has already answered that sample."""
         before = self.state
         self.begins = not sample.end and self._is_of_another_run(sample)
         self._invited = sample.tick < 0 or (self._invited and not self.begins)
@@ -87,7 +92,7 @@ class DeviceEnd:
         self.sample, self.lost = sample, False
         self.state = State.ENDED if sample.end else State.INVITED if sample.tick < 0 else State.RUNNING
         if repeated := self._answered == sample.tick:
-            self._publish(self._answer)  # it was lost on its way, and the peer need not step again
+            self._publish(self._answer)  # the answer was lost on its way; the peer need not step again
         if not repeated or self.state != before:
             self._peer.tell(self)
 
@@ -97,16 +102,17 @@ class DeviceEnd:
         return self.lost and sample.tick == 0 and not self._invited  # only a plant that invites repeats a sample
 
     def answer(self, commands: Mapping[str, float], tick: int | None = None) -> bool:
-        """Answer the sample of `tick`, by default the newest. False if no such answer is owed."""
+        """Answer the sample of `tick`, by default the newest. Returns False if no such answer is owed."""
         tick = self.sample.tick if tick is None else tick
         if not (self.owes_answer and self._answered < tick <= self.sample.tick):
             return False
         self._answered, self._answer = tick, msgspec.json.encode({"version": VERSION, "tick": tick, **commands})
-        if not self.lost:  # else another run might hear it; a plant in lockstep asks again when it is back
+        if not self.lost:  # otherwise another run might get the answer; a plant in lockstep asks again when it is back
             self._publish(self._answer)
         return True
 
     def lose(self) -> None:
+        """The plant or the broker is gone."""
         if self.live:
             if self.state == State.INVITED:  # the next invitation may be another run's, so the peer must join again
                 self._answered = INVITATION - 1
@@ -114,5 +120,6 @@ class DeviceEnd:
             self._peer.tell(self)
 
     def finish(self) -> None:
+        """The plant's status says that the run is over."""
         if self.live or self.lost:
             self.take(msgspec.structs.replace(self.sample, end=True))

@@ -22,10 +22,11 @@ _CONSTANT = re.compile(r"-?[0-9]{1,9}")
 
 class Field(NamedTuple):
     name: str
-    type: str  # empty unless given
+    type: str  # empty unless the option gives one, as in tick:int32
 
     @property
     def whole(self) -> bool:
+        """Whether the field's values are whole numbers."""
         return self.name in (*_WHOLE, IGNORED) or self.constant is not None
 
     @property
@@ -38,6 +39,7 @@ class Field(NamedTuple):
         return int(flow[1]) if (flow := _FLOW.fullmatch(self.name)) else None
 
     def value(self, state: State, sample: Sample, count: int) -> float:
+        """The value to send in this field. `count` numbers the frames that were sent."""
         if self.towards is not None:
             return sample.flows.get(self.towards, 0.0)
         if self.constant is not None:
@@ -73,7 +75,7 @@ def received_fields(text: str, sent: Sequence[Field], types: Collection[str] = (
 
 
 def reply_from(fields: Sequence[Field], values: Sequence[float]) -> Reply:
-    """Raises Dropped."""
+    """Make a reply from the numbers that a peer sent. Raises Dropped if the plant could not use them."""
     named = {field.name: float(value) for field, value in zip(fields, values, strict=True) if field.name != IGNORED}
     tick = named.pop("tick", None)
     if tick is not None and not (tick.is_integer() and -1 <= tick < 2**32):

@@ -9,12 +9,15 @@ from gridloop.broker.device_frames import Dropped
 from gridloop.gateways.fields import Field, Reply, received_fields, reply_from, sent_fields
 
 MAX_LINE_BYTES = 512
-# A board that starts up leaves stray bytes before its first line. A word or a number that ends in A is no start.
+# A board that starts up leaves stray bytes before its first line, so an answer may start anywhere in a line, though not
+# at an A that ends a word or a number.
 _ANSWER = re.compile(rb"(?<![\w,.])(A,[^*]*)(?:\*([0-9A-Fa-f]{2}))?\s*")
 _NUMBER = re.compile(rb"\s*[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf)\s*", re.IGNORECASE)
 
 
 class Lines:
+    """Writes and reads lines with the fields that --send and --receive name."""
+
     tick_wrap = 2**31
 
     def __init__(self, send: str, receive: str, decimals: int, checksum: bool) -> None:
@@ -27,7 +30,7 @@ class Lines:
         return line + (b"*%02X\n" % _checksum(line) if self._checksum else b"\n")
 
     def _text(self, value: float) -> str:
-        """Without an exponent, which Arduino's parseFloat cannot read."""
+        """A number without an exponent, because Arduino's parseFloat cannot read one."""
         return f"{value:z.{self._decimals}f}".rstrip("0").rstrip(".")
 
     def read(self, frame: bytes) -> Reply:
@@ -52,7 +55,7 @@ class Lines:
 
 
 class LineSplitter:
-    """Takes CR, LF or both as a line's end. Of an endless line it keeps just enough to show that it was too long."""
+    """Splits bytes at CR, LF or both. Of an overlong line it keeps just enough to show that it was too long."""
 
     def __init__(self) -> None:
         self.rest = b""

@@ -17,28 +17,31 @@ from gridloop.broker.device_frames import LARGEST
 from gridloop.core.actuators import CHANNELS
 from gridloop.gateways.device_end import BLANK, DeviceEnd, State
 from gridloop.gateways.registers import RegisterMap
-from gridloop.gateways.serving import Endpoint, cannot_listen, is_burden
+from gridloop.gateways.serving import Endpoint, cannot_listen, drop_if_excessive
 from gridloop.gateways.tally import Tally
 from gridloop.gateways.uplink import Uplink
 
 _READ_INPUTS, _ON_HOLDING = 4, (3, 6, 16, 22, 23)  # function codes
-_ANY_UNIT = 0, 255  # what a client sends when the IP address says it all
+_ANY_UNIT = 0, 255  # the unit ids that a client sends when the IP address alone names the server
 _HEADER = struct.Struct(">2xHH")  # the protocol, which is 0, and the length of the rest
 _LENGTHS = range(2, 255)
 
 
 class Unit:
-    """One device. A write to the holding registers answers the newest sample, or the next if that has its answer.
+    """One device as a Modbus unit.
 
-    One from before a run only joins it. The registers keep their values, but only a write in a run sends them.
+    A write to the holding registers answers the newest sample, or the next one if the newest has its answer. A write
+    before a run only joins that run: the registers keep their values, but only a write during the run sends them.
     """
 
     def __init__(self, uplink: Uplink, name: str, registers: RegisterMap) -> None:
         self._end, self._tally, self._map = uplink.play(name, self), uplink.tally, registers
         self.inputs = registers.inputs(State.NO_PLANT, BLANK)
         self._holding = [0] * len(CHANNELS) * registers.width
-        self._unsent: dict[str, float] | None = None
-        self._joined = False  # until the run begins; a PLC sees no new tick if another plant invites meanwhile
+        self._unsent: dict[str, float] | None = None  # commands that wait for the next sample
+        # Whether the PLC has joined a run that has not begun. If another plant invites meanwhile, the PLC sees no new
+        # tick, so the gateway joins for it.
+        self._joined = False
 
     def tell(self, end: DeviceEnd) -> None:
         try:
@@ -55,6 +58,7 @@ class Unit:
     async def access(
         self, function: int, first: int, address: int, count: int, registers: list[int], written: Any
     ) -> ExcCodes | None:
+        """pymodbus calls this for each request, with the `registers` that it will reply from."""
         if function == _READ_INPUTS:
             registers[: len(self.inputs)] = self.inputs
         elif function in _ON_HOLDING:
@@ -65,13 +69,13 @@ class Unit:
 
     def _write(self, address: int, words: Sequence[int]) -> ExcCodes | None:
         end, holding = self._end, [*self._holding[:address], *words, *self._holding[address + len(words) :]]
-        # Half a number would be a wild command.
+        # A write of half a number would make a wild command.
         if address % self._map.width or len(words) % self._map.width or len(holding) > len(self._holding):
             return ExcCodes.ILLEGAL_ADDRESS
         commands = dict(zip(CHANNELS, self._map.commands(holding), strict=True))
         if not all(abs(value) <= LARGEST for value in commands.values()):
             return ExcCodes.ILLEGAL_VALUE
-        answered = end.answer(commands)  # one that is owed is taken even while the plant is lost
+        answered = end.answer(commands)  # an answer that is owed is taken even while the plant is lost
         if end.lost and not answered:
             return ExcCodes.GATEWAY_NO_RESPONSE
         self._holding = holding
@@ -89,7 +93,7 @@ class Unit:
 async def serve_modbus(
     uplink: Uplink, devices: Sequence[str], registers: RegisterMap, listen: Endpoint, ready: Callable[[], None]
 ) -> None:
-    """Until cancelled. The devices get the unit ids 1, 2 and so on."""
+    """Serve until cancelled. The devices get the unit ids 1, 2 and so on."""
     units = [Unit(uplink, name, registers).device(number) for number, name in enumerate(devices, 1)]
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it would print a page for each bad request
     server = _Server(units, listen, uplink.tally)
@@ -105,7 +109,7 @@ async def serve_modbus(
 
 
 class _OnlyUnit(SimCore):
-    """pymodbus would let a unit 0 stand for every unit, mistyped ones too."""
+    """Lets a lone unit also answer to the ids 0 and 255. pymodbus's own way would accept mistyped ids too."""
 
     async def async_getValues(self, device_id: int, *request: Any, **named: Any) -> Any:
         return await super().async_getValues(1 if device_id in _ANY_UNIT else device_id, *request, **named)
@@ -132,11 +136,11 @@ class _Server(ModbusTcpServer):
 
 
 class _Client(ServerRequestHandler):
-    """pymodbus itself counts nothing, and keeps every reply for a client that does not read."""
+    """One TCP client, with limits. pymodbus counts no faults, and keeps every reply for a client that does not read."""
 
     def data_received(self, data: bytes) -> None:
         transport, tally = cast(asyncio.Transport, self.transport), self.server.tally
-        if is_burden(transport, tally, received=len(data)):
+        if drop_if_excessive(transport, tally, received=len(data)):
             return
         pending, start = self.recv_buffer + data, 0
         while start + _HEADER.size <= len(pending):
@@ -150,7 +154,7 @@ class _Client(ServerRequestHandler):
 
     def callback_connected(self) -> None:
         super().callback_connected()
-        is_burden(
+        drop_if_excessive(
             cast(asyncio.Transport, self.transport), self.server.tally, clients=len(self.server.active_connections)
         )
 

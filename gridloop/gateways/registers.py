@@ -10,9 +10,9 @@ from gridloop.gateways.device_end import Sample, State
 from gridloop.gateways.tally import Tally
 
 MAX_LINES = 26
-LINES_AT = 20
+LINES_AT = 20  # the register at which the flows start
 LARGEST_WORD = 2**15 - 1
-SCALES = {  # counts for each unit, in the order of map 2
+SCALES = {  # counts per unit of each quantity, in the order of map 2
     "frequency": 10_000.0,
     "voltage": 10_000.0,
     "generation": 1000.0,
@@ -28,7 +28,7 @@ _SCALED_INPUTS = tuple(SCALES)[:-2]
 
 
 class RegisterMap(Protocol):
-    width: int  # of one command, in registers
+    width: int  # the registers that one command takes
 
     def inputs(self, state: State, sample: Sample) -> list[int]: ...
     def commands(self, holding: Sequence[int]) -> list[float]: ...
@@ -40,7 +40,7 @@ class FloatMap:
     width = 2
 
     def __init__(self, low_first: bool) -> None:
-        self._order = "<" if low_first else ">"  # of the bytes of a value and of its registers alike
+        self._order = "<" if low_first else ">"  # the order of a value's bytes, and so also of its registers
 
     def inputs(self, state: State, sample: Sample) -> list[int]:
         lines = list(sample.flows.items())[:MAX_LINES]

@@ -1,6 +1,6 @@
-"""A board on a serial line plays a device. docs/gateways.md has the format.
+"""The serial gateway, through which a board plays a device. docs/gateways.md has the format.
 
-pyserial can only block on Windows, so reads and writes go to threads.
+On Windows pyserial has only blocking calls, so reads and writes go to threads.
 """
 
 import asyncio
@@ -39,17 +39,17 @@ class SerialLine:
         self._offered = asyncio.Event()
 
     async def serve(self, ready: Callable[[], None]) -> None:
-        """Until cancelled."""
+        """Serve until cancelled."""
         ready()
         try:
             await together(self._uplink.serve(), self._relay.remind(), self._keep_open())
         finally:
             if self._port:
                 with suppress(OSError), self._port:
-                    self._port.write(self._unsent)  # that there is no plant any more
+                    self._port.write(self._unsent)  # the last line says that there is no plant any more
 
     def _offer(self, line: bytes) -> None:
-        """Only the newest line waits, so that a slow port never delivers old news."""
+        """Queue a line for the board. Only the newest waits, so that a slow port never delivers stale samples."""
         if self._unsent and self._port:
             hint = "if that goes on, raise --baud or the group's period, or shorten --send"
             self._uplink.tally.add("skipped", f"a line that was overtaken before the port was free; {hint}")
@@ -82,7 +82,7 @@ class SerialLine:
             raise
         except ValueError as error:
             raise InputError(f"--baud: {self._name} does not take {self._baud}: {error}") from None
-        except Exception as error:  # pyserial lets the errors of termios through, if the port goes just now
+        except Exception as error:  # pyserial lets errors of termios through if the port is unplugged just now
             raise OSError(str(error)) from None
 
     async def _read(self, port: Any) -> None:
@@ -100,7 +100,7 @@ class SerialLine:
                 await asyncio.to_thread(port.write, line)
             except serial.SerialTimeoutException:
                 self._uplink.tally.add("unsent", "a line that the board does not read")
-            await asyncio.sleep(free - clock())  # or the system would queue seconds of them
+            await asyncio.sleep(free - clock())  # keep to the baud rate, or the system would queue seconds of lines
 
 
 def _cause(error: OSError) -> str:

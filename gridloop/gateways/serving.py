@@ -1,4 +1,4 @@
-"""What gateways that listen have in common."""
+"""What the gateways share as servers: their address, their tasks, and their limits on clients."""
 
 import asyncio
 import os
@@ -9,8 +9,8 @@ from gridloop.common.errors import RunFailed
 from gridloop.gateways.tally import Tally
 
 MAX_CLIENTS = 256
-MAX_REQUEST_BYTES = 8192  # that come from one client at once
-MAX_BACKLOG_BYTES = 256 * 1024  # that wait for one client, beyond what the system holds
+MAX_REQUEST_BYTES = 8192  # the most that one client may send at once
+MAX_BACKLOG_BYTES = 256 * 1024  # the most that may wait for one client, beyond what the system buffers
 
 
 class Endpoint(NamedTuple):
@@ -27,7 +27,7 @@ def cannot_listen(listen: Endpoint, error: OSError | None = None) -> RunFailed:
 
 
 async def together(*duties: Awaitable[object]) -> None:
-    """Until one ends or raises. The others are then cancelled, and have cleaned up when this returns."""
+    """Run tasks until one ends or raises. The others are then cancelled, and have cleaned up when this returns."""
     tasks = [asyncio.ensure_future(duty) for duty in duties]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -38,8 +38,8 @@ async def together(*duties: Awaitable[object]) -> None:
         await asyncio.gather(*tasks, return_exceptions=True)
 
 
-def is_burden(transport: asyncio.Transport, tally: Tally, received: int = 0, clients: int = 0) -> bool:
-    """Hang up on a TCP client that would make the gateway grow, or keep it from the broker."""
+def drop_if_excessive(transport: asyncio.Transport, tally: Tally, received: int = 0, clients: int = 0) -> bool:
+    """Disconnect a TCP client that would fill the gateway's memory or keep it busy. Returns whether it did."""
     if clients > MAX_CLIENTS:
         tally.add("refused", f"a client beyond the first {MAX_CLIENTS}")
     elif received > MAX_REQUEST_BYTES:

@@ -1,4 +1,4 @@
-"""What a gateway has dropped."""
+"""Counting what a gateway has dropped."""
 
 from collections import Counter
 

@@ -1,4 +1,4 @@
-"""A UDP peer, such as a real-time simulator, plays a device. docs/gateways.md has the format."""
+"""The UDP gateway, through which a peer such as a real-time simulator plays a device. See docs/gateways.md."""
 
 import asyncio
 import ipaddress
@@ -19,7 +19,7 @@ LARGEST_DATAGRAM = 65_536
 async def serve_udp(
     uplink: Uplink, device: str, form: Datagrams, listen: Endpoint, peer: Endpoint, ready: Callable[[], None]
 ) -> None:
-    """Until cancelled. Only the peer's machine is listened to, from any port: many send and receive on two."""
+    """Serve until cancelled. Only the peer's machine is heard, but from any port, as many peers send from another."""
     port, target = _open(listen, peer)
 
     def send(frame: bytes) -> None:
@@ -32,7 +32,7 @@ async def serve_udp(
         for _ in range(BURST):
             try:
                 frame, source = port.recvfrom(LARGEST_DATAGRAM)
-            except OSError:  # there are no more; or Windows tells that the peer is not there yet
+            except OSError:  # no datagram is left, or Windows reports that the peer is not there yet
                 return
             if source[0] == target[0]:
                 relay.take(frame)
@@ -74,5 +74,5 @@ def _resolve(endpoint: Endpoint, family: int, option: str) -> tuple[int, Any]:
         found = socket.getaddrinfo(*endpoint, family, socket.SOCK_DGRAM)
     except (OSError, UnicodeError):
         raise InputError(f"{option}: {endpoint.host} has no address that can be used; give its IP address") from None
-    family, _, _, _, address = min(found, key=lambda one: one[0] != socket.AF_INET)  # benches speak IPv4
+    family, _, _, _, address = min(found, key=lambda one: one[0] != socket.AF_INET)  # prefer IPv4, as test benches do
     return family, address

@@ -13,16 +13,16 @@ from gridloop.broker.endpoint import UNREADABLE
 from gridloop.broker.refusals import Refused
 from gridloop.common.notices import notice
 from gridloop.common.platform import clock
-from gridloop.gateways.client import CONNECT_SECONDS, connected, publish_now, subscribe
+from gridloop.gateways.client import CONNECT_SECONDS, connected, ping, publish_now, subscribe
 from gridloop.gateways.device_end import DeviceEnd, Peer, Sample, State
 from gridloop.gateways.serving import together
 from gridloop.gateways.tally import Tally
 
-SILENCE_SECONDS = 1.5
+SILENCE_SECONDS = 1.5  # a plant or a broker that is silent for this long counts as lost
 WATCH_SECONDS = 0.05
-PING_SECONDS = 0.3  # with SILENCE_SECONDS for the reply, a peer is told within 2 s
-BACK_OFF_SECONDS = 0.1, 2.0  # the first wait, and the longest
-MAX_IDLE_BEATS = 6  # times that the plant says that it runs, with no sample for any of our devices
+PING_SECONDS = 0.3  # with SILENCE_SECONDS for the reply, a peer learns of a lost broker within 2 s
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 2.0  # s between tries to connect
+MAX_IDLE_BEATS = 6  # after this many heartbeats of the plant without a sample for any device, the user is told
 _NEWS = {State.INVITED: "The plant invites", State.RUNNING: "Samples are coming", State.ENDED: "The run is over"}
 
 
@@ -32,43 +32,45 @@ class Uplink:
         self._address, self._run = address, run
         self._ends: dict[str, DeviceEnd] = {}  # by the topic of their samples
         self._client: Client | None = None
-        self._heard = 0.0
+        self._heard = 0.0  # when the last sample or heartbeat came
         self._idle_beats = 0
         self._news = ""
 
     def play(self, device: str, peer: Peer) -> DeviceEnd:
+        """Play a device on behalf of `peer`. Call this before `serve`."""
         publish = partial(self._publish, device_topic(self._run, device, "command"))
         end = self._ends[device_topic(self._run, device, "sample/json")] = DeviceEnd(device, publish, peer)
         return end
 
     async def serve(self) -> None:
-        """Until cancelled. Raises Refused if the broker has never let us in; later, a refusal may pass."""
-        wait, admitted = BACK_OFF_SECONDS[0], False
+        """Serve until cancelled. Raises Refused only if the broker never let us in, as a later refusal may pass."""
+        pause, admitted = FIRST_PAUSE, False
         while True:
             began = clock()
             try:
                 async with connected(self._address, self.receive) as client:
                     admitted = True
-                    await self._converse(client)
+                    await self._use(client)
             except Refused as error:
                 if not admitted:
                     raise
                 self._lose(f"No broker: {error}. Trying again")
             except OSError as error:
                 self._lose(f"No broker at {self._address}: {error.strerror or error}. Trying again")
-            wait = BACK_OFF_SECONDS[0] if clock() - began > BACK_OFF_SECONDS[1] else wait
-            await asyncio.sleep(wait)
-            wait = min(2 * wait, BACK_OFF_SECONDS[1])
+            pause = FIRST_PAUSE if clock() - began > LONGEST_PAUSE else pause
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, LONGEST_PAUSE)
 
-    async def _converse(self, client: Client) -> None:
+    async def _use(self, client: Client) -> None:
+        """Use one connection until it fails. Nothing is queued in `client.messages`, so that only reports failure."""
         self._client = client
         try:
-            await together(self._attend(client), self._watch(), anext(client.messages))
+            await together(self._subscribe_and_ping(client), self._watch(), anext(client.messages))
         finally:
             self._client = None
-            self._lose("")  # now, since leaving a half-open connection takes time
+            self._lose("")  # tell the peers now, since leaving a half-open connection takes time
 
-    async def _attend(self, client: Client) -> None:
+    async def _subscribe_and_ping(self, client: Client) -> None:
         """Subscribe, and then keep asking for a sign of life. MQTT's own keep-alive is too slow for that."""
         with suppress(TimeoutError):
             async with asyncio.timeout(CONNECT_SECONDS):
@@ -78,14 +80,13 @@ class Uplink:
             self._say(f"Connected to {self._address}; waiting for the run {self._run!r}")
             while True:
                 await asyncio.sleep(PING_SECONDS)
-                async with asyncio.timeout(SILENCE_SECONDS):
-                    await client.unsubscribe("gridloop/ping")  # every broker confirms this, whatever its permissions
+                await ping(client, SILENCE_SECONDS)
         if clock() - self._heard < PING_SECONDS:
             raise TimeoutError("it does not hear the gateway, or sends more than the gateway keeps up with")
         raise TimeoutError("it has stopped answering")
 
     def _publish(self, topic: str, answer: bytes) -> None:
-        """One that finds no broker goes out when the plant repeats its sample."""
+        """Publish an answer. If there is no broker, it goes out later, when the plant repeats its sample."""
         if self._client:
             publish_now(self._client, topic, answer)
 

@@ -22,7 +22,7 @@ from gridloop.gateways.probe import as_plant, interview
 from gridloop.gateways.probe.answers import examine
 from gridloop.gateways.probe.as_device import probe_plant
 from gridloop.gateways.probe.broker import on_broker, probe_broker
-from gridloop.gateways.probe.ear import Heard
+from gridloop.gateways.probe.client import Heard
 from gridloop.gateways.probe.findings import Findings
 from gridloop.gateways.probe.script import Script
 from gridloop.scenarios.loader import load_scenario
@@ -188,7 +188,7 @@ async def test_any_answer_is_either_sound_or_a_problem(script, data):
 
 async def explained(monkeypatch, script, topics):
     """What is said of a silent device, and what it is sent meanwhile."""
-    monkeypatch.setattr("gridloop.gateways.probe.broker.Client", Mock(return_value=(client := Mock())))
+    monkeypatch.setattr("gridloop.gateways.probe.permissions.Client", Mock(return_value=(client := Mock())))
     await as_plant._explain_silence(BrokerAddress("127.0.0.1", 0), AsyncMock(), script, topics, findings := Lines())
     return findings, client.publish.call_args.args
 
@@ -211,7 +211,9 @@ OTHERS = ["status", "to/plant/a", *(f"device/g-16/{leaf}" for leaf in ("sample/j
 async def test_other_runs_are_not_blamed_and_the_advice_is_always_given(monkeypatch, script, stray):
     traffic = [f"gridloop/{run}/{leaf}" for run in ("main", "other") for leaf in OTHERS]
     traffic += ["gridloop/other/device/h-3/command", *[stray] * bool(stray)]
-    findings, _ = await explained(monkeypatch, script, [one for one in traffic if as_plant._is_telling(script, one)])
+    findings, _ = await explained(
+        monkeypatch, script, [one for one in traffic if as_plant._explains_silence(script, one)]
+    )
     (line,) = findings.lines
     assert findings.problems == {"topic" if stray else "silent"}
     assert "that the device subscribes to" in line
@@ -237,11 +239,11 @@ async def test_an_absurd_command_is_warned_of(monkeypatch, free, commands, expec
     async def during(seconds):
         yield Heard("", json.dumps({"version": 1, "tick": 0, **commands}).encode(), False, 0.0)
 
-    ear = AsyncMock(during=during)
+    probe = AsyncMock(during=during)
     if free:
         monkeypatch.setattr(as_plant, "SWING_SECONDS", 0.0)
-        assert await as_plant._run_free(ear, script, script.device, 60, findings)
+        assert await as_plant._run_free(probe, script, script.device, 60, findings)
     else:
-        assert await interview.Interview(ear, script, findings).invite(60)
+        assert await interview.Interview(probe, script, findings).invite(60)
     warnings = [line for line in findings.lines if not line.startswith("ok")]
     assert [line.startswith("warning") and expected in line for line in warnings] == ([True] if expected else [])

@@ -1,8 +1,9 @@
-"""Tables as people have them: CSV, workbooks, Parquet and the output of ping.
+"""Reading tables as people have them: CSV, workbooks, Parquet and the output of ping.
 
-`sources` turns any of these into a grid of text (`cells`), `header` finds the row that names the wanted fields
-(`headings`), and `body` sets aside the rows that hold no data. A `Table` then gives a column as `numbers` or `times`,
-and `notes` whatever was not used. Cells stay bytes in numpy arrays, so that a million rows need no Python object each.
+`reader.read_table` goes through these steps. `sources` turns any such file into a grid of text (`cells`). `header`
+finds the row that names the wanted fields, and `columns` finds each field's column by its heading (`headings`). `body`
+sets aside the rows that hold no data. The resulting `Table` gives a column as `numbers` or `times`, and ends with
+`notes` on whatever was not used. Cells stay bytes in numpy arrays, so that a million rows need no Python object each.
 """
 
 from gridloop.common.tables.headings import BUS, DATE, TIME, Field

@@ -1,4 +1,4 @@
-"""Workbooks and Parquet files as text. Their libraries are imported late, since hosts seldom need them."""
+"""Turning workbooks and Parquet files into text. Their libraries are imported late, as hosts seldom need them."""
 
 import io
 import re
@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from gridloop.common.errors import InputError
-from gridloop.common.tables.cells import CELL_END, ROW_END, Grid
+from gridloop.common.tables.cells import CELL_END, ROW_END, CellGrid
 from gridloop.common.text import MEGABYTE
 
-WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the bytes that such files start with
 PARQUET = b"PAR1"
 MAX_CELLS = 20_000_000
 MAX_UNPACKED_MEGABYTES = 500
@@ -20,10 +20,10 @@ _LAST_CELL = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)(\d+)"')
 
 
 def read_workbook(path: Path, data: bytes, decimal: str | None) -> dict[str, list[list[str]]]:
-    """The rows of each sheet."""
+    """The rows of each sheet, by the sheet's name."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    with _blaming(path, "is no workbook that can be read; unpack it if it is an archive, or save it again"):
+    with _reporting_damage(path, "is no workbook that can be read; unpack it if it is an archive, or save it again"):
         if data.startswith(WORKBOOKS[0]):
             _check_archive(path, data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -35,7 +35,10 @@ def read_workbook(path: Path, data: bytes, decimal: str | None) -> dict[str, lis
 
 
 def _check_archive(path: Path, data: bytes) -> None:
-    """A small file can unpack to a great deal, and a stray cell far out makes a sheet of all that lies before it."""
+    """Refuse a workbook that is too large, before it is opened.
+
+    A small file can unpack to a great deal, and one stray cell far out makes a sheet as large as all before it.
+    """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         size, cells = sum(member.file_size for member in archive.infolist()), 0
         for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
@@ -59,8 +62,11 @@ def _text(cell: object, decimal: str) -> str:
     return str(cell).replace(CELL_END, " ").replace(ROW_END, " ").strip()
 
 
-def read_parquet(path: Path, data: bytes, decimal: str | None, gap: str) -> Grid:
-    """The first row holds the names. `gap` stands for a row that is one null, which would else be an empty row."""
+def read_parquet(path: Path, data: bytes, decimal: str | None, gap: str) -> CellGrid:
+    """The file as cells, with the columns' names in the first row.
+
+    In a file of one column, `gap` is written for a null, which would otherwise look like an empty row.
+    """
     import pyarrow as pa
     import pyarrow.compute as pc
     import pyarrow.parquet as pq
@@ -76,7 +82,7 @@ def read_parquet(path: Path, data: bytes, decimal: str | None, gap: str) -> Grid
             return pc.replace_substring(column.cast("string"), ".", ",")
         return column.cast("string")
 
-    with _blaming(path, "is no Parquet file that can be read; write it again"):
+    with _reporting_damage(path, "is no Parquet file that can be read; write it again"):
         file = pq.ParquetFile(pa.BufferReader(data))
         about = file.metadata
         size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
@@ -92,7 +98,7 @@ def read_parquet(path: Path, data: bytes, decimal: str | None, gap: str) -> Grid
             )
             parts.append(ROW_END.join(rows.to_pylist()).encode())
             _check_size(path, 0, sum(map(len, parts)))
-    grid = Grid(ROW_END.encode().join(parts))
+    grid = CellGrid(ROW_END.encode().join(parts))
     grid.lines -= 1
     return grid
 
@@ -113,8 +119,8 @@ def _on_its_own_clock(column: Any) -> Any:
 
 
 @contextmanager
-def _blaming(path: Path, problem: str) -> Iterator[None]:
-    """Damage shows as all kinds of error."""
+def _reporting_damage(path: Path, problem: str) -> Iterator[None]:
+    """Report any error as this `problem` of the file, as a damaged file makes the libraries raise all kinds."""
     try:
         yield
     except InputError:

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridloop.common.arrays import Ints
+from gridloop.common.listing import MOST_NAMED
 from gridloop.common.tables.header import is_data
 from gridloop.common.tables.headings import Field, bare, size_of
-from gridloop.common.tables.notes import MOST_NAMED, quoted, some_rows
+from gridloop.common.tables.notes import quoted, some_rows
 from gridloop.common.tables.sources import Sheet, wants_delays
 from gridloop.common.tables.totals import Totals, is_value, own_cells
 
@@ -16,12 +17,15 @@ MAX_FOOTER_ROWS = 20
 
 
 class Body:
-    """The `rows` that hold data, and `warnings` that name the others. `fields` are by the place of their column."""
+    """Sorts a sheet's rows into the `rows` that hold data and the others, which `warnings` name.
+
+    `fields` are by the position of their column.
+    """
 
     def __init__(self, sheet: Sheet, fields: Mapping[int, Field]) -> None:
         self._grid, self._fields = sheet.grid, fields
         self.warnings: list[str] = []
-        self.description: list[str] = []
+        self.description: list[str] = []  # what `check` says about how the table was read
         filled, comments = sheet.grid.filled_from(0, np.arange(len(sheet.grid))), sheet.grid.comments()
         place = np.arange(len(filled)) - sheet.header.row
         self.rows = np.flatnonzero(filled & ~comments & (place > 0))
@@ -29,11 +33,14 @@ class Body:
         self._name_comments(np.flatnonzero(comments & (place != 0)), len(sheet.header.headings))
         self.units = self._take_units()
         self._drop_footers_and_totals()
-        if len(sheet.header.headings) == 1 and len(self.rows):  # where an empty row may be an empty cell
+        if len(sheet.header.headings) == 1 and len(self.rows):  # in a single column, an empty row may be an empty cell
             self._settle_empty_rows(np.flatnonzero((~filled & (place > 0))[: self.rows[-1]]), bool(sheet.delimiter))
 
     def _settle_empty_rows(self, rows: Ints, of_text: bool) -> None:
-        """In a trace, a sheet's empty cell is a loss. An empty line of text is skipped, as stored runs had it."""
+        """In a trace of delays, an empty cell of a workbook is a lost message.
+
+        An empty line of a text file is skipped instead, because stored runs were read that way.
+        """
         of_delays = wants_delays(self._fields.values())
         if of_delays and not of_text:
             self.rows = np.union1d(self.rows, rows) if len(rows) else self.rows
@@ -50,7 +57,7 @@ class Body:
             self.warnings.append(f"{some_rows(self._grid.lines[rows])}{shown} {verb} not used, {why}{advice}")
 
     def _name_comments(self, rows: Ints, width: int) -> None:
-        """A comment with the cells of a row may be one, whose name only happens to start so."""
+        """Note the comment rows, and warn of any that looks like data whose name happens to start with "# "."""
         wide = rows[self._grid.widths[rows] >= max(2, width)].tolist()
         doubtful = [row for row in wide if any(map(is_data, self._grid.row(row)[1:]))]
         self._leave_out(np.array(doubtful, dtype=np.int64), "since '# ' starts a comment")
@@ -58,6 +65,7 @@ class Body:
             self.description.append(f"comments in {some_rows(self._grid.lines[others])}")
 
     def _take_units(self) -> dict[int, str]:
+        """If the first row holds units and no data, take it out, and return its units by column."""
         if not len(self.rows):
             return {}
         first, cells = self._grid.row(self.rows[0]), own_cells(self._grid, self._fields, self.rows[0])
@@ -89,7 +97,7 @@ class Body:
             self.warnings.append(f"row {line} may hold totals, but is read as data; if it does, remove it")
 
     def _is_footer(self, row: int) -> bool:
-        """A lone remark, such as the source."""
+        """Whether a row is a lone remark, such as the table's source."""
         first, *others = self._grid.row(row)
         lone = self._grid.widths[self.rows[0]] > 1 and not any(others) and not re.match(r"\W*\d", first)
         return first == "```" or bool(lone and not self._has_a_value(row))

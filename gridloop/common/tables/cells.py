@@ -21,10 +21,13 @@ Block = NDArray[np.bytes_]
 
 
 class Cells:
-    """Some cells of one column."""
+    """The cells of one column, in chosen rows."""
 
     def __init__(self, data: bytes, rows: Ints, spans: Callable[[Ints], tuple[Ints, Ints]]) -> None:
-        """`spans` gives where the cells of some rows start and stop. A block at a time keeps the work in the cache."""
+        """`spans` gives where the cells of some rows start and stop in `data`.
+
+        It is asked for a block of rows at a time, so that the arrays fit the processor's cache.
+        """
         self._data, self._rows = data, rows
         self._spans_from = lru_cache(1)(lambda first: spans(rows[first : first + BLOCK]))
 
@@ -44,7 +47,7 @@ class Cells:
         return any(np.strings.str_len(block).any() for block in self.blocks())
 
     def blocks(self) -> Iterator[Block]:
-        """The cells without the spaces around them. One that is too wide reads as "?"."""
+        """Yield the cells as arrays of bytes, without the spaces around them. A cell that is too wide reads as "?"."""
         windows = sliding_window_view(np.frombuffer(self._data, np.uint8), WIDEST)
         for first in range(0, len(self), BLOCK):
             starts, stops = self._spans_from(first)
@@ -57,8 +60,8 @@ class Cells:
             yield block
 
 
-class Grid:
-    """Rows, which may differ in length."""
+class CellGrid:
+    """All the cells of a file or a sheet. Its rows may differ in length."""
 
     def __init__(self, data: bytes, cell_end: str = CELL_END, row_end: str = ROW_END) -> None:
         self._ends = (cell_end + row_end).encode()
@@ -66,20 +69,20 @@ class Grid:
         letters = np.frombuffer(self._data, np.uint8)
         self._stops = np.flatnonzero(np.frombuffer(self._data.translate(_marking(self._ends)), np.bool_))
         lasts = np.flatnonzero(letters[self._stops] == ord(row_end))
-        self._firsts = np.append(0, lasts[:-1] + 1)  # each row's first cell
-        self.widths = lasts + 1 - self._firsts
-        self.lines = np.arange(1, len(lasts) + 1)  # where the user finds each row
+        self._firsts = np.append(0, lasts[:-1] + 1)  # the index of each row's first cell
+        self.widths = lasts + 1 - self._firsts  # the number of cells in each row
+        self.lines = np.arange(1, len(lasts) + 1)  # each row's number in the file, for messages
 
     @classmethod
-    def of_rows(cls, rows: Iterable[Iterable[str]]) -> "Grid":
+    def of_rows(cls, rows: Iterable[Iterable[str]]) -> "CellGrid":
         return cls(ROW_END.join(map(CELL_END.join, rows)).encode())
 
     @classmethod
-    def of_text(cls, text: str, delimiter: str) -> "Grid":
-        """A space as the delimiter stands for any run of spaces and tabs. Raises csv.Error."""
+    def of_text(cls, text: str, delimiter: str) -> "CellGrid":
+        """Split text into cells. A space as the delimiter stands for any run of spaces and tabs. Raises csv.Error."""
         if delimiter == " ":
             text = re.sub(" {2,}", " ", text.replace("\t", " ")).replace("\n ", "\n").replace(" \n", "\n").strip(" ")
-        if _quotes_are_idle(data := text.encode(), delimiter):
+        if _quotes_are_needless(data := text.encode(), delimiter):
             return cls(data.replace(b'"', b""), delimiter, "\n")
         text = text.replace(CELL_END, " ").replace(ROW_END, " ")
         grid = cls.of_rows(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
@@ -100,7 +103,7 @@ class Grid:
         return Cells(self._data, rows, partial(self._spans, position))
 
     def _spans(self, position: int, rows: Ints) -> tuple[Ints, Ints]:
-        """A row that is too short gives an empty cell."""
+        """Where the cells of one column start and stop in these rows. A row that is too short gives an empty cell."""
         cells = self._firsts[rows] + np.minimum(position, self.widths[rows] - 1)
         stops = self._stops[cells]
         return np.where(position < self.widths[rows], self._starts(cells), stops), stops
@@ -123,7 +126,7 @@ class Grid:
         return found
 
     def rows_with(self, words: Iterable[str]) -> Ints:
-        """Those that hold one of these words in lower-case ASCII, in any letter case."""
+        """The rows that hold any of these words, in any letter case. The words must be lower-case ASCII."""
         lowered = self._data.lower()
         places = [match.start() for word in words for match in re.finditer(word.encode(), lowered)]
         return np.unique(self._row_starts.searchsorted(places, side="right") - 1)
@@ -136,8 +139,8 @@ class Grid:
         return np.where(cells > 0, self._stops[cells - 1] + 1, 0)
 
 
-def _quotes_are_idle(data: bytes, delimiter: str) -> bool:
-    """Whether all stand around whole cells that would do without them. The slower csv module is then not needed."""
+def _quotes_are_needless(data: bytes, delimiter: str) -> bool:
+    """Whether every quote stands around a whole cell that needs none. The slower csv module is then not needed."""
     if b'"' not in data:
         return True
     signs = data.translate(None, bytes(set(range(256)) - set(f'"\n{delimiter}'.encode())))
@@ -146,7 +149,7 @@ def _quotes_are_idle(data: bytes, delimiter: str) -> bool:
 
 
 def _marking(letters: bytes) -> bytes:
-    """A table for `bytes.translate` that turns these into 1, and all others into 0."""
+    """A table for `bytes.translate` that turns these letters into 1, and all others into 0."""
     return bytes(code in letters for code in range(256))
 
 
@@ -158,5 +161,6 @@ class BadCell(Exception):
 
 
 def refuse_first(wrong: Bools, problem: str) -> None:
+    """Raise BadCell for the first row that is `wrong`, if any is."""
     if wrong.any():
         raise BadCell(int(wrong.argmax()), problem)

@@ -1,4 +1,4 @@
-"""Which column holds each field."""
+"""Finding the column that holds each wanted field."""
 
 import json
 from collections.abc import Sequence
@@ -6,9 +6,10 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from gridloop.common.errors import InputError
+from gridloop.common.listing import some
 from gridloop.common.tables.headings import DATE, LONGEST, Field, bus_in, fitting, plain, unit_in
 from gridloop.common.tables.layout import Layout
-from gridloop.common.tables.notes import quoted, some
+from gridloop.common.tables.notes import quoted
 from gridloop.common.tables.sources import Sheet, no_header
 from gridloop.common.tables.stamps import has_date, is_stamp
 
@@ -17,18 +18,21 @@ SAMPLED_ROWS = 3
 
 
 class Columns:
+    """Matches fields to columns: first as the scenario names them, then by heading, and last by content."""
+
     def __init__(self, path: Path, sheet: Sheet, fields: Sequence[Field], layout: Layout) -> None:
         self._path, self._sheet, self._fields, self._layout = path, sheet, fields, layout
         self._headings, self._named = sheet.header.headings, layout.columns or {}
         self._found: dict[str, tuple[int, Field]] = {}
 
     def places(self) -> dict[str, tuple[int, Field]]:
-        """By column, its place and its field. Raises InputError."""
+        """The position and the field of each column, by its name or its bus. Raises InputError."""
         per_bus = next((field for field in self._fields if field.per_bus), None)
         by_name = {field.name: field for field in self._fields}
         for column, named in self._named.items():
             self._take_named(column, by_name.get(column) or per_bus or self._fields[0], named)
-        # Those that are named outright go first, or `k` would take `k_s` for itself in seconds.
+        # Fields whose exact name is a heading go first. Otherwise a field `k` would take the column `k_s` as k in
+        # seconds.
         outright = set(map(plain, self._headings))
         for field in sorted(self._fields, key=lambda field: plain(field.name) not in outright):
             if field.name not in self._found and not (field.per_bus and self._has_buses()):
@@ -44,6 +48,7 @@ class Columns:
         return self._found
 
     def _free(self) -> list[str]:
+        """The headings, with those of columns that are already taken left blank."""
         taken = {place for place, _ in self._found.values()}
         return ["" if place in taken else heading for place, heading in enumerate(self._headings)]
 
@@ -65,10 +70,10 @@ class Columns:
         self._take(str(int(column)) if column.isdigit() else column, field, places)
 
     def _take_clock(self, field: Field) -> None:
-        """Dates and times of day show themselves, whatever their heading."""
+        """Find the column of times by its content, as dates and times of day are recognisable under any heading."""
         grid, first = self._sheet.grid, self._sheet.header.row + 1
         taken = {place for column, (place, _) in self._found.items() if column != "date"}
-        if not field.required:  # then a heading of another name is taken at its word
+        if not field.required:  # an optional time is looked for only in columns without a heading
             taken |= {place for place, heading in enumerate(self._free()) if heading}
         for cells in map(grid.row, range(first, min(first + SAMPLED_ROWS, len(grid)))):
             clocks = [place for place, cell in enumerate(cells[: len(self._headings)]) if is_stamp(cell)]
@@ -100,7 +105,7 @@ class Columns:
         return InputError(*problems[:-1], f"{problems[-1]}; {self._choices()}")
 
     def _likeliest(self, field: Field) -> str:
-        """A column to suggest, as TOML writes it."""
+        """The heading to suggest for a field that was not found, as TOML writes it."""
         if field.role == "time" and not self._headings[0]:
             return "1"
         free = {plain(heading): heading for heading in self._free() if 0 < len(heading) <= LONGEST}

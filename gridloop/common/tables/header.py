@@ -1,4 +1,4 @@
-"""Finding the row that names the columns, among titles and in whichever way the cells are separated."""
+"""Finding the row that names the columns, below any titles and with any delimiter."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -13,12 +13,21 @@ MAX_TITLE_ROWS = 100
 Rows = Sequence[Sequence[str]]
 
 
+class Score(NamedTuple):
+    """How much a row looks like the header. Scores compare field by field."""
+
+    required: int = 0  # how many of the required fields it names
+    named: int = 0  # how many of all fields it names
+    data_below: int = 0  # how clearly the next row holds data
+    tie_break: bool = False  # the row is no comment; or, if it names no field, its delimiter is a likely one
+
+
 class Header(NamedTuple):
     key: str  # the delimiter, or the name of the sheet
-    row: int  # -1 where the data start at once
+    row: int  # -1 if the data start in the first row
     headings: list[str]
-    score: tuple[int, ...]
-    sure: bool  # it names every required field, and has data under it
+    score: Score
+    sure: bool  # whether it names every required field, and has data under it
 
 
 def is_data(cell: str) -> bool:
@@ -26,15 +35,18 @@ def is_data(cell: str) -> bool:
 
 
 def best_headers(starts: Mapping[str, Rows], fields: Sequence[Field], layout: Layout) -> list[Header]:
-    """For each way to see a file's first rows, its best header. The best of all comes first."""
+    """The best header for each delimiter or sheet, with the best of all first. `starts` holds their first rows."""
     headers = [header for key, rows in starts.items() if (header := _best(key, rows, fields, layout))]
     return sorted(headers, key=lambda header: (header.score, _splits_evenly(header, starts[header.key])), reverse=True)
 
 
 def _splits_evenly(header: Header, rows: Rows) -> bool:
-    """At commas, ";power" over "12:00;1,5" also names its field, but has fewer cells than its data."""
+    """Whether the header has as many cells as its data.
+
+    This tells delimiters apart. Split at commas, ";power" over "12:00;1,5" names its field, but has too few cells.
+    """
     below = next((row for row in rows[header.row + 1 :] if any(row)), ())
-    return header.score[1] > 0 and header.key != " " and len(header.headings) == len(below) > 1
+    return header.score.named > 0 and header.key != " " and len(header.headings) == len(below) > 1
 
 
 def _best(key: str, rows: Rows, fields: Sequence[Field], layout: Layout) -> Header | None:
@@ -51,23 +63,24 @@ def _best(key: str, rows: Rows, fields: Sequence[Field], layout: Layout) -> Head
         if named := [field for field in fields if _names(headings, field, layout)]:
             required = sum(field.required for field in named)
             data_below = [any(is_data(cell) or cell.lower() in words for cell in row if cell) for row in below]
-            score = required, len(named), data_below[:1] == [True], not rows[number][0].startswith("#")
+            score = Score(required, len(named), data_below[:1] == [True], not rows[number][0].startswith("#"))
             sure = required == sum(field.required for field in fields) and any(data_below)
             headers.append(Header(key, number, headings, score, sure))
     return max(headers, key=lambda header: header.score, default=None) or _above_the_data(key, rows, filled)
 
 
 def _uncommented(row: Sequence[str]) -> list[str]:
-    """numpy and gnuplot write the header as a comment."""
+    """The row without a leading "# ", since numpy and gnuplot write the header as a comment."""
     return [row[0][2:].strip(), *row[1:]] if row[0].startswith("# ") else list(row)
 
 
 def _is_all_data(row: Sequence[str]) -> bool:
-    """Buses may head columns, but not beside a date, nor in the first column too."""
+    """Whether a row cannot be a header. Bus numbers may be headings, but not in the first column or beside a date."""
     return any(map(is_stamp, row[:3])) or (bool(row[0]) and all(is_number(cell) for cell in row if cell))
 
 
 def _names(headings: Sequence[str], field: Field, layout: Layout) -> bool:
+    """Whether these headings include one for the field."""
     named = (layout.columns or {}).get(field.name)
     if isinstance(named, int):
         return False
@@ -80,15 +93,15 @@ def _names(headings: Sequence[str], field: Field, layout: Layout) -> bool:
 
 
 def _above_the_data(key: str, rows: Rows, filled: Sequence[int]) -> Header | None:
-    """Where no heading is known, the header is the row above the first that has as many numbers as any."""
+    """For a file in which no heading is known: the header is the row above the first row with the most numbers."""
     counts = [sum(map(is_data, rows[number])) for number in filled]
     if not any(counts):
         return None
     first = counts.index(max(counts))
     while first and _is_all_data(rows[filled[first - 1]]):
         first -= 1
-    # Commas may be decimal, and spaces may lie between a date and its time.
-    score = 0, 0, min(max(counts), 2), key not in (",", " ") and len(rows[filled[first]]) > 1
+    # A comma or a space is the less likely delimiter: commas may be decimal, and a space may follow a date.
+    score = Score(data_below=min(max(counts), 2), tie_break=key not in (",", " ") and len(rows[filled[first]]) > 1)
     if not first or sum(map(bool, rows[filled[first]])) > len(rows[filled[first - 1]]):
         return Header(key, filled[first] - 1, [""] * len(rows[filled[first]]), score, False)
     return Header(key, filled[first - 1], _uncommented(rows[filled[first - 1]]), score, False)

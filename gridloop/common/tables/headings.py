@@ -1,4 +1,4 @@
-"""What a reader wants of a table, and which headings offer it in which unit."""
+"""The fields that a caller wants from a table, and which headings offer them in which unit."""
 
 import re
 import unicodedata
@@ -16,16 +16,17 @@ _LAST_WORD = re.compile(r"(.+?)(?:[\s_,]+in)?(?:\s*/\s*|[\s_,]+)([^\s_,]+)", re.
 _LETTER = r"[^\W\d_]"
 _PREFIXES = {"": "", "kilo": "k", "mega": "M", "giga": "G"}
 _WATTS = re.compile(rf"({'|'.join(_PREFIXES)})watts?", re.IGNORECASE)
-# Units that can hardly be anything else, with those that are then refused: MVA, Wh, kWp.
+# Words that can hardly be anything but a unit. This includes units that are then refused, such as MVA, Wh and kWp.
 _PLAINLY_UNITS = (
     r"(?i:[kmg](?:w(?:h|p|e|el|th)?|va[rh]?)|wh|va|(?:kilo|mega|giga)?watts?(?:-?hours?)?|m?hz|[mun]s(?:ec)?)"
 )
-_TUCKED_IN = [
+# Units that are part of a longer word.
+_EMBEDDED_UNITS = [
     re.compile(pattern)
     for pattern in (
         rf"(?<![^\W_])(?:{_PLAINLY_UNITS}|W$)(?!{_LETTER})",  # Site1.P.kW
-        rf"(?i)\d+[kmg](?:w[hp]?|var?)(?!{_LETTER})",  # 500kW may be a rating, and so is given whole, to be refused
-        r"(?i:peak|[rpt]ack|block|[bt]ank|link|work|park)(W)$",  # whose k is no kilo
+        rf"(?i)\d+[kmg](?:w[hp]?|var?)(?!{_LETTER})",  # "500kW" may be a rating, so it is refused whole
+        r"(?i:peak|[rpt]ack|block|[bt]ank|link|work|park)(W)$",  # the k of "PeakW" is not a kilo
         # PowerMW
         rf"(?:(?<={_LETTER})(?:[km]W|k(?:Wh|VA[rR]?)|mHz)|(?<=[a-z])(?=[A-Z])(?:{_PLAINLY_UNITS}|W$))(?![a-z])",
         rf"(?i)(?<={_LETTER}{{3}})[kmg](?:wh?|var?)(?!{_LETTER})",  # POWERMW
@@ -34,31 +35,34 @@ _TUCKED_IN = [
 
 
 class Field(NamedTuple):
+    """A column that a caller wants."""
+
     name: str
-    unit: Unit | None = None  # that its numbers are wanted in
+    unit: Unit | None = None  # the unit that its numbers are wanted in
     required: bool = True
     aliases: Sequence[str] = ()  # other headings, of which an earlier one wins
-    words: Mapping[str, float] = {}  # in lower case: what may stand for a number
-    per_bus: bool = False  # in its place, the table may have a column for each bus
-    small: bool = False  # never in the thousands, so that 50,012 has a decimal comma
-    role: Literal["time", "bus", "delay"] | None = None  # these are also known by what a file holds
+    words: Mapping[str, float] = {}  # words, in lower case, that may stand for a number
+    per_bus: bool = False  # whether the table may have a column for each bus in its place
+    small: bool = False  # whether it is never in the thousands, so that 50,012 has a decimal comma
+    role: Literal["time", "bus", "delay"] | None = None  # a field with a role is also recognised by a file's content
 
 
 _CLOCKS = ("timestamp", "time stamp", "datetime", "date time", "mtu", "utc", "unix", "unix time", "epoch", "zeit")
 _STOPWATCHES = ("t", "elapsed", "elapsed time", "seconds", "uhrzeit", "heure", "hora")
 TIME = Field("time", Unit("s"), aliases=(*_CLOCKS, *_STOPWATCHES), role="time")
-DATE = Field("date", required=False, aliases=("datum", "fecha"))  # beside times of day
+# For a file that has its dates and its times of day in two columns.
+DATE = Field("date", required=False, aliases=("datum", "fecha"))
 BUS = Field("bus", aliases=("bus number", "bus no", "bus id", "node"), role="bus")
 
 
 @lru_cache(maxsize=4096)
 def plain(heading: str) -> str:
-    """The same for all ways to write one name."""
+    """A heading in lower case and without punctuation, so that all ways to write one name compare equal."""
     return " ".join(re.sub(r"[\W_]", " ", unicodedata.normalize("NFKC", heading).casefold()).split())
 
 
 def spelling(unit: str, quantity: Quantity) -> str:
-    """Headings come in any letter case, so only mW and MHz themselves are taken at their word."""
+    """A unit as gridloop spells it. Letter case is ignored, except in mW and MHz, which differ from MW and mHz."""
     if watts := _WATTS.fullmatch(unit):
         return f"{_PREFIXES[watts[1].lower()]}W"
     alike = (known for known in quantity.sizes if known.lower() == unit.lower())
@@ -67,18 +71,18 @@ def spelling(unit: str, quantity: Quantity) -> str:
 
 @lru_cache(maxsize=4096)
 def size_of(unit: str) -> Fraction | None:
-    """In our own unit of whatever it measures. None if it is no unit that we know."""
+    """The size of a unit in gridloop's own unit of the same quantity, or None if it is no known unit."""
     return next((one.factor(known) for one in QUANTITIES if one.knows(known := spelling(unit, one))), None)
 
 
 def bare(unit: str) -> str:
-    """Without brackets or "in" around it. Empty for the signs that stand for no unit."""
+    """A unit without brackets or "in" around it. Signs that mean no unit, such as "-", give an empty string."""
     unit = re.sub(r"^(?:in|en) +", "", re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit.strip()).strip())
     return unit if unit.strip("-:1\N{EN DASH}") else ""
 
 
 def unit_in(heading: str) -> str:
-    """What stands in brackets, known as a unit or not; or else a word that is one. Empty if there is none."""
+    """The unit in a heading: whatever stands in brackets, or else a word that is a unit, or else an empty string."""
     heading = unicodedata.normalize("NFKC", heading)
     bracketed = [bare(square or round_) for square, round_ in _BRACKETS.findall(heading)]
     if any(bracketed):
@@ -87,33 +91,34 @@ def unit_in(heading: str) -> str:
     if (match := _LAST_WORD.fullmatch(heading)) and size_of(match[2]):
         return match[2]
     words = [word for word in re.split(r"[\s_,]+", heading) if len(word) > 1 and size_of(word)]
-    return next(reversed(words), "") or _tucked_in(heading)
+    return next(reversed(words), "") or _embedded_unit(heading)
 
 
-def _tucked_in(heading: str) -> str:
-    """A unit that no space sets apart, or one that we cannot convert."""
-    return next((str(found[-1]) for pattern in _TUCKED_IN if (found := pattern.findall(heading))), "")
+def _embedded_unit(heading: str) -> str:
+    """A unit that no space sets apart, or one that cannot be converted."""
+    return next((str(found[-1]) for pattern in _EMBEDDED_UNITS if (found := pattern.findall(heading))), "")
 
 
 def _names(heading: str, field: Field) -> list[str]:
-    """The heading as it is, and without its unit."""
+    """The names that a heading may stand for: itself, and itself without its unit."""
     heading = unicodedata.normalize("NFKC", heading)
     names = [plain(heading), plain(_BRACKETS.sub(" ", heading))]
     if (match := _LAST_WORD.fullmatch(heading)) and plain(match[1]) and _measures(match[2], field):
         names.append(plain(match[1]))
-    elif (unit := _tucked_in(heading)) and heading.endswith(unit) and field.unit and _measures(unit, field):
+    elif (unit := _embedded_unit(heading)) and heading.endswith(unit) and field.unit and _measures(unit, field):
         names.append(plain(heading.removesuffix(unit)))
     return names
 
 
 def _measures(word: str, field: Field) -> bool:
+    """Whether a word is a unit that the field could be given in."""
     if not size_of(word):
         return word.upper() == "UTC"
     return field.unit is None or field.unit.quantity.knows(spelling(word, field.unit.quantity))
 
 
 def fitting(headings: Sequence[str], field: Field, named: str | None = None) -> list[int]:
-    """The places of the headings that fit a field best, or the heading that the scenario has `named` for it."""
+    """The positions of the headings that best fit a field, or that fit the heading which the scenario has `named`."""
     if exact := [place for place, heading in enumerate(headings) if heading.lower() == (named or field.name).lower()]:
         return [place for place in exact if headings[place] == named] or exact
     forms = [_names(heading, field) if len(heading) <= LONGEST else [""] for heading in headings]

@@ -1,4 +1,4 @@
-"""The keys with which a scenario settles what a file leaves open."""
+"""The scenario keys that say how to read a table, where the file itself leaves that open."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -39,7 +39,7 @@ class Layout(Spec):
     """The decimal mark, where numbers such as 1,250 leave it open. The other mark then separates thousands."""
 
     def advice(self, setting: str) -> str:
-        """How to give one of these keys."""
+        """The words with which a message tells the user to give one of these keys."""
         return f"set {setting}"
 
 

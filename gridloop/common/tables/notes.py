@@ -1,4 +1,4 @@
-"""What the user is told of a table that could be read."""
+"""The notes and warnings on a table that was read without error."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -6,8 +6,7 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 from gridloop.common.arrays import Ints
-
-MOST_NAMED = 8
+from gridloop.common.listing import some
 
 
 class Note(NamedTuple):
@@ -20,7 +19,7 @@ _gathered: ContextVar[list[Note]] = ContextVar("notes")
 
 @contextmanager
 def gathering_notes() -> Iterator[list[Note]]:
-    """Those on the tables that are read inside the block, however deep in a law's own code."""
+    """Collect the notes on every table that is read inside the block, even by a law's own code."""
     notes: list[Note] = []
     token = _gathered.set(notes)
     try:
@@ -30,11 +29,8 @@ def gathering_notes() -> Iterator[list[Note]]:
 
 
 def announce(notes: Iterable[Note]) -> None:
+    """Hand notes to the surrounding `gathering_notes`, if there is one."""
     _gathered.get([]).extend(notes)
-
-
-def some(names: Sequence[object] | Ints, most: int = MOST_NAMED) -> str:
-    return ", ".join(map(str, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def some_rows(lines: Sequence[int] | Ints) -> str:

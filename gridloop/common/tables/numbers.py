@@ -1,4 +1,4 @@
-"""From cells to numbers, whichever marks they are written with."""
+"""Converting cells to numbers, with a decimal point or a decimal comma, and with or without marks for thousands."""
 
 import math
 import re
@@ -12,12 +12,12 @@ from gridloop.common.arrays import Floats
 from gridloop.common.tables.cells import BLOCK, Block
 
 GAPS = ("", "-", "--", "nan", "n/a", "#n/a", "na", "n/e", "null", "none")  # n/e is ENTSO-E's "not expected"
-DIGITS = 15  # that a float always holds
-_FEW = 32  # cells
-_TENS = np.array([float(10**power) for power in range(23)])  # those that a float holds exactly
-# By mark, what shows it to be the decimal one: for sure, since the other one separates the thousands...
+DIGITS = 15  # the significant digits that a float always holds
+_FEW = 32  # a block of up to this many cells is not split further in search of a bad one
+_TENS = np.array([float(10**power) for power in range(23)])  # the powers of ten that a float holds exactly
+# For each mark, a pattern that proves it to be the decimal mark, because the other one separates thousands.
 _SURE = {".": re.compile(r",\d{3}(?:\.\d|,\d{3}(?!\d))"), ",": re.compile(r"\.\d{3}(?:,\d|\.\d{3}(?!\d))")}
-# ...or as it stands where no separator of thousands could.
+# For each mark, a pattern in which it stands where no separator of thousands could.
 _LIKELY = {
     mark: re.compile(rf"[{mark}](?:(?=\d)(?!\d{{3}}(?![\deE]))|(?<=\d{{4}}.)|(?<=(?<!\d)0.)|(?<!\d.)(?=\d))")
     for mark in ".,"
@@ -26,7 +26,7 @@ _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?")
 _FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("("), ord("9") + 1)}
 _SIGNS = _FULL_WIDTH | {ord("\N{MINUS SIGN}"): "-", ord("\N{EN DASH}"): "-", ord("_"): "?"}  # Python reads 1_0 as 10
 _TO_POINT = {".": bytes.maketrans(b"_", b"?"), ",": bytes.maketrans(b"_,.", b"?.?")}
-_ACCOUNTED = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
+_ACCOUNTED = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # negative numbers as accountants write them: (5) or 5-
 
 
 def is_number(cell: str) -> bool:
@@ -38,8 +38,11 @@ def shown_marks(text: str) -> set[str]:
     return {mark for mark in ".," if mark in text and _LIKELY[mark].search(text)}
 
 
-def decimal_mark(text: str, habit: Callable[[], str | None]) -> str | None:
-    """Of a column, or None if it is open. `habit` decides where all numbers look like 1,250, or all like 1.250."""
+def decimal_mark(text: str, usual_mark: Callable[[], str | None]) -> str | None:
+    """A column's decimal mark, or None if that is ambiguous.
+
+    `usual_mark` is asked where all numbers look like 1,250, or all like 1.250.
+    """
     if not (marks := [mark for mark in ".," if mark in text]):
         return "."
     shown = shown_marks(text)
@@ -47,11 +50,11 @@ def decimal_mark(text: str, habit: Callable[[], str | None]) -> str | None:
         return marks[0]
     if len(sure := [mark for mark in ".," if _SURE[mark].search(text)]) == 1 and shown <= {sure[0]}:
         return sure[0]
-    return marks[0] if len(marks) == 1 and habit() == marks[0] else None
+    return marks[0] if len(marks) == 1 and usual_mark() == marks[0] else None
 
 
 def with_point(cell: str, mark: str) -> str:
-    """A number as Python writes it, and then whatever followed it. Marks that make no sense are left to fail."""
+    """A cell with its number written as Python reads it. A mark in the wrong place becomes "?", which then fails."""
     cell = cell.translate(_SIGNS)
     if match := _ACCOUNTED.fullmatch(cell):
         cell = f"-{match[1] or match[2]}"
@@ -64,7 +67,7 @@ def with_point(cell: str, mark: str) -> str:
 def to_numbers(
     blocks: Sequence[Block], mark: str, words: Mapping[str, float], one_by_one: Callable[[int], float]
 ) -> Floats:
-    """`one_by_one` is given each row that is neither a plain finite number nor one of the `words`."""
+    """Convert a column. `one_by_one` is called for each row that is neither a plain finite number nor in `words`."""
     parts = [np.empty(0)]
     for number, block in enumerate(blocks):
         values = _plain_numbers(block, mark)
@@ -84,7 +87,7 @@ def to_numbers(
 
 
 def _plain_numbers(block: Block, mark: str) -> Floats:
-    """NaN in and near each cell that is no plain number."""
+    """Convert a block at once. A cell that is no plain number gives NaN, as do the few cells around it."""
     letters = block.tobytes().translate(_TO_POINT[mark])
     with suppress(ValueError), np.errstate(all="ignore"):
         return np.frombuffer(letters, block.dtype).astype(np.float64)
@@ -94,7 +97,7 @@ def _plain_numbers(block: Block, mark: str) -> Floats:
 
 
 def scaled(values: Floats, factor: Fraction) -> Floats:
-    """Rounded to the digits that a float holds, so that 33.3 MW has the very bits of 0.333 pu."""
+    """Multiply by a unit's factor, and round to 15 digits, so that 33.3 MW gives exactly the same float as 0.333 pu."""
     if factor == 1:
         return values
     with np.errstate(all="ignore"):

@@ -8,20 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloop.common.errors import InputError
-from gridloop.common.tables.cells import Grid
-from gridloop.common.tables.notes import some, some_rows
+from gridloop.common.listing import some
+from gridloop.common.tables.cells import CellGrid
+from gridloop.common.tables.notes import some_rows
 
 MAX_PACKETS = 10_000_000
-WRAP = 65_536  # of a packet's number
+WRAP = 65_536  # a packet's number starts from 0 again here
 _TITLE = re.compile(r"PING6?[ (].{0,400}[bB]ytes")
 _NUMBERED = re.compile(r"\b(?:icmp_[sr]eq|seq)[= ](\d{1,9})")
-# Two letters of another script stand for ms, garbled or not.
+# A delay ends in "ms", or in two letters of another script, which may be garbled.
 _DELAY = re.compile(r"[=<] ?(\d+(?:[.,]\d+)?)(?: ?ms|[^\x00-\x7f]{2}(?![^\x00-\x7f]))")
-_STAMP = re.compile(r"\[(\d+\.\d+)\]")  # of ping -D
+_STAMP = re.compile(r"\[(\d+\.\d+)\]")  # the time stamp that ping -D writes
 _SENT = re.compile(r"(\d{1,12}) [^,\d]{1,40}, (\d{1,12}) ([^,]{1,40}),.*%")
 _COUNT = re.compile(r" = (\d{1,12})(?!\d| ?ms)")  # in the summary of Windows
 _DATED = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\b20\d\d\b")
-# The end of a sentence, another script, or a word for a loss: what no date holds.
+# Signs of a message, which a line with only a date lacks: the end of a sentence, another script, or a word for a loss.
 _MESSAGE = re.compile(r"[^\s\d]{2} [^\s\d]{3,}\.(?!\S)|[^\x00-\x7f]{4}|time.{0,2}out|lost|fail|unreach", re.IGNORECASE)
 _SUMMARY = ("---", "rtt ", "round-trip ", "^C")
 _WINDOWS = re.compile(r"\bping.{1,200}:$|[=<]\d+ ?(?:ms *$|.. TTL=\d)", re.IGNORECASE | re.MULTILINE)
@@ -34,12 +35,12 @@ class Packet(NamedTuple):
 
 
 class Ping(NamedTuple):
-    grid: Grid
+    grid: CellGrid
     warnings: list[str]
 
 
 def read_ping(path: Path, text: str) -> Ping | None:
-    """None if the text is something else."""
+    """Read the output of ping. Returns None if the text is something else."""
     start, lines, unused = text[:20_000], list(enumerate(text.split("\n"), 1)), list[int]()
     doubts: list[str] = []
     if _TITLE.search(start) or (_NUMBERED.search(start) and _DELAY.search(start)):
@@ -50,14 +51,14 @@ def read_ping(path: Path, text: str) -> Ping | None:
         return None
     times = _sending_times(packets)
     rows = [[packet.delay, *times[number : number + 1]] for number, packet in enumerate(packets)]
-    grid = Grid.of_rows([["delay_ms", *["time"] * bool(times)], *rows])
+    grid = CellGrid.of_rows([["delay_ms", *["time"] * bool(times)], *rows])
     grid.lines[1:] = [packet.line for packet in packets]
     warnings = [f"not used, as no packet's first reply or loss: {some_rows(unused)}"] if unused else []
     return Ping(grid, warnings + ([f"{some(doubts, 3)}; is the log whole?"] if doubts else []))
 
 
 def _runs(lines: list[tuple[int, str]]) -> list[list[tuple[int, str]]]:
-    """A file may hold the output of several calls."""
+    """Split the lines by call of ping, as a file may hold the output of several."""
     titles = (number - 1 for number, line in lines if _TITLE.match(line))
     ends = (number for number, line in lines[:-1] if "%" in line and _SENT.search(line))
     starts = sorted({0, *titles, *ends})
@@ -65,7 +66,10 @@ def _runs(lines: list[tuple[int, str]]) -> list[list[tuple[int, str]]]:
 
 
 def _numbered(path: Path, lines: list[tuple[int, str]], unused: list[int], doubts: list[str]) -> list[Packet]:
-    """Linux and macOS number their packets, and may say nothing of a lost one."""
+    """The packets of one call on Linux or macOS. These number their packets, and may not mention a lost one.
+
+    Lines that are passed over are added to `unused`, and signs that the log is not whole to `doubts`.
+    """
     replies: dict[int, Packet] = {}
     seen: list[int] = []
     first, summary, sent, received = None, 0, 0, 0
@@ -87,7 +91,7 @@ def _numbered(path: Path, lines: list[tuple[int, str]], unused: list[int], doubt
             first = int("packets" not in match[3]) if first is None else first  # BSD says "packets received"
         elif line.strip() and not line.startswith(_SUMMARY):
             unused.append(place)
-    if received > len(replies):  # a part of the log, which says nothing of the packets before and after it
+    if received > len(replies):  # only a part of the log, so the packets before and after it are unknown
         first, sent = None, 0
     first = min([*seen, *([] if first is None else [first])], default=0)
     count = max(sent, max(seen, default=first - 1) - first + 1)
@@ -101,7 +105,7 @@ def _numbered(path: Path, lines: list[tuple[int, str]], unused: list[int], doubt
 
 
 def _in_order(path: Path, lines: list[tuple[int, str]], unused: list[int], doubts: list[str]) -> list[Packet]:
-    """Windows gives each packet one line, in the user's language. So a line is known by its signs alone."""
+    """The packets of ping on Windows, which gives each one line. Lines are told by their signs, in any language."""
     listing = not any(line.endswith(":") for _, line in takewhile(lambda one: not _DELAY.search(one[1]), lines))
     packets, counted = list[Packet](), 0
     for place, line in lines:
@@ -127,14 +131,14 @@ def _in_order(path: Path, lines: list[tuple[int, str]], unused: list[int], doubt
 
 
 def _tells_of_a_loss(line: str) -> bool:
-    """Prompts do not, nor the rules and dates that a script puts between the replies."""
+    """Whether a line without a delay reports a lost packet. Prompts, rules and dates between the replies do not."""
     if re.search(r"^\S*>|\\.*>|\^C|-C$", line) or not re.search(r"[^\W\d_]", line):
         return False
     return bool(_MESSAGE.search(line) or not _DATED.search(line))
 
 
 def _sending_times(packets: list[Packet]) -> list[str]:
-    """Where the replies have stamps. Lost packets were sent at the same pace as the others."""
+    """When each packet was sent, if the replies have time stamps. Lost packets are taken to keep the others' pace."""
     known = {number: packet.sent for number, packet in enumerate(packets) if packet.sent is not None}
     if len(known) < 2:
         return []

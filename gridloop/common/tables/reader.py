@@ -28,7 +28,7 @@ def read_table(path: Path, fields: Sequence[Field], layout: Layout) -> Table:
         )
         for column, (place, field) in places.items()
     }
-    table = Table(path, layout, sheet, sheet.header.headings, found, body.rows)
+    table = Table(path, layout, sheet, found, body.rows)
     table.absent = [field for field in fields if not field.required and field.name not in found]
     for text in (*sheet.warnings, *body.warnings):
         table.warn(text)
@@ -55,7 +55,7 @@ def _check_keys(path: Path, fields: Sequence[Field], layout: Layout) -> None:
 
 
 def _unit(path: Path, column: str, field: Field, heading: str, below: str | None, layout: Layout) -> str:
-    """The scenario's, or else that of the heading or of the row of units."""
+    """A column's unit: as the scenario gives it, or else as the heading or the row of units does."""
     given = layout.units or {}
     if (unit := given.get(column, given.get(field.name))) is None:
         unit = "" if heading.lower() == field.name.lower() else unit_in(heading)

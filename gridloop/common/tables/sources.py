@@ -1,4 +1,4 @@
-"""From a file of any kind to a grid of text with its header. The kind follows from the content, and not the name."""
+"""Opening a file of any kind as a grid of text with its header. The kind follows from the content, not the name."""
 
 import csv
 import io
@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gridloop.common.errors import InputError, suggest
+from gridloop.common.listing import some
 from gridloop.common.tables.binary import PARQUET, WORKBOOKS, read_parquet, read_workbook
-from gridloop.common.tables.cells import Grid
-from gridloop.common.tables.header import MAX_TITLE_ROWS, Header, best_headers
+from gridloop.common.tables.cells import CellGrid
+from gridloop.common.tables.header import MAX_TITLE_ROWS, Header, Score, best_headers
 from gridloop.common.tables.headings import Field
 from gridloop.common.tables.layout import Layout
-from gridloop.common.tables.notes import quoted, some
+from gridloop.common.tables.notes import quoted
 from gridloop.common.tables.ping import read_ping
 from gridloop.common.text import MEGABYTE, decode, read_bytes
 
@@ -22,11 +23,11 @@ MAX_MEGABYTES = 200
 MAX_CELLS = 100_000_000
 MAX_COLUMNS = 20_000
 _GAP = "NaN"
-_SEEN = MAX_TITLE_ROWS + 3  # rows: the titles, the header and some data
+_SEEN = MAX_TITLE_ROWS + 3  # the rows in which a header is looked for: the titles, the header and some data
 
 
 class Sheet(NamedTuple):
-    grid: Grid
+    grid: CellGrid
     header: Header
     delimiter: str = ""  # of a text file
     description: str = ""
@@ -53,8 +54,9 @@ def wants_delays(fields: Iterable[Field]) -> bool:
     return any(field.role == "delay" for field in fields)
 
 
-def _headed(grid: Grid, description: str = "", warnings: Sequence[str] = ()) -> Sheet:
-    return Sheet(grid, Header("", 0, grid.row(0), (), True), "", description, warnings)
+def _headed(grid: CellGrid, description: str = "", warnings: Sequence[str] = ()) -> Sheet:
+    """A sheet whose first row is known to be its header."""
+    return Sheet(grid, Header("", 0, grid.row(0), Score(), sure=True), "", description, warnings)
 
 
 def _of_text(path: Path, text: str, fields: Sequence[Field], layout: Layout) -> Sheet:
@@ -72,7 +74,7 @@ def _of_text(path: Path, text: str, fields: Sequence[Field], layout: Layout) -> 
         raise InputError(f"{path}: has more cells than the limit of {MAX_CELLS:,}")
     if wants_delays(fields) and len(header.headings) == 1 and '""' in text:  # how pandas writes a gap
         text = re.sub(r'(?m)^""$', _GAP, text)
-    return Sheet(Grid.of_text(text, header.key), header, header.key)
+    return Sheet(CellGrid.of_text(text, header.key), header, header.key)
 
 
 def _first_rows(lines: list[str], delimiter: str) -> list[list[str]]:
@@ -91,12 +93,12 @@ def _of_workbook(path: Path, sheets: dict[str, list[list[str]]], fields: Sequenc
     starts = {name: rows[:_SEEN] for name, rows in sheets.items() if layout.sheet in (None, name)}
     headers = best_headers(starts, fields, layout)
     header = _first(path, headers, fields)
-    if len(rivals := [quoted(one.key) for one in headers if one.score[0] == header.score[0]]) > 1:
+    if len(rivals := [quoted(one.key) for one in headers if one.score.required == header.score.required]) > 1:
         advice = layout.advice(f'sheet = "{header.key}"')
         raise InputError(f"{path}: the sheets {some(rivals)} could each be meant; {advice}")
     others = [quoted(name) for name, rows in starts.items() if name != header.key and rows]
     warnings = [f"only the sheet {quoted(header.key)} is used, and not {some(others)}"] if others else []
-    return Sheet(Grid.of_rows(sheets[header.key]), header, "", f"sheet {quoted(header.key)}", warnings)
+    return Sheet(CellGrid.of_rows(sheets[header.key]), header, "", f"sheet {quoted(header.key)}", warnings)
 
 
 def _first(path: Path, headers: Sequence[Header], fields: Sequence[Field]) -> Header:

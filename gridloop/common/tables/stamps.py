@@ -1,7 +1,8 @@
-"""From dates and times of day, as text, to their figures.
+"""Reading the figures out of dates and times of day.
 
-Cells that differ only in their digits have one shape. A pattern is matched once for each shape, and numpy then takes
-the digits of all those cells from the places that it found.
+Cells that differ only in their digits have one shape, which is their text with every digit written as 0. The patterns
+here match shapes. Each shape is matched once, and numpy then takes the digits of all its cells from the places that the
+match found.
 """
 
 import re
@@ -13,7 +14,8 @@ import numpy as np
 from gridloop.common.arrays import Ints
 from gridloop.common.tables.cells import BLOCK, BadCell, Block
 
-# What a cell's date is like. In an open one, such as 01/02/2024, the day is taken to come first until that is settled.
+# The forms of a date: none; SETTLED, such as 2024-02-01 or 1 Feb 2024; DOTTED, such as 01.02.2024; and OPEN, such as
+# 01/02/2024. The last two are read with the day first, until `times` settles their order.
 NO_DATE, SETTLED, DOTTED, OPEN = range(4)
 STAMP = np.dtype(
     [
@@ -69,7 +71,7 @@ def _match(shape: bytes) -> re.Match[str] | None:
 
 
 def is_stamp(cell: str) -> bool:
-    """Digits alone count only if they make a date, such as 202406011200."""
+    """Whether a cell is a date or a time of day. Digits alone count only if they make a date, as 202406011200 does."""
     if re.fullmatch(r"\d*[.,]?\d*", cell):
         return bool(_COMPACT.fullmatch(cell))
     return len(cell) < 100 and bool(re.search(r"\d\D+\d+\D+\d|\d:\d|\d[T _]\d", cell) and _shaped(cell))
@@ -85,7 +87,10 @@ def _shaped(cell: str) -> re.Match[str] | None:
 
 
 def to_stamps(blocks: Iterable[Block], stopwatch: bool) -> np.ndarray:
-    """An array of STAMP. An interval gives its start. On a `stopwatch`, 12:30 is 12.5 minutes. Raises BadCell."""
+    """Convert a column to an array of STAMP. Raises BadCell.
+
+    An interval gives its start. With `stopwatch`, 12:30 is 12.5 minutes.
+    """
     parts = []
     for number, block in enumerate(blocks):
         shapes = np.frombuffer(block.tobytes().translate(_SHAPE), block.dtype)
@@ -103,7 +108,7 @@ def to_stamps(blocks: Iterable[Block], stopwatch: bool) -> np.ndarray:
 
 
 def _figures(match: re.Match[str] | None, digits: np.ndarray, stopwatch: bool) -> np.ndarray:
-    """Of cells that share a shape."""
+    """The stamps of cells that share one shape, from that shape's match and the cells' digits."""
     if not match:
         raise BadCell(0, "is no date or time that can be read; write it as 2024-06-01 12:00:00")
     parts = {name: text for name, text in match.groupdict().items() if text}
@@ -138,5 +143,5 @@ def _figures(match: re.Match[str] | None, digits: np.ndarray, stopwatch: bool) -
 
 
 def _month(name: str) -> int:
-    """0 if there is none of that name."""
+    """The number of a month, or 0 if no month has that name."""
     return next((number for number, names in enumerate(_MONTHS, 1) if name[:3].lower() in names.split()), 0)

@@ -12,35 +12,40 @@ import numpy as np
 
 from gridloop.common.arrays import Bools, Floats, Ints
 from gridloop.common.errors import InputError
+from gridloop.common.listing import some
 from gridloop.common.tables.cells import Cells
 from gridloop.common.tables.headings import Field, plain, size_of, spelling
 from gridloop.common.tables.layout import Layout
-from gridloop.common.tables.notes import Note, announce, quoted, some
+from gridloop.common.tables.notes import Note, announce, quoted
 from gridloop.common.tables.numbers import GAPS, decimal_mark, is_number, scaled, shown_marks, to_numbers, with_point
 from gridloop.common.tables.sources import Sheet
 from gridloop.common.tables.unused import unused_columns
 from gridloop.common.units import figure_in
 
-MAX_PROBLEMS = 1000  # after which the reading stops
+MAX_PROBLEMS = 1000  # the reading stops at this many
 SAMPLED_ROWS = 200
 
 
 class Found(NamedTuple):
+    """The column that was found for a field."""
+
     field: Field
-    place: int
+    place: int  # the column's position, counted from 0
     unit: str  # as the file or the scenario gives it
 
 
 class Table:
-    """Problems and notes gather as columns are read. `finish` raises the problems, all at once."""
+    """A table's columns, by the name of their field or their bus.
 
-    def __init__(
-        self, path: Path, layout: Layout, sheet: Sheet, headings: list[str], found: Mapping[str, Found], rows: Ints
-    ) -> None:
-        self.path, self.layout, self.headings, self.found = path, layout, headings, found
-        self.absent: Sequence[Field] = ()  # the optional fields that it lacks
+    Problems and notes gather as the caller reads columns. `finish` then raises all the problems at once.
+    """
+
+    def __init__(self, path: Path, layout: Layout, sheet: Sheet, found: Mapping[str, Found], rows: Ints) -> None:
+        self.path, self.layout, self.headings, self.found = path, layout, sheet.header.headings, found
+        self.absent: Sequence[Field] = ()  # the optional fields that the table lacks
         self._sheet, self._rows = sheet, rows
-        self._read: dict[str, None] = {}
+        self._read: dict[str, None] = {}  # the columns that were read, in order
+        self._factors: dict[tuple[str, str], Fraction] = {}  # by field and unit, which thousands of buses may share
         self._problems: list[tuple[int, str]] = []
         self._warnings: list[str] = []
         self.doubts: list[str] = []  # warnings that may be the cause of a problem, and so are shown with any
@@ -54,22 +59,23 @@ class Table:
 
     @property
     def lines(self) -> Ints:
-        """Where the user finds each row."""
+        """Each row's number in the file, for messages."""
         return self._sheet.grid.lines[self._rows]
 
     @property
     def buses(self) -> list[int]:
-        """Those with a column of their own, which is named by the number."""
+        """The buses that have a column of their own. Such a column goes by the bus's number."""
         return [int(column) for column in self.found if column.isdigit()]
 
     def keep(self, rows: Ints | Bools) -> None:
+        """Keep only these rows, in this order."""
         self._rows = self._rows[rows]
 
     def cells(self, column: str) -> Cells:
         return self._sheet.grid.column(self.found[column].place, self._rows)
 
     def read(self, column: str) -> Cells:
-        """Its cells. The column then counts as used."""
+        """A column's cells. Unlike `cells`, this counts the column as used."""
         self._read[column] = None
         return self.cells(column)
 
@@ -80,22 +86,24 @@ class Table:
         return size_of(self.found[column].unit) is not None
 
     def factor(self, column: str) -> Fraction:
-        """From the column's unit to its field's. Raises InputError."""
+        """The factor from a column's unit to its field's unit. Raises InputError."""
         field, place, unit = self.found[column]
         try:
-            return _factor(unit, field) if unit else Fraction(1)
+            if (key := (field.name, unit)) not in self._factors:
+                self._factors[key] = _factor(unit, field) if unit else Fraction(1)
+            return self._factors[key]
         except ValueError as error:
             advice = self.layout.advice(f'units.{field.name} = "{field.unit.symbol if field.unit else "-"}"')
             heading = quoted(self.headings[place])
             raise InputError(f"{self.path}: column {heading}: {error}. To overrule the file, {advice}") from None
 
     def numbers(self, column: str, gap: float | None = None) -> Floats:
-        """In its field's unit, and NaN where a cell was refused. `gap` is the value of an empty cell, or of "n/a"."""
+        """A column in its field's unit, with NaN for a refused cell. `gap` is the value of an empty cell or "n/a"."""
         factor = self.factor(column)
         return scaled(self.as_written(column, gap), factor)
 
     def as_written(self, column: str, gap: float | None = None) -> Floats:
-        """The same in the column's own unit."""
+        """Like `numbers`, but in the column's own unit."""
         cells, field = self.read(column), self.found[column].field
         words = {**({} if gap is None else dict.fromkeys(GAPS, gap)), **field.words}
         blocks = list(cells.blocks())
@@ -118,13 +126,14 @@ class Table:
         return to_numbers(blocks, mark, words, one_by_one)
 
     def _figure(self, column: str, cell: str) -> float:
+        """The value of one cell, which may name a unit of its own, in the column's unit."""
         field = self.found[column].field
         if not (field.unit and (figure := figure_in(cell))):
             return float(cell)
         return float(Fraction(figure.number) * _factor(figure.unit, field) / self.factor(column))
 
     def _usual_mark(self, column: str, text: str) -> str | None:
-        """For a column in which every mark could also separate thousands."""
+        """The decimal mark of a column in which every mark could also separate thousands, or None if unclear."""
         mark, (field, _, unit) = "," if "," in text else ".", self.found[column]
         shown = self._shown_marks
         semicolons = self._sheet.delimiter == ";"
@@ -132,18 +141,20 @@ class Table:
             return mark
         if mark == "," or (unit and self._sheet.delimiter and (semicolons or shown)):
             return None
-        if self._sheet.delimiter and (semicolons or shown):  # the first release read these, and so they stay
+        # The first release accepted these files, so they get only a warning.
+        if self._sheet.delimiter and (semicolons or shown):
             advice = self.layout.advice('decimal = ","')
             self.warn(f"the points in {column} are read as decimal marks; if they separate thousands, {advice}")
         return mark
 
     @cached_property
     def _shown_marks(self) -> set[str]:
-        """By the first rows of all columns."""
+        """The decimal marks that the first rows of all columns show beyond doubt."""
         sample = (cell for row in self._rows[:SAMPLED_ROWS].tolist() for cell in self._sheet.grid.row(row))
         return shown_marks("\n".join(cell for cell in sample if is_number(cell) and cell.count(".") < 2))
 
     def refuse(self, row: int, problem: str) -> None:
+        """Note a problem with a row, which `finish` or `raise_problems` will raise."""
         self._problems.append((int(self._sheet.grid.lines[self._rows[row]]), problem))
         if len(self._problems) >= MAX_PROBLEMS:
             self.raise_problems()
@@ -174,6 +185,7 @@ class Table:
         self._description.append(text)
 
     def finish(self) -> list[Note]:
+        """Raise the problems, if there are any. Otherwise return the notes on how the table was read."""
         self.raise_problems()
         used = {self.found[column].place for column in self._read}
         labels, unused = unused_columns(self._sheet.grid, self._rows, self.headings, used, self.absent)
@@ -186,6 +198,7 @@ class Table:
         return notes
 
     def _source(self, column: str) -> str:
+        """Where a column came from, in the words of the table's note."""
         field, place, unit = self.found[column]
         heading = quoted(self.headings[place]) if self.headings[place] else f"column {place + 1}"
         origin = "" if plain(self.headings[place]) == plain(column) else f" from {heading}"

@@ -16,9 +16,9 @@ from gridloop.common.tables.zones import DAY, OFFSETS, looks_like_a_change, offs
 
 LEAST_UNIX = 1e8  # s, or three years, which no run lasts
 _UNIX_UNITS = {"s": (LEAST_UNIX, 1e10), "ms": (6e11, 4e12), "us": (6e14, 4e15), "ns": (1e18, 4e18)}
-_UNIX_DAY, _DAYS = 25_569, (36_526, 73_051)  # in a spreadsheet: 1970, and the years 2000 to 2100
+_UNIX_DAY, _DAYS = 25_569, (36_526, 73_051)  # a spreadsheet's day numbers of 1970, and of 2000 and 2100
 _MINUTES_AND_SECONDS = re.compile(r"(?<![a-z:])(?:mm?|min[a-z]*) ?: ?(?:ss?|se[ck][a-z]*)(?![a-z])", re.IGNORECASE)
-_ORDERS = {  # where each finds the year, the month and the day of a date that was read with its day first
+_ORDERS = {  # for each order, which parts of a stamp (read with its day first) hold the year, the month and the day
     "day_first": ("year", "month", "day"),
     "month_first": ("year", "day", "month"),
     "year_first": ("day", "month", "year"),
@@ -26,8 +26,8 @@ _ORDERS = {  # where each finds the year, the month and the day of a date that w
 
 
 class Times(NamedTuple):
-    seconds: Floats  # rising; plain ones as they stand
-    wall: Floats | None = None  # of clock times: what the file's clock showed, in s since 1970
+    seconds: Floats  # rising; times that the file gives as plain numbers are not shifted
+    wall: Floats | None = None  # for clock times: what the file's clock showed, in s since 1970
 
     def from_first_row(self) -> Floats:
         # Times since 1970 are no finer than a microsecond.
@@ -35,7 +35,7 @@ class Times(NamedTuple):
 
 
 def read_times(table: Table, layout: TimedLayout) -> Times:
-    """Turns a table that has its newest row first. Raises InputError."""
+    """Read the column "time". A table that has its newest row first is reversed. Raises InputError."""
     try:
         first = table.cells("time")[0]
         times = _clock(table, layout) if is_stamp(first) and not _is_counted(table, first) else _counted(table)
@@ -52,6 +52,7 @@ def read_times(table: Table, layout: TimedLayout) -> Times:
 
 
 def _has_dates_apart(table: Table) -> bool:
+    """Whether the dates are in a column of their own, beside the times of day."""
     return "date" in table and ":" in (first := table.cells("time")[0]) and not has_date(first)
 
 
@@ -62,11 +63,12 @@ def _column_at_fault(table: Table, bad: BadCell) -> str:
 
 
 def _is_counted(table: Table, first: str) -> bool:
-    """With a unit of time, 20240601 is no date."""
+    """Whether the times are plain numbers although they look like dates, as 20240601 is under a unit of time."""
     return first.isdigit() and table.has_known_unit("time")
 
 
-def _turn_if_falling(table: Table, seconds: Floats) -> bool:
+def _reverse_if_falling(table: Table, seconds: Floats) -> bool:
+    """Reverse the table if its newest row comes first, and return whether it did."""
     steps = np.diff(seconds)
     if falling := len(steps) > 1 and seconds[-1] < seconds[0] and (steps < 0).mean() > 0.9:
         table.keep(np.arange(len(table))[::-1])
@@ -75,9 +77,10 @@ def _turn_if_falling(table: Table, seconds: Floats) -> bool:
 
 
 def _counted(table: Table) -> Times:
+    """Read times that are plain numbers: since the start, since 1970, or a spreadsheet's days."""
     numbers = table.as_written("time")
     table.raise_problems()
-    if _turn_if_falling(table, numbers):
+    if _reverse_if_falling(table, numbers):
         numbers = numbers[::-1]
     if table.found["time"].unit.lower() in ("d", "day", "days"):
         table.describe("times in days")
@@ -95,7 +98,7 @@ def _counted(table: Table) -> Times:
 
 
 def _doubt_days(table: Table, numbers: Floats) -> None:
-    """A spreadsheet's date that has lost its format looks like the seconds since midnight."""
+    """Warn or refuse if the numbers may be a spreadsheet's dates, which look like the seconds since midnight."""
     if table.has_known_unit("time") or not _DAYS[0] < numbers[0] < _DAYS[1] or np.diff(numbers).min(initial=2) > 1:
         return
     advice = table.layout.advice('units.time = "days"')
@@ -114,6 +117,7 @@ def _unix_factor(table: Table, first: float) -> Fraction:
 
 
 def _clock(table: Table, layout: TimedLayout) -> Times:
+    """Read times that are dates or times of day."""
     blocks = table.cells("time").blocks()
     if _has_dates_apart(table):
         dates = table.read("date").blocks()
@@ -129,7 +133,7 @@ def _clock(table: Table, layout: TimedLayout) -> Times:
     days, doubtful = (_passed_midnights(stamps), False) if undated[0] else _days(stamps, table, layout, zone)
     local, nanoseconds = days * DAY + stamps["nanoseconds"] // SECOND, stamps["nanoseconds"] % SECOND
     wall, (offsets, named_zone) = local + nanoseconds / SECOND, _given_offsets(stamps)
-    if _turn_if_falling(table, wall - np.nan_to_num(offsets)):
+    if _reverse_if_falling(table, wall - np.nan_to_num(offsets)):
         local, nanoseconds, wall, offsets = local[::-1], nanoseconds[::-1], wall[::-1], offsets[::-1]
     advice = layout.advice('time_zone = "Europe/Berlin"') + ', with your own zone or "UTC"'
     if (unknown := np.isnan(offsets)).any() and (zone := zone or named_zone) and not undated[0]:
@@ -146,12 +150,13 @@ def _clock(table: Table, layout: TimedLayout) -> Times:
 
 
 def _passed_midnights(stamps: np.ndarray) -> Ints:
+    """For times without dates, how many midnights have passed by each row."""
     steps = np.diff(stamps["nanoseconds"], prepend=stamps["nanoseconds"][0])
     return np.cumsum(steps < -DAY // 2 * SECOND, dtype=np.int64)
 
 
 def _given_offsets(stamps: np.ndarray) -> tuple[Floats, str | None]:
-    """NaN where a row gives none; and the zone that the rows' own names for it make out."""
+    """Each row's offset from UTC, or NaN if it gives none; and the zone, if the rows name both its seasons."""
     offsets, zones = stamps["offset"].astype(np.float64), stamps["zone"]
     names = [name.decode() for name in np.unique(zones[np.append(True, zones[1:] != zones[:-1])])]
     for name in filter(None, names):
@@ -164,7 +169,7 @@ def _given_offsets(stamps: np.ndarray) -> tuple[Floats, str | None]:
 
 
 def _days(stamps: np.ndarray, table: Table, layout: TimedLayout, zone: str | None) -> tuple[Ints, bool]:
-    """Since 1970, and whether another order of day and month would do as well."""
+    """Each row's days since 1970, and whether another order of day and month would have fitted as well."""
     is_open = stamps["form"] >= DOTTED
     orders: list[str] = [layout.dates or "day_first"]
     if is_open.any() and not layout.dates:

@@ -1,4 +1,4 @@
-"""Rows of totals, known by their label or by their sums."""
+"""Recognising rows of totals, by their label or by their sums."""
 
 import re
 from collections.abc import Mapping
@@ -7,43 +7,48 @@ from contextlib import suppress
 import numpy as np
 
 from gridloop.common.arrays import Ints
-from gridloop.common.tables.cells import Grid
+from gridloop.common.tables.cells import CellGrid
 from gridloop.common.tables.header import is_data
 from gridloop.common.tables.headings import Field, size_of
 from gridloop.common.tables.numbers import GAPS, to_numbers, with_point
 
-SURE_SUM = 3  # rows; the sum of fewer may well be chance
+SURE_SUM = 3  # the fewest rows whose sum is not taken for chance
 MAX_SUBTOTALS = 200  # a word that is in more rows is part of their names
-ROUNDING = 0.005  # of a sum
+ROUNDING = 0.005  # the share by which a sum may be off
 _STEMS = "tota", "sum", "gesamt", "somme"
 _SUM = re.compile(r"(grand |sub-?|zwischen|ins)?(totals?|totaal|totale|sum|summe|suma|somme|gesamt|gesamtsumme)\b")
 _OTHER_FIGURE = re.compile(r"average|avg|mean|mittelwert|min|minimum|max|maximum|count|\N{GREEK SMALL LETTER SIGMA}")
 
 
-def own_cells(grid: Grid, fields: Mapping[int, Field], row: int) -> dict[int, str]:
+def own_cells(grid: CellGrid, fields: Mapping[int, Field], row: int) -> dict[int, str]:
+    """One row's cells in the columns of `fields`."""
     cells = grid.row(row)
     return {place: cells[place] if place < len(cells) else "" for place in fields}
 
 
 def is_value(cell: str, field: Field) -> bool:
+    """Whether a cell holds something that could be data of this field."""
     figure = re.match(r"[-+.]?\d", cell) and not size_of(cell)  # such as "25 MW", or the buses "31-33"
     word = cell.lower() in field.words or (field.role == "bus" and cell == "all")
     return bool(cell and (figure or word or is_data(cell)))
 
 
 class Totals:
-    """Gathers the rows that are `found` to be totals, and those that only may be. `fields` are by column."""
+    """Gathers the rows that are `found` to be totals, and the `doubtful` ones. `fields` are by column position."""
 
-    def __init__(self, grid: Grid, fields: Mapping[int, Field]) -> None:
+    def __init__(self, grid: CellGrid, fields: Mapping[int, Field]) -> None:
         self._grid, self._fields = grid, fields
         self._key = next((place for place, field in fields.items() if field.role in ("time", "bus")), None)
         self._of_buses = self._key is not None and fields[self._key].role == "bus"
         self.found: set[int] = set()
         self.doubtful: set[int] = set()
-        self.unlabelled = False  # whether one was found by its sums alone
+        self.unlabelled = False  # whether a row was found by its sums alone
 
     def without_subtotals(self, rows: Ints) -> Ints:
-        """Among times, a subtotal is refused with its row. Among buses, it could pass for one."""
+        """The rows without their subtotals.
+
+        Only a table of buses is searched, as there a subtotal could pass for a bus. Among times it is refused anyway.
+        """
         named = self._grid.rows_with(_STEMS) if self._of_buses else rows[:0]
         if len(named) <= MAX_SUBTOTALS:
             first = 0
@@ -54,12 +59,13 @@ class Totals:
 
     def ends(self, rows: Ints) -> bool:
         """Whether the last of these rows holds the totals of the others."""
-        sure, doubtful = self._weigh(rows)
+        sure, doubtful = self._is_total(rows)
         if sure or doubtful:
             (self.found if sure else self.doubtful).add(int(rows[-1]))
         return sure
 
-    def _weigh(self, rows: Ints) -> tuple[bool, bool]:
+    def _is_total(self, rows: Ints) -> tuple[bool, bool]:
+        """Whether the last row surely holds the totals of the others, and whether it may."""
         cells, key = own_cells(self._grid, self._fields, rows[-1]), self._key
         labels = [cell.lower().strip(" :*") for cell in self._grid.row(rows[-1])]
         called_a_sum, starts_so = any(map(_SUM.fullmatch, labels)), any(map(_SUM.match, labels))
@@ -69,7 +75,8 @@ class Totals:
         ]
         if (starts_so or labelled) and (key in lacking if key is not None and not self._of_buses else lacking):
             return True, False
-        if key is None or (cells[key] and not self._of_buses):  # the times 0, 1, 2, 3 end in their sum
+        # A row with a time is data, though the times 0, 1, 2, 3 end in their sum.
+        if key is None or (cells[key] and not self._of_buses):
             return False, False
         if cells[key] and not (labelled or self._is_sum(key, rows)):
             return False, False
@@ -81,6 +88,7 @@ class Totals:
         return sure, labelled or enough
 
     def _is_sum(self, place: int, rows: Ints) -> bool:
+        """Whether the last row's cell in a column is the sum of those above it."""
         cells = self._grid.column(place, rows)
         blocks = list(cells.blocks())
         mark = "," if any(b"," in block.tobytes() for block in blocks) else "."

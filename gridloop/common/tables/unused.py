@@ -4,19 +4,20 @@ from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
 from gridloop.common.arrays import Ints
-from gridloop.common.tables.cells import Grid
+from gridloop.common.listing import some
+from gridloop.common.tables.cells import CellGrid
 from gridloop.common.tables.headings import Field, plain
-from gridloop.common.tables.notes import quoted, some
+from gridloop.common.tables.notes import quoted
 
-# For the reader's own use, and so no cause for a warning.
+# People add such columns for their own use, so they cause no warning.
 LABEL_COLUMNS = ("name", "id", "label", "description", "note", "notes", "comment", "comments", "remark", "remarks")
 MOST_NAMED = 30
 
 
 def unused_columns(
-    grid: Grid, rows: Ints, headings: Sequence[str], used: Collection[int], absent: Sequence[Field]
+    grid: CellGrid, rows: Ints, headings: Sequence[str], used: Collection[int], absent: Sequence[Field]
 ) -> tuple[list[str], list[str]]:
-    """The columns of labels, and a warning that names the others."""
+    """The headings of the columns of labels, and a warning that names any other unused columns."""
     labels, others = [], []
     for place, heading in enumerate(headings):
         if place in used:

@@ -1,4 +1,4 @@
-"""From local times to UTC, across the change of the clocks."""
+"""Converting local times to UTC, also across a change of the clocks."""
 
 import re
 from datetime import datetime, timedelta
@@ -38,7 +38,10 @@ def zone_in(text: str) -> str | None:
 
 
 def offsets_in(zone: str, local: Ints) -> Floats:
-    """From UTC, of local times in s, in the order of recording. Raises BadCell for one that the clocks skipped."""
+    """The offset from UTC of each local time, all in s. Raises BadCell for a time that the clocks skipped.
+
+    The times must be in the order of their recording, which tells the two passes of a repeated hour apart.
+    """
     if zone == "UTC":
         return np.zeros(len(local))
     first, second = _both_offsets(ZoneInfo(zone), local)
@@ -54,12 +57,12 @@ def offsets_in(zone: str, local: Ints) -> Floats:
 
 
 def _repeats(local: Ints) -> Ints:
-    """Hourly rows do not go back; they give one time twice."""
+    """Where an hourly table repeats a time. Its rows never go back when the clocks do, but give one time twice."""
     return np.flatnonzero(np.diff(local) == 0) if len(local) == 2 else local[:0]
 
 
 def _both_offsets(zone: ZoneInfo, local: Ints) -> tuple[Floats, Floats]:
-    """On the first pass of the clock and on the second, which differ only where it changes."""
+    """Each time's offset on the clock's first pass and on its second. The two differ only where the clocks change."""
 
     def offsets(seconds: Ints, fold: int) -> Floats:
         times = ((EPOCH + timedelta(seconds=second)).replace(fold=fold) for second in seconds.tolist())
@@ -87,7 +90,7 @@ def looks_like_a_change(local: Floats, any_date: bool) -> np.ndarray:
 
 
 def without_interval_ends(offsets: Floats, of_day: Ints) -> Floats:
-    """In 08:00:00-08:15, what looks like an offset is where the next row starts. Those become NaN. Raises BadCell."""
+    """Replace by NaN the offsets that are really the ends of intervals, as in 08:00:00-08:15. Raises BadCell."""
     changes = np.abs(np.diff(offsets)) > 0
     if 2 * changes.sum() <= len(changes):
         return offsets

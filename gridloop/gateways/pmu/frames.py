@@ -11,16 +11,16 @@ from typing import NamedTuple
 from gridloop.gateways.tally import Tally
 
 TIME_BASE = 1_000_000
-MAX_STATIONS = 1000  # a configuration takes 50 bytes for each, of a frame's 65,535
+MAX_STATIONS = 1000  # a configuration frame holds 65,535 bytes, and each station takes 50
 NOMINAL_FREQUENCIES = 60.0, 50.0  # by their code
-ABSENT, FAILED = 0x8000, 0xC000  # in STAT; either means that the values must not be used
+ABSENT, FAILED = 0x8000, 0xC000  # flags in STAT; either means that the values must not be used
 _SYNC, _VERSION = 0xAA, 2
 _HEAD = struct.Struct(">BBHHII")  # SYNC, the kind and version, FRAMESIZE, IDCODE, SOC, FRACSEC
 _STATION = struct.Struct(">16sHHHHH16sIHH")
 _BLOCK = struct.Struct(">H4f")
 _WORD = struct.Struct(">H")
 _POLAR_FLOATS = 0b1111
-_COMMAND_SIZES = range(_HEAD.size + 2 * _WORD.size, 1025)  # an extended one is longer than the least
+_COMMAND_SIZES = range(_HEAD.size + 2 * _WORD.size, 1025)  # an extended command is longer than the least size
 
 
 class Kind(IntEnum):
@@ -49,11 +49,11 @@ class Reading(NamedTuple):
 class Configuration(NamedTuple):
     buses: tuple[int, ...]
     nominal_frequency: float
-    rate: Fraction  # frames for each second: a whole number, or one over a whole number
+    rate: Fraction  # frames per second: a whole number, or one over a whole number
 
 
 def frame(kind: Kind, idcode: int, stamp: Fraction | float, body: bytes) -> bytes:
-    """`stamp` is in seconds since 1970."""
+    """A whole frame, with its head and checksum. `stamp` is in seconds since 1970."""
     second, fraction = divmod(round(stamp * TIME_BASE), TIME_BASE)
     size = _HEAD.size + len(body) + _WORD.size
     data = _HEAD.pack(_SYNC, kind << 4 | _VERSION, size, idcode, second % 2**32, fraction) + body
@@ -71,6 +71,7 @@ def configuration_body(configuration: Configuration, changes: int) -> bytes:
 
 
 def data_body(readings: Sequence[Reading | None], otherwise: int = ABSENT) -> bytes:
+    """The body of a data frame. A bus without a reading gets NaN, and the flags `otherwise`."""
     unknown = _BLOCK.pack(otherwise, *[math.nan] * 4)
     return b"".join(_BLOCK.pack(0, *reading) if reading else unknown for reading in readings)
 
@@ -90,7 +91,7 @@ class CommandReader:
                 self._skip("malformed", f"{self.rest[:16]!r} is no command frame")
             elif len(self.rest) < size:
                 return
-            elif _checksum(self.rest[:size]):  # over a frame with its checksum, it comes to zero
+            elif _checksum(self.rest[:size]):  # the checksum of a frame that includes its own checksum is zero
                 self._skip("corrupt", "a command frame with a wrong checksum")
             else:
                 (code,), self.rest = _WORD.unpack_from(self.rest, _HEAD.size), self.rest[size:]

@@ -15,11 +15,11 @@ from gridloop.gateways.device_end import DeviceEnd, Sample, Setup, State
 from gridloop.gateways.pmu import frames
 from gridloop.gateways.pmu.frames import Command, CommandReader, Configuration, Kind, Reading
 from gridloop.gateways.pmu.stream import Stream
-from gridloop.gateways.serving import Endpoint, cannot_listen, is_burden
+from gridloop.gateways.serving import Endpoint, cannot_listen, drop_if_excessive
 from gridloop.gateways.uplink import Uplink
 
-SETTLE_SECONDS = 0.5  # simulated, for which the configuration waits for a device that the plant has not introduced
-START_SECONDS = 1.0  # for which frames are kept for a PDC that had to wait for the configuration
+SETTLE_SECONDS = 0.5  # simulated s for which the configuration waits for a device that has sent no setup
+START_SECONDS = 1.0  # data frames are kept this long for a PDC that had to wait for the configuration
 
 
 class PmuServer:
@@ -32,7 +32,7 @@ class PmuServer:
         self._ends = [uplink.play(name, self) for name in devices]
         self._configuration: Configuration | None = None
         self._changes = 0
-        self._flowing = False
+        self._flowing = False  # whether reports have gone out since the last halt
         self._forget_run()
 
     def _forget_run(self) -> None:
@@ -40,7 +40,7 @@ class PmuServer:
         self._ticks: dict[str, int] = {}
         self._early: list[tuple[str, Sample]] = []  # samples that came before the stream could be set up
         self._stream: Stream | None = None
-        self._began: float | None = None  # the wall clock at simulated time 0, by when the first sample came
+        self._began: float | None = None  # the wall-clock time of simulated time 0, judged by the first sample
         self._epoch: Fraction | None = None  # the time stamp of simulated time 0
 
     async def serve(self, listen: Endpoint, ready: Callable[[], None]) -> None:
@@ -73,7 +73,7 @@ class PmuServer:
         if sample.setup:
             self._setups[end.name] = sample.setup
         if end.name not in self._setups:
-            return  # without an answer, the next sample brings the setup
+            return  # the plant sends the setup again with the next sample, as this one gets no answer
         if self._answers:
             end.answer({})
         if self._stream is None:
@@ -82,7 +82,7 @@ class PmuServer:
             self._report(self._stream.add(end.name, sample))
 
     def _gather(self, end: DeviceEnd) -> None:
-        """Wait until all devices are known. Once the run has gone on for a while, the others are none of its own."""
+        """Start the stream once every device has sent its setup. One still missing after a while is not in the run."""
         if end.state == State.RUNNING:
             self._early.append((end.name, end.sample))
         waited = end.sample.time - self._early[0][1].time if self._early else 0.0
@@ -119,7 +119,7 @@ class PmuServer:
             self._flowing = True
 
     def _halt(self) -> None:
-        """The last frame says that the PMUs have failed. It takes a report's place, so that no stamp comes twice."""
+        """End the stream with a frame that marks the PMUs as failed. It uses a report's stamp, so none comes twice."""
         if self._stream and self._flowing:
             self._report(self._stream.flush())
             self._flowing = False
@@ -146,7 +146,7 @@ class PmuServer:
         return f"Simulated time 0 has the time stamp {start}"
 
     def reply(self, command: Command) -> bytes | None:
-        """None while the configuration is not known."""
+        """The reply to a request for the header or a configuration, or None while the configuration is not known."""
         if command == Command.HEADER:
             text = f"gridloop {__version__}: simulated buses. {self._origin()}."
             return frames.frame(Kind.HEADER, self.idcode, time.time(), text.encode())
@@ -157,19 +157,21 @@ class PmuServer:
 
 
 class _Client(asyncio.Protocol):
+    """The connection to one PDC."""
+
     def __init__(self, server: PmuServer) -> None:
         self._streaming = False
         self._server = server
         self._reader = CommandReader(server.idcode, server.tally)
-        self._configured = False
-        self._asked: set[Command] = set()  # for a configuration that is not known yet
-        self._kept: list[bytes] = []  # data frames, since it cannot start them before it has the configuration
+        self._configured = False  # whether the PDC has been sent a configuration
+        self._asked: set[Command] = set()  # its requests for a configuration that is not known yet
+        self._kept: list[bytes] = []  # data frames that came before the PDC could ask for them
         self._keep_until = 0.0
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
         self._server.clients.add(self)
-        is_burden(self.transport, self._server.tally, clients=len(self._server.clients))
+        drop_if_excessive(self.transport, self._server.tally, clients=len(self._server.clients))
 
     def connection_lost(self, error: Exception | None) -> None:
         self._server.clients.discard(self)
@@ -179,7 +181,7 @@ class _Client(asyncio.Protocol):
             self._server.tally.add("short", "a client left in the middle of a frame")
 
     def data_received(self, data: bytes) -> None:
-        if not is_burden(self.transport, self._server.tally, received=len(data)):
+        if not drop_if_excessive(self.transport, self._server.tally, received=len(data)):
             for command in self._reader.feed(data):
                 self._obey(command)
 
@@ -198,7 +200,7 @@ class _Client(asyncio.Protocol):
             self._asked.add(command)
 
     def reconfigure(self) -> None:
-        """A PDC that holds the former configuration would misread what follows. It asks anew when it reconnects."""
+        """The configuration has changed. A PDC that holds the old one is disconnected, so that it asks again."""
         if self._configured:
             self.transport.close()
         asked, self._asked = self._asked, set()
@@ -215,5 +217,5 @@ class _Client(asyncio.Protocol):
             self._kept.clear()
 
     def send(self, data: bytes) -> None:
-        if not (self.transport.is_closing() or is_burden(self.transport, self._server.tally)):
+        if not (self.transport.is_closing() or drop_if_excessive(self.transport, self._server.tally)):
             self.transport.write(data)

@@ -1,4 +1,4 @@
-"""From each bus's samples to reports of all buses at an even rate. No I/O."""
+"""Turning each bus's samples into reports of all buses at an even rate. This module does no I/O."""
 
 import math
 from collections import deque
@@ -10,7 +10,7 @@ from gridloop.gateways.pmu.frames import Configuration, Reading
 
 PATIENCE = 0.5  # simulated s for which a report waits for a bus that lags the others by more than a period
 SAME_TIME = 1e-7  # s
-GAP = 1.5  # periods between two measurements, beyond which one was lost
+GAP = 1.5  # a gap of over this many periods between two measurements means that one was lost
 MAX_RATE = 2**15 - 1
 
 
@@ -35,7 +35,7 @@ class Track:
             self._points.append((measured, Reading(self._volts * voltage, angle, frequency, sample.rocof)))
 
     def at(self, time: float) -> Reading | None:
-        """Times must not fall from call to call."""
+        """The reading at a time, interpolated if need be, or None in a gap. Times must not fall from call to call."""
         points = self._points
         while len(points) > 1 and points[1][0] <= time + SAME_TIME:
             points.popleft()
@@ -51,7 +51,7 @@ class Track:
 
 
 class Stream:
-    """One run's reports. The n-th is of the simulated time n / rate."""
+    """The reports of one run. Report n is for the simulated time n / rate."""
 
     def __init__(self, setups: Mapping[str, Setup], rate: int | None) -> None:
         self._tracks = {name: Track(setup) for name, setup in setups.items()}
@@ -62,16 +62,17 @@ class Stream:
             Fraction(rate) if rate else _rate_for(self._period),
         )
         self._rate = float(self.configuration.rate)
-        self._leading = -math.inf
-        self._awaited = set(self._tracks)  # those that have not reached the next report's time
-        self.next = 0
+        self._leading = -math.inf  # the newest time that any bus has reached
+        self._awaited = set(self._tracks)  # the buses that have not reached the next report's time
+        self.next = 0  # the number of the next report
 
     def add(self, name: str, sample: Sample) -> Iterator[tuple[int, list[Reading | None]]]:
-        """The reports that this sample completes, with their numbers. One of no bus at all is left out."""
+        """Yield the reports that this sample completes, with their numbers. A report without any reading is skipped."""
         if (track := self._tracks.get(name)) is None:
             return
         track.add(sample)
-        if track.newest > self._leading + 2 * (PATIENCE + self._period):  # after an outage, or in a run under way
+        # After an outage, or on joining a run under way.
+        if track.newest > self._leading + 2 * (PATIENCE + self._period):
             yield from self.flush()
             self.next = max(self.next, math.ceil((track.newest - SAME_TIME) * self._rate))
             self._await_next()
@@ -88,7 +89,7 @@ class Stream:
                 yield self.next - 1, readings
 
     def flush(self) -> Iterator[tuple[int, list[Reading | None]]]:
-        """The reports that still wait for a bus."""
+        """Yield the reports that still wait for a bus."""
         return self._due(self._leading + SAME_TIME)
 
     def skip(self) -> None:
@@ -101,7 +102,7 @@ class Stream:
 
 
 def _rate_for(period: float) -> Fraction:
-    """The highest that the standard can state, and that samples keep up with."""
+    """The highest rate that the standard can state and that samples of this period keep up with."""
     if period <= 1:
         return Fraction(min(math.floor(1 / period + 1e-6), MAX_RATE))
     return Fraction(1, min(math.ceil(period - 1e-6), MAX_RATE))

@@ -1,4 +1,4 @@
-"""What is wrong with one answer."""
+"""Checking one answer from the user's device."""
 
 from typing import Any, NamedTuple
 
@@ -8,23 +8,26 @@ from gridloop.broker.packed_frames import PACKED, is_packed, read_packed_answer
 from gridloop.common.errors import suggest
 from gridloop.core.actuators import CHANNELS
 from gridloop.core.device import Device
-from gridloop.gateways.probe.ear import Heard
+from gridloop.gateways.probe.client import Heard
 from gridloop.gateways.probe.findings import Findings
 from gridloop.gateways.probe.script import Script
 
 MAX_UNKNOWN_SHOWN = 5
-ROUNDING = 1e-6  # relative; a limit that has been a float32 is still that limit
+ROUNDING = 1e-6  # relative; a command at its limit may be off by the rounding of a float32
 
 
 class Reply(NamedTuple):
     form: str
     tick: int | None
     answer: Answer | None  # None if the plant would drop it
-    at: float
+    at: float  # when it came
 
 
 def examine(heard: Heard, device: Device, findings: Findings) -> Reply:
-    """The plant's own reader decides. It stops at the first fault, so the commonest are also looked for one by one."""
+    """Read an answer as the plant would, and report why the plant would drop it.
+
+    The plant's reader stops at the first fault, so the commonest faults are also looked for one by one.
+    """
     data = heard.data
     form = PACKED if is_packed(data) else "json" if as_text(data).lstrip().startswith(b"{") else "msgpack"
     try:
@@ -39,7 +42,7 @@ def examine(heard: Heard, device: Device, findings: Findings) -> Reply:
     return Reply(form, answer.tick, answer, heard.at)
 
 
-def weigh(answer: Answer, script: Script, findings: Findings) -> None:
+def warn_of_large_commands(answer: Answer, script: Script, findings: Findings) -> None:
     """Warn of commands that the plant would take, but that can hardly be meant."""
     size, grid = script.grid_size
     for channel in CHANNELS:
@@ -68,6 +71,7 @@ def _fields(data: bytes, form: str) -> dict[str, Any] | None:
 
 
 def _name_faults(fields: dict[str, Any], findings: Findings) -> bool:
+    """Report missing and unknown fields. Returns whether there were any."""
     known = Answer.__struct_fields__
     unknown = [name for name in fields if name not in known][:MAX_UNKNOWN_SHOWN]
     if "version" not in fields:

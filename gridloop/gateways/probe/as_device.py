@@ -9,14 +9,15 @@ from gridloop.broker.packed_frames import MAX_PACKET_BYTES, PACKED, excess_bytes
 from gridloop.common.histogram import Histogram
 from gridloop.common.platform import clock
 from gridloop.gateways.device_end import Sample
-from gridloop.gateways.probe.broker import check_delay, check_writing, refused_reading
-from gridloop.gateways.probe.ear import Ear, Heard, listening
+from gridloop.gateways.probe.client import Heard, ProbeClient, listening
+from gridloop.gateways.probe.delay import check_delay
 from gridloop.gateways.probe.findings import Findings, milliseconds
+from gridloop.gateways.probe.permissions import check_writing, refused_reading
 from gridloop.gateways.probe.strays import listed, overheard
 from gridloop.gateways.uplink import SILENCE_SECONDS
 
-MAX_IGNORED = 4  # repeats of one sample that has had its answer; one or two may cross it on the way
-STATUS_SECONDS = 1.0  # within which a plant has said that it runs
+MAX_IGNORED = 4  # so many repeats of an answered sample show that the answer is not heard; one or two may cross it
+STATUS_SECONDS = 1.0  # a running plant sends its status within this time
 PACKET_OVERHEAD = 5  # the fixed header, and the topic's length
 
 
@@ -24,41 +25,44 @@ async def probe_plant(
     address: BrokerAddress, run: str, device: str, client_id: str | None, seconds: float, findings: Findings
 ) -> None:
     await check_delay(address, findings)
-    visit = _Visit(run, device, findings)
-    async with listening(address, visit.topics, client_id) as ear:
-        refused_reading(ear.refused, findings)
-        findings.show(f"Waiting up to {seconds:g} s for a sample on {visit.samples}")
+    played = _PlayedDevice(run, device, findings)
+    async with listening(address, played.topics, client_id) as probe:
+        refused_reading(probe.refused, findings)
+        findings.show(f"Waiting up to {seconds:g} s for a sample on {played.samples}")
         async with overheard(address, device, lambda topic: topic.endswith("/sample/json")) as others:
-            await visit.follow(ear, seconds, until_first=True)
-        if visit.newest:
-            await visit.follow(ear, seconds)
-        if not visit.over:  # else the run may have taken its broker along
-            await ear.check()
-    if not visit.newest:
-        _explain_silence(visit, [topic for topic in others if topic not in visit.topics], findings)
-    elif visit.ignored < MAX_IGNORED:
-        visit.conclude()
-    elif await check_writing(address, visit.commands, findings) is not False:
+            await played.follow(probe, seconds, until_first=True)
+        if played.newest:
+            await played.follow(probe, seconds)
+        if not played.over:  # a run that is over may have stopped its broker too
+            await probe.ping()
+    if not played.newest:
+        _explain_silence(played, [topic for topic in others if topic not in played.topics], findings)
+    elif played.ignored < MAX_IGNORED:
+        played.conclude()
+    elif await check_writing(address, played.commands, findings) is not False:
         findings.problem(
-            "ignored", f"the plant does not hear the answers; check that its login may read {visit.commands}"
+            "ignored", f"the plant does not hear the answers; check that its login may read {played.commands}"
         )
 
 
-class _Visit:
+class _PlayedDevice:
+    """Answers the plant's samples, and keeps the figures from which `conclude` reports."""
+
     def __init__(self, run: str, device: str, findings: Findings) -> None:
         self.samples, self.commands = (device_topic(run, device, leaf) for leaf in ("sample/json", "command"))
-        self.topics = [self.samples, status_topic(run), device_topic(run, device, "value/+")]
+        self._status = status_topic(run)
+        self.topics = [self.samples, self._status, device_topic(run, device, "value/+")]
         self.newest: Sample | None = None
         self.over = self.has_status = False
-        self.ignored = 0
+        self.ignored = 0  # how often in a row the plant has repeated one sample
         self._findings, self._packed = findings, device_topic(run, device, PACKED)
-        self._free = False
+        self._free = False  # whether the plant treats the device as free-running
         self._count = self._largest = 0
         self._began = self._sampled = self._heard = 0.0
         self._intervals = Histogram()
 
-    async def follow(self, ear: Ear, seconds: float, until_first: bool = False) -> None:
-        async for heard in ear.during(seconds):
+    async def follow(self, probe: ProbeClient, seconds: float, until_first: bool = False) -> None:
+        async for heard in probe.during(seconds):
             if heard.retained:
                 clear = f"clear it with: mosquitto_pub -r -n -t {heard.topic}"
                 self._findings.problem("retained", f"the broker keeps an old message that no plant sent; {clear}")
@@ -68,8 +72,8 @@ class _Visit:
             self._heard = heard.at
             if heard.topic == self.samples:
                 if (sample := self._take(heard)) and not (sample.end or self._free):
-                    await ear.say((self.commands, msgspec.json.encode({"version": VERSION, "tick": sample.tick})))
-            elif heard.topic == self.topics[1]:
+                    await probe.publish((self.commands, msgspec.json.encode({"version": VERSION, "tick": sample.tick})))
+            elif heard.topic == self._status:
                 self.has_status |= heard.data == RUNNING
                 self.over = bool(self.newest) and heard.data == ENDED
                 if heard.data == LOST:
@@ -116,21 +120,21 @@ class _Visit:
         if self.over:
             findings.ok("the plant said that the run is over")
         if not self.has_status and self._heard - self._began > STATUS_SECONDS:
-            findings.problem("status", f"nothing came on {self.topics[1]}; check the broker's permissions for it")
+            findings.problem("status", f"nothing came on {self._status}; check the broker's permissions for it")
         if self._largest > MAX_PACKET_BYTES:
             fix = "a shorter name for the run, and then " * bool(excess_bytes(self._packed)) + self._packed
             size = f"packets have up to {self._largest} bytes"
             findings.warning("packet size", f"{size}; a board that drops those over {MAX_PACKET_BYTES} needs {fix}")
 
 
-def _explain_silence(visit: _Visit, invited: list[str], findings: Findings) -> None:
+def _explain_silence(played: _PlayedDevice, invited: list[str], findings: Findings) -> None:
     if invited:
         findings.problem("topic", f"no sample came, but some did on {listed(invited)}; check the device and --run")
-    elif visit.has_status:
+    elif played.has_status:
         findings.problem(
             "silent",
             "the plant runs, and no sample came; check that the device is marked external, that no other has joined "
-            f"in another form, and that the broker's permissions let this login read {visit.samples}",
+            f"in another form, and that the broker's permissions let this login read {played.samples}",
         )
     else:
         limited = ", or the broker's permissions hide it" * ("limited" in findings.levels)

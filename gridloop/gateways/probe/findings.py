@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 
 class Findings:
-    """Each is shown as it is found, and each kind only once."""
+    """Shows each finding as it is made, and each kind of finding only once."""
 
     def __init__(self, show: Callable[[str], None]) -> None:
         self.show = show
-        self.levels: dict[str, str] = {}  # by kind
+        self.levels: dict[str, str] = {}  # the level of each kind that was found
 
     def ok(self, text: str) -> None:
         self._add("ok", text, text)

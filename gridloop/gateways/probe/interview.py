@@ -1,4 +1,4 @@
-"""Tries a device that answers samples: its form, its answers, repeats, its timing, and the end."""
+"""Tests a device that answers samples: its encoding, its answers, repeated samples, its timing, and the run's end."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,15 +10,15 @@ import msgspec
 from gridloop.broker.device_frames import INVITATION, Answer
 from gridloop.broker.packed_frames import MAX_PACKET_BYTES, PACKED
 from gridloop.common.platform import clock
-from gridloop.gateways.probe.answers import Reply, examine, weigh
-from gridloop.gateways.probe.broker import ROUNDS, nagle_delay
-from gridloop.gateways.probe.ear import Ear, Heard
+from gridloop.gateways.probe.answers import Reply, examine, warn_of_large_commands
+from gridloop.gateways.probe.client import Heard, ProbeClient
+from gridloop.gateways.probe.delay import ROUNDS, nagle_delay
 from gridloop.gateways.probe.findings import Findings, milliseconds
 from gridloop.gateways.probe.script import Script
 
 INVITE_SECONDS = 0.2
-PATIENCE = 2.0  # s, for one answer
-QUIET_SECONDS = 0.3  # after which no further answer is expected
+PATIENCE = 2.0  # s to wait for one answer
+QUIET_SECONDS = 0.3  # no further answer is expected after this long
 SAMPLES = 30
 BURST = 4
 MAX_MISSED = 3
@@ -26,19 +26,22 @@ Messages = Sequence[tuple[str, bytes]]
 
 
 class Interview:
-    def __init__(self, ear: Ear, script: Script, findings: Findings) -> None:
-        self._ear, self._script, self._findings = ear, script, findings
+    def __init__(self, probe: ProbeClient, script: Script, findings: Findings) -> None:
+        self._probe, self._script, self._findings = probe, script, findings
         self._form = "json"
-        self._answered: Counter[int | None] = Counter()  # by tick
+        self._answered: Counter[int | None] = Counter()  # how many answers came for each tick
 
     async def invite(self, wait: float) -> bool:
-        """Whether anything came. After a while a short invitation goes along, which even a small board takes."""
+        """Invite the device until it answers, and return whether it did.
+
+        After a while a short invitation is sent as well, which even a small board can take.
+        """
         began = clock()
         while clock() < began + wait:
-            await self._ear.say(
+            await self._probe.publish(
                 *self._script.repetition(), *self._short() * (clock() > began + min(PATIENCE, wait / 2))
             )
-            async for heard in self._ear.during(INVITE_SECONDS):
+            async for heard in self._probe.during(INVITE_SECONDS):
                 if reply := self._take(heard):
                     self._form = reply.form
                     return True
@@ -54,7 +57,7 @@ class Interview:
             await self._time(trips)
 
     async def _find_form(self) -> bool:
-        """Which form does it read? The plant goes on in that of the answers alone."""
+        """Find the encoding that the device reads. It must be that of its answers, as the plant then sends no other."""
         topics = {form: self._script.topic(form if form == PACKED else f"sample/{form}") for form in self._forms()}
         samples = dict(self._script.advance())
         for form, topic in topics.items():
@@ -74,7 +77,7 @@ class Interview:
                 f"{topics[PACKED]}",
             )
         else:
-            await self._ear.check()
+            await self._probe.ping()
             self._findings.problem("no answer", f"the device did not answer the first sample within {PATIENCE:g} s")
         return False
 
@@ -82,16 +85,17 @@ class Interview:
         return sorted(self._script.device.forms, key=lambda form: form != self._form)
 
     def _short(self) -> list[tuple[str, bytes]]:
+        """The current sample in as few bytes of JSON as will do."""
         sample = {name: value for name, value in self._script.device.sample.items() if name != "flows"}
         rounded = {name: round(value, 4) if isinstance(value, float) else value for name, value in sample.items()}
         return [(self._script.topic("sample/json"), msgspec.json.encode(rounded))]
 
     def _next(self) -> list[tuple[str, bytes]]:
-        """In the device's form alone."""
+        """The next sample, only in the device's own encoding."""
         return [message for message in self._script.advance() if message[0].endswith(self._form)]
 
     async def _stream(self) -> list[float]:
-        """Gives the round trips, unless the device gives up."""
+        """Send samples one by one, and return their round-trip times, or none if the device stops answering."""
         trips: list[float] = []
         missed, first = 0, self._script.tick
         while len(trips) < SAMPLES and missed < MAX_MISSED:
@@ -102,7 +106,7 @@ class Interview:
                 missed += 1
         await self._settle()
         if missed:
-            await self._ear.check()
+            await self._probe.ping()
             late = f"{missed} of {missed + len(trips)} samples had no answer within {PATIENCE:g} s"
             self._findings.problem("no answer", f"{late}; answer each, even if the command is the same")
         if most := max((n for tick, n in self._answered.items() if (tick or 0) > first and n > 1), default=0):
@@ -112,7 +116,7 @@ class Interview:
         return trips if missed < MAX_MISSED else []
 
     async def _repeat(self) -> None:
-        """As the plant does in lockstep when an answer is lost: the same sample again, in every form."""
+        """Send one sample twice, the second time in every encoding, as a plant does when an answer is lost."""
         first = await self._ask(self._next())
         await self._settle()
         before, again = self._answered[self._script.tick], await self._ask(self._script.repetition())
@@ -130,6 +134,7 @@ class Interview:
             self._findings.problem("double", "the device answers in reply to several forms; subscribe to only one")
 
     async def _time(self, trips: list[float]) -> None:
+        """Report the round trips, and then send bursts of samples to find Nagle's algorithm."""
         usual, step = median(trips), self._script.step
         took = f"a round trip takes {milliseconds(usual)}, and at worst {milliseconds(max(trips))}"
         if usual > step:
@@ -152,12 +157,13 @@ class Interview:
         await self._settle()
 
     async def check_end(self) -> None:
-        """After the farewells have gone out."""
-        async for heard in self._ear.during(2 * QUIET_SECONDS):
+        """Check that the device does not answer the end of the run, which must already have been sent."""
+        async for heard in self._probe.during(2 * QUIET_SECONDS):
             if (examine(heard, self._script.device, self._findings).tick or 0) > max(self._script.tick, 0):
                 self._findings.problem("end", "the device answers `end`; it should go to its safe state, and be silent")
 
     async def _ask(self, messages: Messages) -> Reply | None:
+        """Send a sample, and return its answer if one came with the right tick."""
         replies = await self._exchange(messages)
         if not replies or (tick := replies[-1].tick) is None:
             return None
@@ -168,10 +174,10 @@ class Interview:
         return replies[-1]
 
     async def _exchange(self, messages: Messages) -> list[Reply]:
-        """What comes until the newest sample has its answer, or patience ends."""
-        await self._ear.say(*messages)
+        """Send messages, and return the replies up to the one for the newest sample, or all that came in time."""
+        await self._probe.publish(*messages)
         replies = []
-        async for heard in self._ear.during(PATIENCE):
+        async for heard in self._probe.during(PATIENCE):
             if reply := self._take(heard):
                 replies.append(reply)
                 if reply.tick == self._script.tick:
@@ -179,7 +185,8 @@ class Interview:
         return replies
 
     async def _settle(self) -> None:
-        async for heard in self._ear.during(QUIET_SECONDS):
+        """Take whatever answers are still on their way."""
+        async for heard in self._probe.during(QUIET_SECONDS):
             self._take(heard)
 
     def _take(self, heard: Heard) -> Reply | None:
@@ -188,8 +195,8 @@ class Interview:
         device = self._script.device
         reply = examine(heard, device, self._findings)
         self._answered[reply.tick] += 1
-        if reply.answer and reply.tick != INVITATION:  # whose commands the plant ignores
-            weigh(reply.answer, self._script, self._findings)
+        if reply.answer and reply.tick != INVITATION:  # the plant ignores commands in the answer to an invitation
+            warn_of_large_commands(reply.answer, self._script, self._findings)
         if reply.tick is not None and device.heard < reply.tick <= self._script.tick:
             device.accept(reply.answer or Answer(0, reply.tick), self._form, {})
         return reply

@@ -16,13 +16,13 @@ from gridloop.scenarios.slips import grid_size
 
 SWING = 0.02  # Hz
 SWING_SECONDS = 2.0
-SAMPLES_IN_A_SWING = 50  # at least, or a slow device could see only its zeros
+SAMPLES_IN_A_SWING = 50  # the fewest; with fewer, a slow device might see only the swing's zero crossings
 _STAND_IN = {"duration": 1.0, "plant": {"case": "ieee39"}}
 
 
 class Script:
     def __init__(self, name: str, run: str, scenario: Scenario | None, free_running: bool) -> None:
-        """Without a scenario, the device is at its bus of the 39-bus grid, or else at bus 16 there."""
+        """Without a scenario, the device sits in the IEEE 39-bus case: at its own bus if that exists, or else at 16."""
         self.name, self.run = name, run
         group, _, address = name.partition("/")
         seat_name = name
@@ -60,7 +60,7 @@ class Script:
         return self.addressed(self.device.step(Tick(self.step, lines, situation=situation), self.tick))
 
     def repetition(self) -> list[tuple[str, bytes]]:
-        """At first the invitation."""
+        """The current sample again. Before the first `advance`, that is the invitation."""
         return self.addressed(self.device.introduction())
 
     def farewells(self) -> list[tuple[str, bytes]]:

@@ -1,4 +1,4 @@
-"""When the other half is silent: what else goes through the broker, that may be meant for us."""
+"""Listening to the broker's other traffic, to explain why the user's device or plant seems silent."""
 
 import asyncio
 import re
@@ -17,7 +17,7 @@ _COMMAND = re.compile(r"gridloop/([^/]+)/device/([^/]+)/command")
 
 
 def may_come_from(run: str, device: str, topic: str) -> bool:
-    """Whether the device might publish there by mistake. Another name in another run is someone else's."""
+    """Whether the device might publish on this topic by mistake. Another name in another run is not ours."""
     if command := _COMMAND.fullmatch(topic):
         return command[1] == run or command[2] == device.replace("/", "-")
     return not _FROM_A_PLANT_OR_HOST.fullmatch(topic)
@@ -25,7 +25,7 @@ def may_come_from(run: str, device: str, topic: str) -> bool:
 
 @asynccontextmanager
 async def overheard(address: BrokerAddress, device: str, wanted: Callable[[str], bool]) -> AsyncIterator[list[str]]:
-    """The topics on which something like the device protocol is said meanwhile, as far as this login may read them."""
+    """Collect the topics that carry something like the device protocol during the block, as far as permitted."""
     topics: list[str] = []
     names = "gridloop", device, device.replace("/", "-")
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from gridloop import InputError, Unit
 from gridloop.common.tables import BUS, DATE, TIME, Field, TimedLayout, read_table, read_times
-from gridloop.common.tables.cells import BLOCK, Grid
+from gridloop.common.tables.cells import BLOCK, CellGrid
 from gridloop.links.delay_trace import read_trace
 
 POWER = Field("power", Unit("pu"))
@@ -76,7 +76,7 @@ def test_a_spreadsheets_export_reads_as_the_clean_file(tmp_path, rows, marks, en
 @given(st.text('a1", \n', max_size=14))
 def test_cells_are_split_as_the_csv_module_splits_them(text):
     try:
-        grid = Grid.of_text(text, ",")
+        grid = CellGrid.of_text(text, ",")
     except csv.Error:
         assert text.count('"') % 2
         return

@@ -1,4 +1,4 @@
-"""A probe's connection, which notes when each message came."""
+"""A probe's connection to the broker, which notes when each message came."""
 
 import asyncio
 import socket
@@ -11,24 +11,24 @@ from aiomqtt import Client, Message
 
 from gridloop.broker.address import BrokerAddress
 from gridloop.common.platform import clock
-from gridloop.gateways.client import CONNECT_SECONDS, connected, socket_of, subscribe
+from gridloop.gateways.client import CONNECT_SECONDS, connected, ping, socket_of, subscribe
 
 MAX_KEPT = 10_000
-MAX_BYTES_KEPT = 1_100_000  # of each: more than any frame that a plant sends or takes
+MAX_BYTES_KEPT = 1_100_000  # of each message; this is more than any frame that a plant sends or takes
 
 
 class Heard(NamedTuple):
     topic: str
     data: bytes
     retained: bool
-    at: float
+    at: float  # when it came
 
 
-class Ear:
+class ProbeClient:
     client: Client
 
     def __init__(self) -> None:
-        self.refused: list[str] = []  # subscriptions
+        self.refused: list[str] = []  # the topics that the broker would not subscribe to
         self._heard: deque[Heard] = deque(maxlen=MAX_KEPT)
         self._more = asyncio.Event()
 
@@ -36,8 +36,8 @@ class Ear:
         self._heard.append(Heard(message.topic.value, message.payload[:MAX_BYTES_KEPT], message.retain, clock()))
         self._more.set()
 
-    async def say(self, *messages: tuple[str, bytes]) -> None:
-        """In one segment where the system can, or a quick answer to the first could come before the second leaves."""
+    async def publish(self, *messages: tuple[str, bytes]) -> None:
+        """Publish in one TCP segment if possible, so that an answer to the first cannot come before the last leaves."""
         self._cork(True)
         try:
             async with asyncio.timeout(CONNECT_SECONDS):
@@ -50,7 +50,7 @@ class Ear:
             connection.setsockopt(socket.IPPROTO_TCP, option, corked)
 
     async def next(self, deadline: float) -> Heard | None:
-        """None from the deadline on, however much else waits."""
+        """The next message that came before the deadline, or None if there is none."""
         if not self._heard:
             self._more.clear()
             with suppress(TimeoutError):
@@ -63,16 +63,17 @@ class Ear:
         while heard := await self.next(deadline):
             yield heard
 
-    async def check(self) -> None:
-        """Raises if the broker is gone, so that silence is not blamed on the other half."""
-        async with asyncio.timeout(CONNECT_SECONDS):
-            await self.client.unsubscribe("gridloop/ping")
+    async def ping(self) -> None:
+        """Raise an error if the broker is gone, so that its silence is not blamed on the user's device or plant."""
+        await ping(self.client, CONNECT_SECONDS)
 
 
 @asynccontextmanager
-async def listening(address: BrokerAddress, topics: Sequence[str], client_id: str | None = None) -> AsyncIterator[Ear]:
-    ear = Ear()
-    async with connected(address, ear.receive, client_id) as ear.client:
+async def listening(
+    address: BrokerAddress, topics: Sequence[str], client_id: str | None = None
+) -> AsyncIterator[ProbeClient]:
+    probe = ProbeClient()
+    async with connected(address, probe.receive, client_id) as probe.client:
         async with asyncio.timeout(CONNECT_SECONDS):
-            ear.refused = await subscribe(ear.client, topics) if topics else []
-        yield ear
+            probe.refused = await subscribe(probe.client, topics) if topics else []
+        yield probe
