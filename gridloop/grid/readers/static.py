@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from gridloop.common.units import BASE_MVA
 from gridloop.grid.equipment import Bus, Line, LineNames, Regulation
 
 MAX_BUSES = 30_000
@@ -39,7 +40,24 @@ class Static:
     idle: set[str] = field(default_factory=set)  # the names of the machines that are out of service
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    line_names: LineNames = field(default_factory=LineNames, compare=False)
+    _line_names: LineNames = field(default_factory=LineNames, compare=False)
+
+    def add_line(
+        self,
+        start: int,
+        end: int,
+        impedance: complex,
+        mva: float,
+        *,
+        b: float = 0.0,
+        tap: float = 1.0,
+        shift: float = 0.0,
+        shunts: tuple[complex, complex] = (0j, 0j),
+        circuit: str = "1",
+    ) -> None:
+        """Add a line or a transformer with a rating of `mva`, and give it its name."""
+        name, r, x = self._line_names.next(start, end), impedance.real, impedance.imag
+        self.lines.append(Line(name, start, end, r, x, b, tap, shift, mva / BASE_MVA, shunts, circuit))
 
     def add_load(self, bus: int, power: complex) -> None:
         self.buses[bus] = replace(self.buses[bus], load=self.buses[bus].load + power)

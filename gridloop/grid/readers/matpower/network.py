@@ -7,7 +7,7 @@ import numpy as np
 
 from gridloop.common.spec import bus_list
 from gridloop.common.units import BASE_MVA
-from gridloop.grid.equipment import Bus, Line
+from gridloop.grid.equipment import Bus
 from gridloop.grid.readers.gaps import Gaps
 from gridloop.grid.readers.matpower.tables import Table, table
 from gridloop.grid.readers.matpower.unused import report_unused
@@ -96,10 +96,8 @@ def _add_lines(static: Static, branch: Table, serving: Matrix) -> None:
     branch.require("TAP", (branch["TAP"] >= 0) | ~serving, "positive, or 0 for a line")
     scale = BASE_MVA / static.system_base
     for start, end, r, x, b, tap, shift, mva in branch.rows("F_BUS T_BUS BR_R BR_X BR_B TAP SHIFT RATE_A", serving):
-        rating = mva / BASE_MVA if 0 < mva < math.inf else 0.0
-        ends = int(start), int(end)
-        name = static.line_names.next(*ends)
-        static.lines.append(Line(name, *ends, r * scale, x * scale, b / scale, tap or 1.0, shift, rating))
+        impedance, rating = complex(r * scale, x * scale), mva if 0 < mva < math.inf else 0.0
+        static.add_line(int(start), int(end), impedance, rating, b=b / scale, tap=tap or 1.0, shift=shift)
 
 
 def _add_dc_lines(static: Static, dcline: Table, serving: Matrix) -> None:

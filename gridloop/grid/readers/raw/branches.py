@@ -1,7 +1,5 @@
 """Lines and switches. Before version 27, a branch may also be a transformer."""
 
-from gridloop.common.units import BASE_MVA
-from gridloop.grid.equipment import Line
 from gridloop.grid.readers.raw.corrections import correction
 from gridloop.grid.readers.raw.reading import Reading
 from gridloop.grid.readers.raw.records import Record
@@ -28,20 +26,10 @@ def add_branch(reading: Reading, record: Record) -> None:
     reading.note_repeat(row, "line", *sorted([start, end]), circuit)
     for adjustment in reading.adjustments.get((frozenset([start, end]), circuit), []) if row["RATIO"] else []:
         impedance *= correction(reading, adjustment, tap, shift)
-    line = Line(
-        name=reading.static.line_names.next(start, end),
-        start=start,
-        end=end,
-        r=impedance.real,
-        x=impedance.imag,
-        b=row["B"] / scale,
-        tap=tap,
-        shift=shift,
-        rating=row["RATE1"] / BASE_MVA,
-        shunts=(row.pair("GI", "BI") / scale, row.pair("GJ", "BJ") / scale),
-        circuit=circuit,
+    shunts = row.pair("GI", "BI") / scale, row.pair("GJ", "BJ") / scale
+    reading.static.add_line(
+        start, end, impedance, row["RATE1"], b=row["B"] / scale, tap=tap, shift=shift, shunts=shunts, circuit=circuit
     )
-    reading.static.lines.append(line)
 
 
 def add_switch(reading: Reading, record: Record) -> None:
@@ -49,16 +37,6 @@ def add_switch(reading: Reading, record: Record) -> None:
     start, end = ends(reading, row, "IJ")
     # Status 2 is a switch that is stuck closed.
     if reading.in_service("switches", row.code("STAT", range(3)) > 0, start, end):
-        line = Line(
-            name=reading.static.line_names.next(start, end),
-            start=start,
-            end=end,
-            r=0.0,
-            x=row["X"] * reading.impedance_scale,
-            b=0.0,
-            tap=1.0,
-            shift=0.0,
-            rating=reading.rating_sets.get(row.label("TITLE"), row)["RATE1"] / BASE_MVA,
-            circuit=row.label("CKT"),
-        )
-        reading.static.lines.append(line)
+        impedance = complex(0.0, row["X"] * reading.impedance_scale)
+        rating = reading.rating_sets.get(row.label("TITLE"), row)["RATE1"]
+        reading.static.add_line(start, end, impedance, rating, circuit=row.label("CKT"))

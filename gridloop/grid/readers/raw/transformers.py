@@ -3,7 +3,7 @@
 import math
 
 from gridloop.common.units import BASE_MVA
-from gridloop.grid.equipment import Bus, Line
+from gridloop.grid.equipment import Bus
 from gridloop.grid.readers.raw.branches import ends
 from gridloop.grid.readers.raw.corrections import correction
 from gridloop.grid.readers.raw.reading import Reading
@@ -61,20 +61,9 @@ def _add_winding(
     reading: Reading, head: Fields, row: Fields, start: int, end: int, impedance: complex, tap: float, shunt: complex
 ) -> None:
     """Add the winding in `row` as a line, with its tap and its magnetising `shunt` at `start`."""
-    line = Line(
-        name=reading.static.line_names.next(start, end),
-        start=start,
-        end=end,
-        r=impedance.real,
-        x=impedance.imag,
-        b=0.0,
-        tap=tap,
-        shift=row["ANG"],
-        rating=row["RATE1"] / BASE_MVA,
-        shunts=(shunt, 0j),
-        circuit=head.label("CKT"),
+    reading.static.add_line(
+        start, end, impedance, row["RATE1"], tap=tap, shift=row["ANG"], shunts=(shunt, 0j), circuit=head.label("CKT")
     )
-    reading.static.lines.append(line)
 
 
 def _base_voltage(reading: Reading, row: Fields, bus: int) -> float:
