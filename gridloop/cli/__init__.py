@@ -15,7 +15,8 @@ BAD_INPUT = 2
 
 def main() -> None:
     for module in pkgutil.iter_modules(__path__):
-        import_module(f"{__name__}.{module.name}")
+        if not module.name.startswith("_"):
+            import_module(f"{__name__}.{module.name}")
     end_as_on_ctrl_c()
     prepare_output()
     try:

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from gridloop.cli.shell import ScenarioArgument, SetOption, app, overrides
-from gridloop.scenarios.loader import load_for_its_plant
 
 
 @app.command()
@@ -16,6 +15,7 @@ def modes(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The page that draws them.")] = Path("modes.html"),
 ) -> None:
     """List the modes of the plant by itself: their frequency, their damping and the machines that take part."""
+    from gridloop.scenarios.loader import load_for_its_plant
     from gridloop.studies.linear import report, verdict
     from gridloop.studies.linear.modes import spectrum_of
 

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import typer
 
-from gridloop.cli.shell import ScenarioArgument, SetOption, app, conclude, overrides
+from gridloop.cli.shell import LiveOption, OutOption, ScenarioArgument, SetOption, app, conclude, overrides
 from gridloop.common.errors import InputError, Interrupted, RunFailed
 
 LOCAL_BROKER = "mqtt://127.0.0.1:1883"
@@ -26,7 +26,6 @@ BrokerOption = Annotated[
 RunOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="The run's name in topics; by default GRIDLOOP_RUN, or main.")
 ]
-OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one in runs/.")]
 ListenOption = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where to listen; 0.0.0.0 for every interface.")]
 
 
@@ -64,12 +63,10 @@ def plant(
     run: RunOption = None,
     settings: SetOption = None,
     out: OutOption = None,
-    live: Annotated[
-        bool, typer.Option("--live", help="Watch and steer the run in a browser, in real time unless --mode is given.")
-    ] = False,
+    live: LiveOption = False,
 ) -> None:
     """Run the plant alone. It waits for hosts and devices, keeps the clock, and writes the run folder."""
-    from gridloop.cli.run import Terminal
+    from gridloop.cli._progress import Terminal
     from gridloop.live.launch import launch_live
     from gridloop.runtime.launcher import Options, launch
     from gridloop.scenarios.loader import load_scenario

@@ -9,9 +9,6 @@ import typer
 from gridloop.cli.shell import ScenarioArgument, SetOption, app, overrides
 from gridloop.common.errors import InputError
 from gridloop.common.paths import user_path
-from gridloop.scenarios.loader import builtin_scenarios, load_scenario
-from gridloop.scenarios.roster import describe_agents, roster
-from gridloop.scenarios.store import copy_builtin
 
 STARTER = "starter"
 
@@ -19,6 +16,8 @@ STARTER = "starter"
 @app.command()
 def scenarios() -> None:
     """List the built-in scenarios."""
+    from gridloop.scenarios.loader import builtin_scenarios
+
     listed = builtin_scenarios()
     for name, description in listed.items():
         print(f"{name:{max(map(len, listed))}}  {description}")
@@ -30,6 +29,9 @@ def new(
     source: Annotated[str | None, typer.Option("--from", metavar="BUILTIN", help="The scenario to copy.")] = None,
 ) -> None:
     """Start a scenario of your own: by default, one with a small controller to edit."""
+    from gridloop.scenarios.loader import builtin_scenarios
+    from gridloop.scenarios.store import copy_builtin
+
     target = user_path(name if name.endswith(".toml") else f"{name}.toml")
     try:
         files = copy_builtin(source or (target.stem if target.stem in builtin_scenarios() else STARTER), target)
@@ -45,6 +47,8 @@ def check(scenario: ScenarioArgument, settings: SetOption = None) -> None:
     from gridloop.results.disk import folder_size, room_warnings
     from gridloop.results.folder import RUNS
     from gridloop.runtime.saved_copy import changes_since_stored
+    from gridloop.scenarios.loader import load_scenario
+    from gridloop.scenarios.roster import describe_agents, roster
     from gridloop.studies.linear.verdict import instability
     from gridloop.studies.trial import try_out
 

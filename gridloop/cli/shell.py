@@ -1,15 +1,16 @@
 """What the commands share: the application, common arguments, and the terminal."""
 
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 from gridloop import __version__
 
 if TYPE_CHECKING:
+    from rich.progress import Progress
+
     from gridloop.results.run import Run
 
 EXIT_STATUS = {"completed": 0, "failed": 1, "diverged": 3, "interrupted": 130}
@@ -20,6 +21,10 @@ ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOM
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, such as links.peer.delay=0.1. Repeatable."),
+]
+OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one in runs/.")]
+LiveOption = Annotated[
+    bool, typer.Option("--live", help="Watch and steer the run in a browser, in real time unless --mode is given.")
 ]
 
 
@@ -44,8 +49,15 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_override, settings or ()))
 
 
-def progress_bar(unit: str) -> Progress:
-    """On standard error, and only where that is a terminal."""
+def warn(text: str) -> None:
+    print(f"Warning: {text}", file=sys.stderr)
+
+
+def progress_bar(unit: str) -> "Progress":
+    """A bar on standard error, which is drawn only where that is a terminal."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),

@@ -1,4 +1,4 @@
-"""`gridloop sweep`, `margin` and `report`."""
+"""`gridloop sweep`, `margin`, `report` and `reproduce`."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -8,9 +8,8 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli.shell import ScenarioArgument, SetOption, app, overrides, progress_bar
+from gridloop.cli.shell import ScenarioArgument, SetOption, app, overrides, progress_bar, warn
 from gridloop.common.errors import InputError, RunFailed
-from gridloop.results.folder import REPORT, claim_folder
 from gridloop.studies import MAX_WORKERS
 
 LOGGED_STEPS = 10
@@ -19,10 +18,6 @@ WorkersOption = Annotated[
     int | None,
     typer.Option(min=1, max=MAX_WORKERS, metavar="N", help="How many processes; by default one for each core."),
 ]
-
-
-def _warn(text: str) -> None:
-    print(f"Warning: {text}", file=sys.stderr)
 
 
 @contextmanager
@@ -60,6 +55,7 @@ def sweep(
     settings: SetOption = None,
 ) -> None:
     """Run every combination of some keys' values, and write results.csv and a report."""
+    from gridloop.results.folder import REPORT
     from gridloop.studies.sweep.conduct import conduct
     from gridloop.studies.sweep.folder import RESULTS, Sweep
     from gridloop.studies.sweep.report import tally
@@ -67,7 +63,7 @@ def sweep(
 
     def progress(study: Sweep) -> AbstractContextManager[Callable[[], None]]:
         for text in study.plan.warnings:
-            _warn(text)
+            warn(text)
         if study.outcomes:
             print(f"Resuming: {len(study.rows):,} of {study.size:,} runs are done", file=sys.stderr)
         return counting(study.plan.scenario, len(study.outcomes), len(study.plan.run_keys))
@@ -95,7 +91,7 @@ def margin(
         print(f"{trial.value:>10.6g}  {trial.word:11}  {trial.reason}", flush=True)
 
     search = Search(scenario, vary, overrides(settings), in_hertz(tolerance))
-    found = search.find(*between, show, _warn)
+    found = search.find(*between, show, warn)
     print(criterion(search.tolerance), found.describe(), sep="\n")
 
 
@@ -107,6 +103,7 @@ def report(
     ] = None,
 ) -> None:
     """Lay several runs over each other, or write the report of one run or sweep again."""
+    from gridloop.results.folder import REPORT
     from gridloop.studies.overlay import write_comparison
     from gridloop.studies.rebuild import rebuild
     from gridloop.studies.sweep.folder import Sweep, is_sweep
@@ -149,6 +146,7 @@ def reproduce(
 ) -> None:
     """Run the experiments of the four papers on the AC plant, and judge each claim."""
     from gridloop.common.platform import cores
+    from gridloop.results.folder import REPORT, claim_folder
     from gridloop.studies.papers import reproduce as papers
 
     entries = papers.choose(names or [])

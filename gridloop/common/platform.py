@@ -63,6 +63,23 @@ def die_with_parent() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
+def forks_safely() -> bool:
+    """Windows cannot fork, and the system libraries that numpy uses on macOS may crash after a fork."""
+    return sys.platform == "linux" and not is_windows()
+
+
+def rename_process(old: str, new: str) -> None:
+    """On Linux, change one argument in what `ps` shows of this process. `new` must be no longer than `old`."""
+    with suppress(OSError, ValueError):
+        shown = Path("/proc/self/cmdline").read_bytes()
+        # Fields 48 and 49 say where the arguments lie in memory. Python works with a copy of them.
+        start, end = map(int, Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[45:47])
+        if start and end - start == len(shown) and len(new) <= len(old):
+            before, found, _ = shown.rpartition(old.encode())
+            if found:
+                ctypes.memmove(start, (before + new.encode()).ljust(len(shown), b"\0"), len(shown))
+
+
 def kill_group(leader: int) -> None:
     """Kill what a child that was started `apart` has started in turn."""
     if sys.platform != "win32":

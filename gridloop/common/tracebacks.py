@@ -1,6 +1,5 @@
 """Faults in a user's code, shown without our own frames."""
 
-import asyncio
 import importlib
 import os
 import traceback
@@ -8,7 +7,8 @@ from pathlib import Path
 
 from gridloop.common.paths import legible
 
-_FOLDERS = Path(__file__).parents[1], *asyncio.__path__, *importlib.__path__
+# asyncio is found by its place in the standard library, since it is slow to import.
+_FOLDERS = Path(__file__).parents[1], Path(traceback.__file__).with_name("asyncio"), *importlib.__path__
 _NOT_THEIRS = "<frozen", *(f"{folder}{os.sep}" for folder in _FOLDERS)
 
 

@@ -1,69 +1,45 @@
 """From a valid scenario to a finished run folder."""
 
-import secrets
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import asdict
 from pathlib import Path
 from queue import SimpleQueue
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING
 
-from gridloop.agents.driven import DrivenGroup
-from gridloop.broker.address import BrokerAddress, run_name
-from gridloop.common.errors import InputError, RunFailed, suggest
+from gridloop.common.errors import InputError, RunFailed
 from gridloop.common.paths import user_path
 from gridloop.results.checks import check_scenario
 from gridloop.results.disk import UNRECORDED, cause, recording, room_warnings
 from gridloop.results.folder import RUNS, SIGNALS, claim_folder, read_summary, start_summary, update_summary
 from gridloop.results.spool import SpoolReader
-from gridloop.runtime.console import Console, News, Watcher, heed
-from gridloop.runtime.processes import Plan, assign, run_processes
+from gridloop.runtime.briefing import Preview
+from gridloop.runtime.children import Children
+from gridloop.runtime.console import Console, Watcher, relay_to
+from gridloop.runtime.plan import Mode as Mode
+from gridloop.runtime.plan import Options as Options
+from gridloop.runtime.plan import plan_of
 from gridloop.runtime.saved_copy import changes_since_stored, empty, naming_originals, saved_copy
+from gridloop.scenarios.designs import designing_once
 from gridloop.scenarios.loader import load_scenario
-from gridloop.scenarios.roster import describe_agents, require_real_time, roster
 from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.store import FILE
 
 if TYPE_CHECKING:
     from gridloop.results.run import Run
 
-Mode = Literal["inprocess", "lockstep", "realtime"]
-DEFAULT_PROCESSES = 2
-MAX_PROCESSES = 300
-
-
-@dataclass(frozen=True)
-class Options:
-    """How a scenario is run. None of this changes its signals."""
-
-    mode: str = "lockstep"
-    processes: int | str | None = None
-    broker: str | None = None
-    out: Path | None = None
-    report: bool = True
-    hosts: bool = True  # False to start the plant alone, for hosts that are started by hand
-    run: str | None = None  # its name in topics
-
-    def __post_init__(self) -> None:
-        if self.mode not in get_args(Mode):
-            raise InputError(f"--mode: {self.mode!r} is not known; {suggest(self.mode, get_args(Mode))}")
-        if self.processes not in (None, "each") and not (
-            str(self.processes).isdecimal() and int(self.processes or 0) > 0
-        ):
-            raise InputError(f"--processes: must be a number from 1 up, or 'each', not {self.processes!r}")
-
 
 def launch(scenario: Scenario, options: Options, watchers: Sequence[Watcher] = ()) -> "Run":
-    """Raises InputError before anything has started, and RunFailed if the folder cannot be written.
+    """Check, run and judge a scenario. The run's status says how it ended.
 
-    Otherwise the run's status says how it ended.
+    Raises InputError before any tick, and RunFailed if the folder cannot be written. No process is left either way.
     """
-    warnings = warnings_of(scenario, options.out or RUNS)
-    return finish_record(scenario, record(scenario, options, warnings, watchers), options)
+    return finish_record(scenario, record(scenario, options, None, watchers), options)
 
 
 def finish_record(scenario: Scenario, folder: Path, options: Options) -> "Run":
-    from gridloop.results.finish import finish  # not before: its imports would delay the first tick
+    """Archive, judge and report a run that has ended."""
+    from gridloop.results.finish import finish  # imported only now, or it would delay the first tick
 
     with recording(folder):
         ending = read_summary(folder)["message"]
@@ -82,14 +58,14 @@ def finish_record(scenario: Scenario, folder: Path, options: Options) -> "Run":
 
 
 def has_ended(folder: Path) -> bool:
-    """And could say so in its folder."""
+    """Whether the run has ended, and its summary says so."""
     with suppress(InputError):
         return bool(read_summary(folder)["status"] != "running")
     return False
 
 
 def warnings_of(scenario: Scenario, out: Path | None = None) -> list[str]:
-    """Raises InputError if it should not run. `out` is where its folder will lie, if it gets one."""
+    """Check a scenario, and raise InputError if it should not run. `out` is the place of its run folder, if any."""
     return [
         *(finding.text for finding in check_scenario(scenario, recorded=out is not None) if finding.warning),
         *(f"The run's folder cannot repeat it: {why}" for why in scenario.origin.classes.lacking),
@@ -98,34 +74,42 @@ def warnings_of(scenario: Scenario, out: Path | None = None) -> list[str]:
     ]
 
 
-def record(original: Scenario, options: Options, warnings: list[str], watchers: Sequence[Watcher]) -> Path:
-    """Run a scenario into a folder that is yet to be closed."""
-    plan = _plan(original, options)
-    folder, scenario = begin_record(original, options, warnings)
+def record(original: Scenario, options: Options, warnings: list[str] | None, watchers: Sequence[Watcher]) -> Path:
+    """Run a scenario into a folder that is yet to be finished. Unless `warnings` are given, it is checked first."""
+    with _children_for(original, options) as children:
+        if children:
+            children.write(asdict(Preview.of(original)))
+        with designing_once(original):
+            warnings = warnings_of(original, options.out or RUNS) if warnings is None else warnings
+            plan = plan_of(original, options)
+        folder, scenario = begin_record(original, options, warnings)
+        console = Console(SimpleQueue(), relay_to(watchers))
+        with recording(folder):
+            try:
+                for watcher in watchers:
+                    watcher.started(folder, scenario, console.orders.put)
+                if children:
+                    from gridloop.runtime.processes import run_processes
 
-    def tell(news: News) -> None:
-        heed(news)
-        for watcher in watchers:
-            watcher.news(news)
+                    run_processes(scenario, folder, console, plan, children)
+                else:
+                    from gridloop.runtime.inprocess import run_inprocess
 
-    console = Console(SimpleQueue(), tell)
-    with recording(folder):
-        try:
-            for watcher in watchers:
-                watcher.started(folder, scenario, console.orders.put)
-            if options.mode == "inprocess":
-                from gridloop.runtime.inprocess import run_inprocess
-
-                run_inprocess(scenario, folder, console)
-            else:
-                run_processes(scenario, folder, console, plan)
-        finally:
-            for watcher in watchers:
-                watcher.ended()
-        message = read_summary(folder)["message"]
-        if (named := naming_originals(message, original, folder)) != message:
-            update_summary(folder, message=named)
+                    run_inprocess(scenario, folder, console)
+            finally:
+                for watcher in watchers:
+                    watcher.ended()
+            message = read_summary(folder)["message"]
+            if (named := naming_originals(message, original, folder)) != message:
+                update_summary(folder, message=named)
     return folder
+
+
+def _children_for(scenario: Scenario, options: Options) -> AbstractContextManager[Children | None]:
+    """They are started before the scenario is checked, so that their imports and the checks overlap."""
+    if options.mode == "inprocess":
+        return nullcontext()
+    return options.children or Children(hosts=options.hosts and bool(scenario.groups))
 
 
 def begin_record(original: Scenario, options: Options, warnings: list[str]) -> tuple[Path, Scenario]:
@@ -139,37 +123,3 @@ def begin_record(original: Scenario, options: Options, warnings: list[str]) -> t
         except OSError:
             empty(folder)
             raise
-
-
-def _plan(scenario: Scenario, options: Options) -> Plan:
-    if driven := [name for name, group in scenario.groups.items() if isinstance(group, DrivenGroup)]:
-        raise InputError(
-            f"{scenario.origin.path}: agents.{driven[0]}: is played by a loop of yours, which the scenario lacks; "
-            f'run it with gridloop.drive(scenario, group="{driven[0]}")'
-        )
-    seats = roster(scenario)
-    require_real_time(seats, options.mode == "realtime")
-    played = [seat for seat in seats if seat.external]
-    if played and options.mode == "inprocess":
-        raise InputError(
-            f"--mode: inprocess has no broker, which the devices that play {describe_agents(played)} need; "
-            "choose lockstep or realtime, or set external to false"
-        )
-    if options.mode != "inprocess" and (lacking := scenario.origin.classes.lacking):
-        raise InputError(
-            *(f'{why}, so other processes cannot run it; put it in a file, or set mode="inprocess"' for why in lacking)
-        )
-    processes: int | Literal["each"] = (
-        "each" if options.processes == "each" else int(options.processes or DEFAULT_PROCESSES)
-    )
-    hosts = assign(seats, processes) if options.hosts else {}
-    if len(hosts) > MAX_PROCESSES and options.mode != "inprocess":
-        raise InputError(f"--processes: {len(hosts)} hosts are over the limit of {MAX_PROCESSES}; choose fewer")
-    broker = BrokerAddress.parse(options.broker) if options.broker else None
-    if broker and broker.tls:
-        from gridloop.broker.tls import tls_context
-
-        tls_context()  # its files are checked before anything starts
-    # Only a run that others must find needs a name that they can know.
-    run = run_name(options.run) if played or not options.hosts else secrets.token_hex(8)
-    return Plan(hosts, broker, run, options.mode == "realtime", patient=not options.hosts)

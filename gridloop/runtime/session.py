@@ -50,6 +50,7 @@ class Session:
         self.transport: Counter[str] = Counter()
         self.remarks: list[str] = []  # what the plant's shell has to say, however the run ends
         self._news_due = 0.0
+        self._agents_told: dict[str, list[Seat]] = {}  # by host or device
         self._open_ended = realtime and scenario.realtime.open_ended
         self._started: float | None = None
         self._ended: float | None = None
@@ -93,17 +94,6 @@ class Session:
     def _tell_status(self) -> None:
         side = self.side
         self._news_due = time.monotonic() + NEWS_SECONDS
-        parties = {name: (host.seats, host.heard) for name, host in side.hosts.items()}
-        if side.bridge:
-            parties |= {name: ([one.seat], one.heard) for name, one in side.bridge.devices.items() if one.encoding}
-        hosts = {
-            name: {
-                "agents": [seat.name for seat in seats],
-                "heard": seconds(heard, side.step),
-                "out": side.is_out(name),
-            }
-            for name, (seats, heard) in parties.items()
-        }
         last_tick = max(side.scenario.last_tick, side.tick) if self._open_ended else side.last_tick
         status = {
             "time": seconds(side.tick, side.step),
@@ -114,9 +104,22 @@ class Session:
             "lateness": self.pacer.lateness.figures() if self.pacer else None,
             "outages": side.attendance.outages[-OUTAGES_IN_NEWS:] if side.attendance else [],
             "links": side.link_counts(),
-            "hosts": hosts,
+            "hosts": self._hosts_status(),
         }
         self._console.tell({"status": status})
+
+    def _hosts_status(self) -> dict[str, dict[str, Any]]:
+        side = self.side
+        parties = {name: (host.seats, host.heard) for name, host in side.hosts.items()}
+        if side.bridge:
+            parties |= {name: ([one.seat], one.heard) for name, one in side.bridge.devices.items() if one.encoding}
+        hosts: dict[str, dict[str, Any]] = {}
+        for name, (seats, heard) in parties.items():
+            hosts[name] = {"heard": seconds(heard, side.step), "out": side.is_out(name)}
+            if seats != self._agents_told.get(name):
+                self._agents_told[name] = list(seats)
+                hosts[name]["agents"] = [seat.name for seat in seats]
+        return hosts
 
     def _obey(self, order: Order) -> None:
         side = self.side
