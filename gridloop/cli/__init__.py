@@ -14,13 +14,14 @@ BAD_INPUT = 2
 
 
 def main() -> None:
-    for module in pkgutil.iter_modules(__path__):
-        if not module.name.startswith("_"):
-            import_module(f"{__name__}.{module.name}")
+    words = arguments()
+    modules = [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
+    for name in ["run"] if words[:1] == ["run"] else modules:  # a run should not wait for the other commands
+        import_module(f"{__name__}.{name}")
     end_as_on_ctrl_c()
     prepare_output()
     try:
-        app(arguments(), prog_name="gridloop")
+        app(words, prog_name="gridloop")
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(BAD_INPUT)

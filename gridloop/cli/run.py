@@ -1,6 +1,7 @@
 """`gridloop run`."""
 
 import gc
+import os
 from contextlib import nullcontext
 from typing import Annotated
 
@@ -26,6 +27,7 @@ def run(
 ) -> None:
     """Run a scenario, and write its run folder and report."""
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a run uses one, and idle ones would spin as they start
     mode = mode or ("realtime" if live else "lockstep")
     with Children() if mode in ("lockstep", "realtime") else nullcontext() as children:
         # Only now, so that the children import at the same time.
