@@ -1,4 +1,4 @@
-"""`gridloop.run`."""
+"""`gridloop.run`: running a scenario from Python."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`gridloop.drive`."""
+"""`gridloop.drive`: playing one group of a scenario from the user's own loop."""
 
 import warnings
 from collections.abc import Mapping

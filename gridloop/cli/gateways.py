@@ -136,7 +136,7 @@ def one_device(text: str) -> str:
 
 
 def _devices(texts: list[str], most: int) -> list[str]:
-    """Each as GROUP/BUS. In GROUP-BUS, as topics have it, the last dash counts."""
+    """The devices, each as GROUP/BUS. GROUP-BUS, as in topics, is accepted too, and split at its last dash."""
     names: list[str] = []
     for text in texts:
         if single := re.fullmatch(r"([\w-]{1,64})[/-]([0-9]{1,9}|coordinator)", text):

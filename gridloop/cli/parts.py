@@ -1,4 +1,4 @@
-"""The parts of one run, started by hand: `gridloop broker`, `plant` and `agents`. And `gridloop replay`."""
+"""`gridloop broker`, `plant` and `agents`, which start the parts of one run by hand, and `gridloop replay`."""
 
 import re
 import sys

@@ -87,7 +87,7 @@ def export(
     except BrokenPipeError:
         raise
     except OSError as error:
-        sys.stdout = None  # or Python would try again as it ends
+        sys.stdout = None  # or Python would try to flush it again as it ends
         raise InputError(f"the export cannot be written: {error.strerror}") from None
 
 

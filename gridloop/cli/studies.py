@@ -22,7 +22,7 @@ WorkersOption = Annotated[
 
 @contextmanager
 def counting(name: str, done: int, total: int) -> Iterator[Callable[[], None]]:
-    """Gives a function to call after each run. It moves a bar, or, where there is no terminal, logs a few lines."""
+    """Yield a function to call after each run. It moves a bar or, without a terminal, logs a few lines."""
     bar = progress_bar("runs")
     task = bar.add_task(name, total=total, completed=done)
 

@@ -1,4 +1,4 @@
-"""What every command needs on the way in and out."""
+"""Preparing a command's arguments and its output."""
 
 import io
 import re
@@ -13,14 +13,14 @@ _HOME = re.compile(r"(--[\w-]+=)?(~.*)", re.DOTALL)
 
 
 def arguments() -> list[str]:
-    """With the home folder for `~`, which a shell leaves alone in `--out=~/x`, and on Windows anywhere."""
+    """The arguments with `~` expanded, which a shell leaves alone in `--out=~/x`, and on Windows anywhere."""
     return [
         f"{found[1] or ''}{user_path(found[2])}" if (found := _HOME.fullmatch(one)) else one for one in sys.argv[1:]
     ]
 
 
 def prepare_output() -> None:
-    """A file's name may hold what the terminal's encoding lacks. Damage is told of plainly, and once."""
+    """Let any file name be printed in the terminal's encoding, and print warnings of damage without source lines."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="surrogateescape" if sys.stdout.encoding == "utf-8" else "backslashreplace")
     usual = warnings.formatwarning

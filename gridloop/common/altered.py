@@ -44,7 +44,7 @@ def _first_difference(module: Any) -> str | None:
 
 
 def _state(value: Any, home: str, depth: int = DEPTH) -> Any:
-    """Data and code in a form that can be compared. None for what has none, such as a library's object."""
+    """A value's data and code in a form that can be compared, or None if it has none, as for a library's object."""
     if isinstance(value, FunctionType):
         return value.__code__
     if isinstance(value, np.ndarray):

@@ -27,16 +27,18 @@ _MADE_BY_PYTHON |= {"__static_attributes__", "__annotate_func__", "__annotations
 
 
 class Unwritable(Exception):
-    """Says what has no form in a file."""
+    """Some part of the class cannot be written as source code. The message names that part."""
 
 
 class ClassSource:
+    """`text` is the source of a file that defines the class. Raises Unwritable."""
+
     def __init__(self, kind: type) -> None:
         self.modules: set[ModuleType] = set()  # those of the user's own that the file imports
         self._imports: set[str] = set()
         self._parts: list[str] = []
         self._names: dict[str, Any] = {}
-        self._later: list[tuple[str, Any]] = []  # what functions name, which need not exist until they run
+        self._later: list[tuple[str, Any]] = []  # names that functions use, which may be defined after them
         self._bind(kind.__name__, kind)
         while self._later:
             self._bind(*self._later.pop(0))
@@ -107,7 +109,7 @@ class ClassSource:
         return ast.parse(self._value(value, f"a default of {function}"), mode="eval").body
 
     def _value(self, value: Any, name: str) -> str:
-        """An expression for it."""
+        """A Python expression that gives the value. `name` says in an error what holds it."""
         kind = type(value)
 
         def each(values: Any) -> str:
@@ -168,7 +170,7 @@ def _is_library(module: ModuleType | None) -> bool:
 
 
 def _home(value: Any) -> str | None:
-    """The installed module to import it from. The outermost is the likeliest to be there in later versions."""
+    """The outermost installed module that has the value, which is the likeliest to have it in later versions."""
     parts = (getattr(value, "__module__", None) or "").split(".")
     if not _is_library(sys.modules.get(".".join(parts))):
         return None

@@ -1,4 +1,4 @@
-"""Finding and running the code that a `kind` names, and noting which files must travel with it.
+"""Finding and running the code that a `kind` names, and noting which files a run folder must keep with it.
 
 Code is run afresh for each scenario, so that a notebook sees its edits and no state outlives a run.
 """
@@ -25,7 +25,7 @@ from gridloop.common.tracebacks import users_traceback
 
 MAX_PACKAGE_MEGABYTES = 200
 
-# What users' code has added to `sys.path`, and to `sys.modules` under these first names.
+# What users' code has added to `sys.path`, and to `sys.modules` under these top-level names.
 _added_paths: list[str] = []
 _added_modules: set[str] = set()
 
@@ -36,22 +36,23 @@ class Code:
 
     file: Path | None = None  # None when it is installed
     module: str = ""  # its dotted name, unless the file is run by itself
-    files: list[Path] = field(default_factory=list)  # all that travel, and keep their places relative to each other
+    files: list[Path] = field(default_factory=list)  # all that are copied into a run folder
     left_behind: dict[str, Path] = field(default_factory=dict)  # by name, modules that are only fingerprinted
 
     @property
     def home(self) -> Path:
-        """The folder from which it imports."""
+        """The folder from which the code imports."""
         assert self.file
         return self.file.parents[self.module.count(".") + (bool(self.module) and self.file.name == "__init__.py")]
 
     @property
     def root(self) -> Path:
+        """The deepest folder that holds `home` and all the files."""
         on_its_drive = [file for file in self.files if file.anchor == self.home.anchor]  # Windows has several
         return Path(os.path.commonpath([self.home, *on_its_drive]))
 
     def stored_kind(self, kind: str, names: dict[Path, str]) -> str:
-        """How a saved scenario names it, given the new name of each file."""
+        """How a saved scenario names this code, given the new name of each file."""
         if self.file is None:
             return kind
         place = names[self.file]
@@ -61,7 +62,7 @@ class Code:
 
 
 def forget_code() -> None:
-    """Undo what earlier scenarios imported. Or a copy that lacks a file would find the original's."""
+    """Undo what earlier scenarios imported. Otherwise a copy that lacks a file would find the original's."""
     _unimport(_added_modules)
     for entry in _added_paths:
         with suppress(ValueError):
@@ -76,13 +77,16 @@ def _unimport(tops: set[str]) -> None:
 
 
 def load_class(kind: str, info: ValidationInfo, *bases: type, wanted: str = "") -> Any:
-    """The class that "file.py:Class" or "package.module:Class" names. By default an agent is wanted."""
+    """The class that "file.py:Class" or "package.module:Class" names. It must inherit from one of `bases`.
+
+    `wanted` says in words what it should be, for the error. By default that is an agent.
+    """
     context, (place, _, name) = context_of(info), kind.rpartition(":")
     try:
         code = _find(place, info)
         with _as_failure_of(code.file or place):
             if code.file and code.file.name in context.classes:
-                module = _holding(code, context.classes[code.file.name])
+                module = _module_with(code, context.classes[code.file.name])
             else:
                 module = _run(code, context.folder.resolve()) if code.file else import_module(code.module)
             found = getattr(module, name, None)
@@ -181,8 +185,8 @@ def _left_behind(imports: Imports, home: Path) -> dict[str, Path]:
     }
 
 
-def _holding(code: Code, given: type) -> ModuleType:
-    """In place of running the file that was made from this class."""
+def _module_with(code: Code, given: type) -> ModuleType:
+    """A module that holds a class given from Python, in place of running the file that was made from it."""
     assert code.file
     imports, module = Imports(code.file, code.home), ModuleType(code.file.stem)
     code.files, code.left_behind = imports.files, _left_behind(imports, code.home)
@@ -191,7 +195,7 @@ def _holding(code: Code, given: type) -> ModuleType:
 
 
 def _package_files(package: Path, code: Code) -> list[Path]:
-    """The package that a kind names travels whole, with its data."""
+    """Every file of the package that a kind names, since it is copied whole, with its data."""
     if not (code.module and (package / "__init__.py").is_file()):
         return []
     files = [
@@ -207,7 +211,7 @@ def _package_files(package: Path, code: Code) -> list[Path]:
 
 @contextmanager
 def _importing_from(home: Path, first: bool) -> Iterator[list[Path]]:
-    """Afterwards the list holds the files imported from `home`, or from a folder that the code put on the path."""
+    """Put `home` on the path. The list then gets the files imported from there, or from folders the code added."""
     paths, modules, imported = list(sys.path), set(sys.modules), list[Path]()
     sys.path.insert(0 if first else len(sys.path), str(home))
     invalidate_caches()

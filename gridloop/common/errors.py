@@ -40,7 +40,7 @@ class Interrupted(RunFailed):
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:
-    """Point from a wrong name to the nearest valid one, or else list the valid ones."""
+    """A hint for a wrong name: the nearest valid one, or else a list of the valid ones."""
     names = {str(choice).lower(): str(choice) for choice in choices}
     if nearest := get_close_matches(str(word).lower(), names, n=1):
         return f"did you mean {names[nearest[0]]!r}?"

@@ -34,7 +34,7 @@ def components(neighbours: Mapping[int, Iterable[int]]) -> list[list[int]]:
 
 
 def on_paths(links: Bools, entries: Bools, exits: Bools) -> Bools:
-    """The nodes on a path from an input to an output. In each matrix, as in A, B and C, [i, j] leads from j to i."""
+    """The nodes on a path from an input to an output. As in A, B and C, entry [i, j] leads from j to i."""
     return _reached(links, entries) & _reached(links.T, exits.T)
 
 

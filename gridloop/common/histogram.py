@@ -18,7 +18,7 @@ class Histogram:
         self._worst = max(self._worst, duration)
 
     def figures(self) -> dict[str, float] | None:
-        """In s. The percentiles are rounded up to the edge of their bin."""
+        """`p50`, `p99` and `worst` in s, or None if it is empty. Percentiles are rounded up to their bin's edge."""
         figures, total, passed = {}, self._bins.total(), 0
         for number in sorted(self._bins):
             passed += self._bins[number]

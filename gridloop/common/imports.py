@@ -11,7 +11,7 @@ MAX_MEGABYTES = 5
 
 
 class Imports:
-    """Those of one file and, in turn, of the files that it imports from `home` or by relative imports."""
+    """The imports of one file and, in turn, of the files that it imports from `home` or by relative imports."""
 
     def __init__(self, file: Path, home: Path) -> None:
         self.files = [file]
@@ -26,7 +26,7 @@ class Imports:
 
 
 def imported_names(file: Path) -> Iterator[tuple[int, str]]:
-    """Each name that may be a module, after the count of dots that makes it relative."""
+    """Each imported name that may be a module, as its number of leading dots and the rest of the name."""
     for node in ast.walk(ast.parse(read_text(file, MAX_MEGABYTES), str(file))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             level, package = (node.level, node.module) if isinstance(node, ast.ImportFrom) else (0, None)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 LF, CRLF = "\n", "\r\n"
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")  # but for those that text has, such as DOS's end of file
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")  # control characters that no text file has
 # Any bytes decode in a one-byte code page, so only the name tells that such a file is text.
 _TEXT_SUFFIXES = ".csv", ".dyr", ".m", ".py", ".raw", ".toml", ".tsv", ".txt"
 

@@ -10,7 +10,7 @@ from gridloop.common.platform import replace_file
 
 
 def user_path(given: str | os.PathLike[str]) -> Path:
-    """With `~` for the home folder, which a shell leaves alone in `--out=~/x`. A path that exists as written stands."""
+    """Expand `~`, which a shell leaves alone in `--out=~/x`, unless the path exists as it is written."""
     path = Path(given)
     with suppress(RuntimeError):  # there is no such user
         return path if os.path.lexists(path) else path.expanduser()
@@ -28,7 +28,7 @@ def legible(text: str) -> str:
 
 @contextmanager
 def drafting(path: Path) -> Iterator[Path]:
-    """Gives a file to write, which takes the place of `path` unless that fails."""
+    """Yield a draft file to write. It replaces `path` if the block succeeds, and is removed otherwise."""
     if path.exists() and not path.is_file():  # such as /dev/stdout, which must not be replaced
         yield path
         return

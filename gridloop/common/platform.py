@@ -33,7 +33,7 @@ def cores() -> int:
 
 
 class OwnCore:
-    """Keeps the calling thread to one core for a while, on Linux."""
+    """On Linux, keeps the calling thread to one core for as long as that is wanted."""
 
     def __init__(self, number: int) -> None:
         """`number` counts from 0, among the cores that this process may use."""
@@ -58,7 +58,7 @@ def apart() -> dict[str, Any]:
 
 
 def die_with_parent() -> None:
-    """On Linux this reaches even a process that is stopped, or stuck in compiled code."""
+    """On Linux, have this process killed when its parent ends, even if it is stopped or stuck in compiled code."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
@@ -88,7 +88,7 @@ def kill_group(leader: int) -> None:
 
 
 def start_orphan(module: str) -> IO[bytes]:
-    """Run a module where a tool that kills this process with all its children does not find it. Gives its input."""
+    """Run a module's `main` outside this process's family, so that it survives their killing. Returns its input."""
     forks, quiet = hasattr(os, "fork"), subprocess.DEVNULL
     code = "import os; os.fork() and os._exit(0); " * forks + f"from {module} import main; main()"
     command = [sys.executable, "-P", "-c", code]
@@ -100,7 +100,7 @@ def start_orphan(module: str) -> IO[bytes]:
 
 
 def on_termination(action: Callable[[], None]) -> None:
-    """Act on SIGTERM, a closed terminal and Windows's Ctrl-Break. One that is ignored, as by nohup, stays so."""
+    """Call `action` on SIGTERM, a closed terminal or Ctrl-Break. A signal that is ignored, as by nohup, stays so."""
     last = -REPEAT_SECONDS
 
     def handle(number: int, frame: object) -> None:
@@ -117,7 +117,7 @@ def on_termination(action: Callable[[], None]) -> None:
     let_forks_be_terminated()
 
 
-@cache  # so once
+@cache  # so that it is registered only once
 def let_forks_be_terminated() -> None:
     """A pool of `multiprocessing` ends its processes with SIGTERM, so they must not inherit a handler for it."""
     if hasattr(os, "register_at_fork"):
@@ -134,7 +134,7 @@ def end_as_on_ctrl_c() -> None:
 
 
 def _leave_closed_terminal() -> None:
-    """Or the next print would raise, before the run is stored."""
+    """Discard further output if the terminal was closed, or the next print would raise before the run is stored."""
     for descriptor in (1, 2):
         try:
             os.write(descriptor, b"")
@@ -163,7 +163,7 @@ def is_held(path: Path) -> bool:
 
 
 def replace_file(new: Path, old: Path) -> None:
-    """Windows refuses while anyone reads the old one, so there it is tried for a while."""
+    """Move `new` over `old`. Windows refuses while anyone reads `old`, so there it is tried for a while."""
     deadline = clock() + REPLACE_SECONDS * is_windows()
     while clock() < deadline:
         with suppress(PermissionError):
@@ -174,7 +174,7 @@ def replace_file(new: Path, old: Path) -> None:
 
 
 def write_environment(file: Path, variables: Mapping[str, str]) -> str:
-    """Write `file` for POSIX shells and `file`.ps1 for PowerShell. Gives the command that reads it on this platform."""
+    """Write `file` for POSIX shells and `file`.ps1 for PowerShell. Returns the command that loads one here."""
     script = file.with_suffix(".ps1")
     posix = "".join(f"export {name}={shlex.quote(value)}\n" for name, value in variables.items())
     powershell = "".join(f"$env:{name} = {_powershell_text(value)}\n" for name, value in variables.items())
@@ -186,5 +186,5 @@ def write_environment(file: Path, variables: Mapping[str, str]) -> str:
 
 
 def _powershell_text(text: str) -> str:
-    quotes = "'\u2018\u2019\u201a\u201b"  # it takes the typographic ones for quotes too
+    quotes = "'\u2018\u2019\u201a\u201b"  # PowerShell takes the typographic ones for quotes too
     return "'" + "".join(2 * letter if letter in quotes else letter for letter in text) + "'"

@@ -1,4 +1,4 @@
-"""pydantic's errors, in the words of a scenario."""
+"""Turning pydantic's errors into messages that name a scenario's key and the fix."""
 
 import re
 from typing import Any
@@ -31,7 +31,7 @@ def describe(error: ValidationError) -> list[str]:
 
 
 def _is_key(part: int | str) -> bool:
-    """pydantic also lists which form of a value it tried. We tag those as <form>."""
+    """Whether a part of an error's location is a key, and not the <tag> of a form that pydantic tried."""
     return not re.fullmatch(r"<.*>|\[key\]", str(part))
 
 
@@ -61,7 +61,7 @@ def problem_of(fault: ErrorDetails) -> str:
 
 
 def _without_unit(value: Any) -> str:
-    """For text where a bare number belongs. A guess at a user's own unit could be wrong by 1000 times, unseen."""
+    """A hint for text where a bare number belongs. It is not converted, since the key's unit is unknown."""
     if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d+(\.\d+)?\s*", value):
         return "; remove the quotes"
     if not ((figure := figure_in(value)) and (quantity := quantity_of(figure.unit))):

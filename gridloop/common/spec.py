@@ -1,8 +1,11 @@
 """The base of every table in a scenario, and the value types that check themselves against its case and step."""
 
 import re
+from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, TypeVar
 
@@ -41,8 +44,13 @@ class Context:
     groups: Collection[str] | None = None
     files: list[Path] = field(default_factory=list)  # gathers every input that the scenario names
     code: dict[str, Any] = field(default_factory=dict)  # gathers the `Code` of each kind that is the user's own
-    classes: Mapping[str, type] = field(default_factory=dict)  # by the name of a file, the class that stands for it
+    classes: Mapping[str, type] = field(default_factory=dict)  # classes given from Python, by their file's name
     runs_code: bool = True  # False for a stored result, which may come from anyone
+
+    @cached_property
+    def ordered_buses(self) -> list[int]:
+        """Sorted only once, since a scenario may have an entry for each of thousands of buses."""
+        return sorted(self.buses or ())
 
 
 def context_of(info: ValidationInfo) -> Context:
@@ -99,7 +107,7 @@ class Unit:
         return int(number) if figure_in(value) and number.is_integer() else number
 
     def convert(self, value: Any) -> Any:
-        """With a number for each figure that has a unit, also inside lists and tables. The rest stays as it is."""
+        """Turn each figure that has a unit into a bare number, also inside lists and tables, and keep the rest."""
         if isinstance(value, list):
             return [self.convert(item) for item in value]
         if isinstance(value, dict):
@@ -133,7 +141,7 @@ Impedance = Annotated[_Figures, Unit("pu", of="impedance")]
 Share = Annotated[_Figures, Unit("pu", of="a share")]
 PowerPerHertz = Annotated[_Figures, Unit("pu/Hz")]
 IntegralGain = Annotated[_Figures, Unit("pu/(Hz s)")]
-# In the unit of the signal that the table's earlier key `quantity` names.
+# Marks a key whose unit is that of the signal that the table's earlier key `quantity` names.
 OF_QUANTITY = BeforeValidator(_in_unit_of_quantity)
 OfQuantity = Annotated[_Figures, OF_QUANTITY]
 
@@ -185,9 +193,10 @@ _RANGE = re.compile(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9})\s*)?", re.ASCII)
 
 
 def _buses(value: Any, info: ValidationInfo) -> list[int]:
-    known = context_of(info).buses
+    context = context_of(info)
+    known, ordered = context.buses, context.ordered_buses
     if value == "all":
-        return sorted(known or ())
+        return list(ordered)
     ranges = []
     for part in ",".join(map(str, value if isinstance(value, list) else [value])).split(","):
         if not (match := _RANGE.fullmatch(part)):
@@ -201,17 +210,17 @@ def _buses(value: Any, info: ValidationInfo) -> list[int]:
     if known is None:
         return list(ends)
     # A range steps over gaps in the case's numbering.
-    ordered = sorted(known)
-    position = {bus: index for index, bus in enumerate(ordered)}
-    buses = [bus for first, last in ranges for bus in ordered[position[first] : position[last] + 1]]
+    buses = [
+        bus for first, last in ranges for bus in ordered[bisect_left(ordered, first) : bisect_right(ordered, last)]
+    ]
     if repeated := repeats(buses):
         raise ValueError(f"bus {bus_list(repeated)} is named twice; name it once")
     return buses
 
 
 def repeats(values: Iterable[int]) -> list[int]:
-    seen: set[int] = set()
-    return sorted({value for value in values if value in seen or seen.add(value)})  # type: ignore[func-returns-value]
+    """The values that occur more than once, in rising order."""
+    return sorted(value for value, count in Counter(values).items() if count > 1)
 
 
 def bus_list(buses: Iterable[int]) -> str:

@@ -34,7 +34,7 @@ class Streams:
         self._keys = np.array([_key(seed, name) for name in names], dtype=np.uint64)
 
     def uniform(self, tick: int, which: Ints | slice = slice(None), draw: int = 0) -> Floats:
-        """Strictly between 0 and 1. Use another `draw` for each independent quantity of one tick."""
+        """One draw from each stream, strictly between 0 and 1. Use another `draw` for each quantity of a tick."""
         return _uniform(self._keys[which], tick, draw)
 
     def normal(self, tick: int, which: Ints | slice = slice(None), draw: int | Ints = 0) -> Floats:
@@ -44,7 +44,7 @@ class Streams:
         return _cut_normal(self._keys[which] + draw.astype(np.uint64) * np.uint64(_GOLDEN), tick, 0)
 
     def uncut_normal(self, tick: int) -> Floats:
-        """Standard Gaussian, with all of its variance."""
+        """Standard Gaussian with its tails, so that its variance is exactly 1."""
         return _normal(self._keys, tick, 0)
 
 

@@ -40,7 +40,7 @@ def read_bytes(path: Path, max_megabytes: int) -> bytes:
 
 
 def decode(path: Path, data: bytes, strictly: bool = True) -> str:
-    """Unless `strictly`, words may come out garbled: a table is read for its numbers, which all code pages share."""
+    """Decode a file's bytes. Unless `strictly`, words may come out garbled, which suits a table of numbers."""
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"{path}: this is {what}, not text; save or unpack it as plain text")

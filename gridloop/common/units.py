@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 BASE_MVA = 100.0
@@ -34,8 +35,9 @@ _SPELLINGS = {
 }
 
 
+@lru_cache(1024)
 def _plain(unit: str) -> str:
-    """The same for all ways to write one unit."""
+    """A normal form, which is the same for every way to write one unit."""
     for pattern, replacement in _SPELLINGS.items():
         unit = re.sub(pattern, replacement, unit)
     return unit.lower()
@@ -43,7 +45,7 @@ def _plain(unit: str) -> str:
 
 class Quantity:
     def __init__(self, name: str, sizes: Mapping[str, Fraction | int]) -> None:
-        """`sizes` gives each unit in our own, which comes first."""
+        """`sizes` gives the size of each unit in gridloop's own unit, which comes first."""
         self.name = name
         self.sizes = {unit: Fraction(size) for unit, size in sizes.items()}
         self.own = next(iter(sizes))
@@ -98,12 +100,12 @@ BANDWIDTH = Quantity(
     "bandwidth",
     {"bit/s": 1, "kbit/s": 10**3, "Mbit/s": 10**6, "Gbit/s": 10**9, "B/s": 8, "kB/s": 8 * 10**3, "MB/s": 8 * 10**6},
 )
-# Of those that share a unit, the first is the one that the unit alone stands for.
+# Where quantities share a unit, such as pu, that unit by itself means the first of them.
 QUANTITIES = (
     *(TIME, FREQUENCY, POWER, REACTIVE, ENERGY, SHARE, VOLTAGE, IMPEDANCE),
     *(ANGLE, ROCOF, RAMP, RESPONSE, INTEGRAL, RATE, BANDWIDTH),
 )
-# Of what is measured at a bus, or commanded there.
+# The quantity of each signal that is measured or commanded at a bus.
 SIGNALS = {
     **dict.fromkeys(("flow", "generation", "demand", "load"), POWER),
     "frequency": FREQUENCY,
@@ -128,7 +130,7 @@ class Figure(NamedTuple):
         return f"{self.number} {self.unit}"
 
     def to(self, quantity: Quantity, unit: str | None = None) -> float:
-        """In `unit`, by default our own. Raises ValueError."""
+        """The bare number in `unit`, by default the quantity's own. Raises ValueError."""
         factor = quantity.factor(self.unit) / quantity.factor(unit or quantity.own)
         try:
             return math.copysign(Fraction(self.number) * factor, float(self.number))  # a fraction has no -0
@@ -139,6 +141,6 @@ class Figure(NamedTuple):
 
 
 def figure_in(value: object) -> Figure | None:
-    """None for anything but text with a number and then a unit, known or not."""
+    """The figure in a text that holds a number and then a unit, known or not. None for any other value."""
     match = isinstance(value, str) and _FIGURE.fullmatch(value.strip().replace("\N{MINUS SIGN}", "-"))
     return Figure(match["number"], match["unit"]) if match else None

@@ -75,7 +75,10 @@ class Child:
 
 
 def _in_words(exit_code: int) -> str:
-    return f"was killed by {signal.Signals(-exit_code).name}" if exit_code < 0 else f"ended with status {exit_code}"
+    if exit_code >= 0:
+        return f"ended with status {exit_code}"
+    names = {number.value: number.name for number in signal.Signals}
+    return f"was killed by {names.get(-exit_code, f'signal {-exit_code}')}"
 
 
 class SeparateHosts:

@@ -1,4 +1,4 @@
-"""What the plant says when it has waited in vain. `fault` is the broker's, where a check has shown one."""
+"""The plant's messages when it has waited in vain. A `fault` says what is wrong with the broker, if anything is."""
 
 from collections import Counter
 from collections.abc import Set

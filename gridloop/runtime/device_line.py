@@ -1,4 +1,4 @@
-"""The plant's connection to outside devices. It is their own, so that a flood cannot crowd out the hosts' frames."""
+"""The plant's connection to outside devices. It is separate, so that a flood cannot crowd out hosts' frames."""
 
 from collections.abc import Callable
 
@@ -19,12 +19,13 @@ class DeviceLine(Listener):
         self, side: PlantSide, bridge: DeviceBridge, address: BrokerAddress, run: str, drained: Callable[[], None]
     ) -> None:
         answering = sum(not device.seat.free_running for device in bridge.devices.values())
-        self.burst = 2 * max(answering, 1)  # enough for honest ones, and little of a flood
+        self.burst = 2 * max(answering, 1)  # messages read at a time: every answer, but little of a flood
         self.connection = Connection(address, [device_topic(run, "+", "command"), *bridge.mapped], self)
         self._side, self._bridge, self._run, self._drained = side, bridge, run, drained
         self._excess = {name: excess_bytes(device_topic(run, name, PACKED)) for name in bridge.devices}
 
     def announce(self) -> None:
+        """Tell the user which topics each device must use."""
         for name, device in self._bridge.devices.items():
             lines = self._free_topics(device) if isinstance(device, FreeDevice) else self._answering_topics(name)
             if excess := self._excess[name]:
@@ -56,7 +57,7 @@ class DeviceLine(Listener):
     def flush(self) -> None:
         """Publish what the bridge has for the devices."""
         outbox, self._bridge.outbox = self._bridge.outbox, []
-        self.connection.publish(*self._in_full(outbox))
+        self.connection.publish(*self._with_full_topics(outbox))
 
     def remind(self) -> None:
         self._bridge.remind()
@@ -64,9 +65,9 @@ class DeviceLine(Listener):
 
     def farewells(self) -> list[Publication]:
         """The topics and payloads that would tell every device that the run is over now. It changes nothing."""
-        return self._in_full(self._bridge.farewells(self._side.tick, self._side.step))
+        return self._with_full_topics(self._bridge.farewells(self._side.tick, self._side.step))
 
-    def _in_full(self, messages: list[Addressed]) -> list[Publication]:
+    def _with_full_topics(self, messages: list[Addressed]) -> list[Publication]:
         return [
             (device_topic(self._run, device, topic) if device else topic, data)
             for device, topic, data in messages

@@ -31,7 +31,7 @@ Turns = Generator[Ticks, None, None]
 
 
 def load_driven(source: Source, group: str, settings: dict[str, Any]) -> Scenario:
-    """Raises InputError unless the loop can play this group."""
+    """Load a scenario for a user's loop. Raises InputError unless the loop can play this group."""
     path, data = read_scenario(source)
     groups = data.get("agents") if isinstance(data.get("agents"), dict) else {}
     if not isinstance(table := (groups or {}).get(group, settings.get(f"agents.{group}")), dict):
@@ -50,12 +50,12 @@ def load_driven(source: Source, group: str, settings: dict[str, Any]) -> Scenari
 
 @lru_cache(maxsize=1)
 def _libraries(modules: int) -> Any:
-    """Finding those that use threads takes milliseconds. There are no new ones unless more modules are loaded."""
+    """The libraries that use threads. Finding them is slow, so it is repeated only when more `modules` are loaded."""
     return ThreadpoolController()
 
 
 def turns(side: PlantSide, group: str, attend: Callable[[], None] = lambda: None) -> Turns:
-    """Raises RunFailed if the run cannot go on."""
+    """Step the run, and yield the group's ticks once in each period. Raises RunFailed if it cannot go on."""
     joined, period = Joined(side), ticks(side.scenario.groups[group].period, side.step)
     host = joined.host
 
@@ -130,8 +130,9 @@ class Drive:
 
 
 def _in_session(session: Session, group: str) -> Turns:
-    """The session writes down how the run ended, and the loop hears of it too."""
-    side, failure = session.side, None
+    """Yield the turns. A failure is written in the summary, and then raised in the user's loop too."""
+    side = session.side
+    failure: BaseException | None = None
     with session.recorded(one_thread=False):
         session.start_clock()
         try:
@@ -142,7 +143,7 @@ def _in_session(session: Session, group: str) -> Turns:
             failure = error
             raise
         except Exception as error:
-            failure = error  # type: ignore[assignment]
+            failure = error
             raise RunFailed(str(error)) from None
     if failure:
         raise failure

@@ -30,19 +30,19 @@ class Farewell:
             self._sentinel.entrust(last_words)
 
     def cancel(self) -> None:
-        """Nobody is to be told anything."""
+        """From now on, send no last words, and have the sentinel send none."""
         self._owed = False
         if self._sentinel:
             self._sentinel.entrust([])
 
     def not_yet(self) -> None:
-        """Call often."""
+        """Tell devices that the run goes on, when that is due. Call it often."""
         if self._devices and self._owed and clock() >= self._status_due:
             self._status_due = clock() + STATUS_SECONDS
             self._devices.connection.publish((self._topic, RUNNING))
 
     async def say(self, to_hosts: list[Publication]) -> bool:
-        """False if devices may not have heard."""
+        """Send the last words. Returns False if devices may not have heard them."""
         if not self._owed:  # the run's name may be another plant's
             return True
         words = [_deliver(self._connection, to_hosts)]
@@ -58,7 +58,7 @@ class Farewell:
 
 
 async def _deliver(connection: Connection, publications: list[Publication]) -> bool:
-    """Whether the broker has had them."""
+    """Publish until the broker confirms, and return whether it did in time."""
     deadline = clock() + LAST_WORD_SECONDS
     while (left := deadline - clock()) > 0:
         connection.publish(*publications)

@@ -21,6 +21,7 @@ from gridloop.runtime.host_process import run_host
 from gridloop.scenarios.designs import designing_once
 from gridloop.scenarios.roster import roster
 from gridloop.scenarios.schema import Scenario
+from gridloop.scenarios.store import part_hashes
 
 POLL_SECONDS = 0.05
 
@@ -39,9 +40,11 @@ def be_host_starter(pipe: IO[bytes], deaths: int) -> None:
     with ExitStack() as stack:
 
         def load() -> Scenario:
+            """Load the scenario, and work out what every host needs of it."""
             stack.enter_context(designing_once(scenario := saved.load()))
             with suppress(InputError):  # the plant meets it too, and is the one to name it
                 roster(scenario)
+            part_hashes(scenario)
             return scenario
 
         common = None if saved.has_users_code else load()

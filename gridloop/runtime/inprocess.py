@@ -13,6 +13,8 @@ from gridloop.scenarios.schema import Scenario
 
 
 class Joined:
+    """One host with every agent, whose frames go straight to the plant's side and back."""
+
     def __init__(self, side: PlantSide) -> None:
         self._side = side
         self.host = Host("host-1", side.scenario, side.seats, range(len(side.seats)))
@@ -31,7 +33,7 @@ class Joined:
 def run_inprocess(scenario: Scenario, folder: Path, console: Console) -> None:
     try:
         session = Session(scenario, folder, console)
-    except RunFailed:
+    except RunFailed:  # the summary says why
         return
     side = session.side
     joined = Joined(side)

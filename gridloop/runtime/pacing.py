@@ -14,14 +14,14 @@ class Pacer:
     def __init__(self, spec: Realtime, step: float, clock: Callable[[], float] = platform.clock) -> None:
         self.lateness = Histogram()
         self.steps = self.overruns = 0
-        self.drift = 0.0  # how far the last step was behind the first schedule
+        self.drift = 0.0  # in s, how far the last step was behind the schedule before any slip
         self._overrun = spec.overrun
         self._interval = step / spec.speed
         self._clock = clock
         self._origin = self._slipped = 0.0
 
     def start(self, tick: int) -> None:
-        """This tick begins now. Also for going on after a pause."""
+        """Let this tick begin now, at the start of the run or after a pause."""
         self._origin = self._clock() - tick * self._interval
 
     def time_left(self, tick: int) -> float:

@@ -71,7 +71,7 @@ def _replay_into(folder: Path, original: Run, scenario: Scenario, actuators: Act
     started = time.perf_counter()
     try:
         with threadpool_limits(1):
-            _drive(scenario, actuators, source, folder, end)
+            _step_through_record(scenario, actuators, source, folder, end)
     except RunFailed as error:
         outcome |= {"status": error.status, "message": str(error)}
     wall = time.perf_counter() - started
@@ -85,7 +85,7 @@ def _replay_into(folder: Path, original: Run, scenario: Scenario, actuators: Act
     return finish(folder, scenario)
 
 
-def _drive(scenario: Scenario, actuators: Actuators, source: Path, folder: Path, end: int) -> None:
+def _step_through_record(scenario: Scenario, actuators: Actuators, source: Path, folder: Path, end: int) -> None:
     step = scenario.plant.step
     plant = Plant(scenario.case, scenario.plant, scenario.events_of(PlantEvent), scenario.seed)
     record_every = ticks(scenario.record_every or step, step)

@@ -15,14 +15,14 @@ from gridloop.scenarios.store import FILE, save_scenario, stored_names
 
 
 def store_scenario(scenario: Scenario, folder: Path) -> Path:
-    """With its inputs, and their checksums."""
+    """Save a scenario in a run folder, with its inputs and their checksums."""
     saved = save_scenario(scenario, folder)
     Checksums(folder).add([FILE, *stored_names(scenario).values()])
     return saved
 
 
 def saved_copy(scenario: Scenario, folder: Path) -> Scenario:
-    """Every mode runs the saved copy, so the run folder is sure to hold all that the run needs."""
+    """Save a scenario and load the copy. Every mode runs it, so the folder is sure to hold all that a run needs."""
     try:
         copy = load_scenario(store_scenario(scenario, folder), classes=scenario.origin.classes)
         if copy.origin.code:
@@ -34,14 +34,14 @@ def saved_copy(scenario: Scenario, folder: Path) -> Scenario:
 
 
 def empty(folder: Path) -> None:
-    """Nothing ran, so the folder is free for the next try."""
+    """Empty a folder in which nothing ran, so that it is free for the next try."""
     with suppress(OSError):
         for entry in list(folder.iterdir()):
             shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
 
 
 def naming_originals(message: str, scenario: Scenario, folder: Path) -> str:
-    """The user must mend the original files, and not the copies that ran."""
+    """Replace the names of copies in a message by those of the originals, which are what the user must mend."""
     names = {scenario.origin.path: FILE} | stored_names(scenario)
     for file, name in sorted(names.items(), key=lambda pair: -len(pair[1])):
         for copy in (folder.resolve() / name, folder / name):
@@ -50,7 +50,7 @@ def naming_originals(message: str, scenario: Scenario, folder: Path) -> str:
 
 
 def changes_since_stored(scenario: Scenario) -> list[str]:
-    """The scenario in a folder of results may be edited and run, but damage must not pass for a repeat."""
+    """Warnings for a run folder's scenario that was edited or damaged, since it would not repeat that run."""
     if scenario.origin.path.name != FILE:
         return []
     checksums = Checksums(scenario.origin.path.parent)

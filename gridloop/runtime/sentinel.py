@@ -33,7 +33,7 @@ class Sentinel:
         self._pipe = start_orphan(__name__)
 
     def entrust(self, last_words: list[Publication]) -> None:
-        """What it is to publish once this process has ended."""
+        """Set what the sentinel publishes once this process has ended."""
         with suppress(OSError):
             self._pipe.write(msgspec.json.encode(_Brief(self._address, last_words)) + b"\n")
             self._pipe.flush()

@@ -20,25 +20,26 @@ from gridloop.results.checksums import storing
 from gridloop.results.disk import cause, unrecorded
 from gridloop.results.folder import AGENT_REPORTS, update_summary
 from gridloop.results.journal import Vanished
+from gridloop.runtime.closing import agent_reports, timing, unreported
 from gridloop.runtime.console import Console, Order
 from gridloop.runtime.pacing import Pacer
 from gridloop.runtime.surroundings import RealSurroundings
 from gridloop.scenarios.loader import parse_event
-from gridloop.scenarios.roster import Seat, describe_agents, missing_agents, roster
+from gridloop.scenarios.roster import Seat, missing_agents, roster
 from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.store import FILE
 
 NEWS_SECONDS = 0.1
-EVENT_NOTICE = 2  # ticks
+EVENT_NOTICE = 2  # ticks from an order to its effect, so that every host hears of it first
 OUTAGES_IN_NEWS = 20
 
 
 class Session:
     def __init__(self, scenario: Scenario, folder: Path, console: Console, realtime: bool = False) -> None:
-        """Raises RunFailed, which the folder then tells of, for what only building the plant shows."""
+        """Build the plant. If that fails, the summary says why, and RunFailed is raised."""
         self._folder = folder
         self._console = console
-        failure = "the run could not be recorded"
+        failure = "the run could not be recorded"  # which stands if the block cannot even write the summary
         with self._telling_if_unrecorded():
             failure = self._build(scenario, realtime)
             if failure:
@@ -48,7 +49,7 @@ class Session:
         self.pacer = Pacer(scenario.realtime, scenario.plant.step) if realtime else None
         self.paused = False
         self.transport: Counter[str] = Counter()
-        self.remarks: list[str] = []  # what the plant's shell has to say, however the run ends
+        self.remarks: list[str] = []  # warnings for the summary, however the run ends
         self._news_due = 0.0
         self._agents_told: dict[str, list[Seat]] = {}  # by host or device
         self._open_ended = realtime and scenario.realtime.open_ended
@@ -56,7 +57,7 @@ class Session:
         self._ended: float | None = None
 
     def _build(self, scenario: Scenario, realtime: bool) -> str:
-        """Gives why it failed, if it did."""
+        """Returns why the plant could not be built, or "" if it was."""
         try:
             self._surroundings = RealSurroundings(scenario, self._folder, realtime)
         except OSError as error:
@@ -71,7 +72,7 @@ class Session:
 
     @contextmanager
     def _telling_if_unrecorded(self) -> Iterator[None]:
-        """When not even the summary can be written, only the launcher is left to tell."""
+        """If the block cannot write the summary, tell the launcher, so that the user still hears of it."""
         try:
             yield
         except (OSError, InputError) as error:
@@ -163,7 +164,7 @@ class Session:
 
     @contextmanager
     def recorded(self, one_thread: bool = True) -> Iterator[None]:
-        """However the run inside ends, write down how."""
+        """Run the ticks in this block. However they end, the summary then says how."""
         status, message = "failed", "gridloop itself failed"
         try:
             with threadpool_limits(1 if one_thread else None):  # threads would split sums, and so change their rounding
@@ -180,36 +181,19 @@ class Session:
                 self._close(status, message)
 
     def _missed(self) -> dict[str, int]:
-        """By what was late. Hosts tell of late messages only in their reports."""
+        """Missed deadlines, by what was late. Hosts tell of late messages only in their final reports."""
         steps = self.pacer.overruns if self.pacer else 0
         return {"steps": steps, "answers": self.side.late_answers, "messages": self.transport["late"]}
 
-    def _timing(self) -> dict[str, Any]:
-        side, missed = self.side, self._missed()
-        wall = (self._ended or time.perf_counter()) - self._started if self._started else 0.0
-        timing = {"wall": wall, "ticks_per_second": side.tick / wall if wall else 0.0}
-        timing["missed_deadlines"] = sum(missed.values())
-        if not (self.pacer and side.attendance):
-            return timing
-        return timing | {
-            "speed": side.scenario.realtime.speed,
-            "deadlines": self.pacer.steps + side.attendance.asked,
-            "missed": missed,
-            "drift": self.pacer.drift,
-            "lateness": self.pacer.lateness.figures(),
-            "round_trip": side.attendance.all_round_trips.figures(),
-            "round_trips": {name: one.figures() for name, one in sorted(side.attendance.round_trips.items())},
-        }
+    def _wall_seconds(self) -> float:
+        return (self._ended or time.perf_counter()) - self._started if self._started else 0.0
 
     def _close(self, status: str, message: str) -> None:
         side = self.side
-        reports: dict[str, dict[int | str, msgspec.Raw]] = {}
+        reports = agent_reports(side)
         for host in side.hosts.values():
             if host.report:
                 self.transport.update(host.report.transport)
-                for seat in host.seats:
-                    if packed := host.report.agents.get(seat.index):
-                        reports.setdefault(seat.group, {})[seat.address] = msgspec.Raw(packed)
         try:
             self._surroundings.close()
             with storing(self._folder, AGENT_REPORTS) as draft:
@@ -222,10 +206,6 @@ class Session:
         if side.bridge:
             self.transport.update(side.bridge.counts)
             self.transport.update(side.bridge.host.transport)
-        unreported: dict[str, list[Seat]] = {}
-        for seat in side.seats:
-            if status == "completed" and seat.address not in reports.get(seat.group, ()):
-                unreported.setdefault(seat.group, []).append(seat)
         attendance = side.attendance
         update_summary(
             self._folder,
@@ -233,13 +213,13 @@ class Session:
             message=message,
             time=seconds(side.tick, side.step),
             hosts=len(side.hosts),
-            timing=self._timing(),
+            timing=timing(side, self.pacer, self._wall_seconds(), self._missed()),
             activity=side.activity(),
             remarks=[*(side.remarks() if status == "completed" else []), *self.remarks],
             link_counts=side.link_counts(),
             transport={"lost": 0, **self.transport},
             commands={"clamped": 0, "safe": 0, **side.actuators.counts},
-            unreported={group: describe_agents(seats) for group, seats in unreported.items()},
+            unreported=unreported(side, reports) if status == "completed" else {},
             notes=side.plant.notes,
             islandings=side.plant.islandings,
             **({"outages": attendance.outages, "outage_count": attendance.outage_count} if attendance else {}),

@@ -18,10 +18,11 @@ class GivenClasses:
 
     def __init__(self) -> None:
         self.by_file: dict[str, type] = {}
-        self.lacking: list[str] = []  # why some have no file that defines them
+        self.lacking: list[str] = []  # for each class that no file could be made of, the reason
         self._folder: Path | None = None
 
     def replace_in(self, data: dict[str, Any]) -> None:
+        """Replace each class in a scenario's tables by its name, "file.py:Class"."""
         groups, plant = (table if isinstance(table := data.get(key), dict) else {} for key in ("agents", "plant"))
         tables = [group for group in groups.values() if isinstance(group, dict)]
         for table in (*tables, *(group.get("coordinator") for group in tables)):
@@ -51,7 +52,7 @@ class GivenClasses:
 
 
 def _own_file(given: type) -> str | None:
-    """The file of the module that defines it, if that would define it as it is now."""
+    """The file that defines the class, if running that file would give the class as it is now."""
     module = sys.modules.get(given.__module__)
     if not module or module.__name__ == "__main__" or getattr(module, given.__name__, None) is not given:
         return None
@@ -63,7 +64,7 @@ def _has_file(module: ModuleType | None) -> bool:
 
 
 def _written_out(given: type, folder: Path) -> str:
-    """With the user's own modules that it needs beside it."""
+    """The source of a file that defines the class. The user's modules that it needs are copied into `folder`."""
     try:
         source = ClassSource(given)
         exec(compile(source.text, given.__name__, "exec"), {"__name__": "trial"})  # it only defines things

@@ -14,11 +14,11 @@ AnyEntry = TypeVar("AnyEntry", FromDevice, ToDevice)
 
 
 class Route(NamedTuple, Generic[AnyEntry]):
-    """One entry, for one device."""
+    """One entry of `from_device` or `to_device`, filled in for one device."""
 
     key: str  # such as "to_device.0"
     bus: int
-    topic: str | None  # None for the usual one
+    topic: str | None  # None for the device's default topic
     entry: AnyEntry
 
 
@@ -44,7 +44,7 @@ def _routes(key: str, entries: list[AnyEntry], group: str, buses: Iterable[int])
 
 
 def topic_problems(case: Case, groups: dict[str, tuple[Group, list[int]]]) -> Iterator[str]:
-    """Each group comes with the buses of its free-running devices. A problem starts with its dotted key."""
+    """Problems that each start with their dotted key. Each group comes with its free-running devices' buses."""
     read: dict[str, str] = {}
     for name, (group, buses) in groups.items():
         yield from (f"agents.{name}.{problem}" for problem in _own_problems(case, name, group, buses))

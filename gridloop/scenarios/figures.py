@@ -12,11 +12,13 @@ from gridloop.scenarios.overrides import key_parts
 
 
 class Held(NamedTuple):
-    key: str
+    """One number that a scenario holds."""
+
+    key: str  # dotted, and it may lead into a list or a distribution
     value: float
     quantity: Quantity
-    table: BaseModel  # and the key in it that has the unit, which `key` may go on from into a list or a distribution
-    name: str
+    table: BaseModel  # the table that holds it
+    name: str  # the key of that table that declares the unit
 
 
 def unit_in(hint: Any) -> Any:
@@ -32,7 +34,7 @@ def _marks(table: type[BaseModel]) -> dict[str, Any]:
 
 
 def figures(value: Any, key: str = "") -> Iterator[Held]:
-    """Those of keys that have a unit."""
+    """Every number under a key that has a unit."""
     if not isinstance(value, BaseModel):
         for part, item in _items(value):
             yield from figures(item, f"{key}{part}.")
@@ -65,5 +67,7 @@ def as_number(scenario: BaseModel, key: str, given: Any) -> Any:
     value: Any = scenario
     for part in key_parts(key):
         items = {str(name): item for name, item in _items(value)}
-        value = items.get(part, items.get(part.replace(",", "-").partition("-")[0]))  # of some buses, the first
+        value = items.get(
+            part, items.get(part.replace(",", "-").partition("-")[0])
+        )  # for a range of buses, take the first
     return value if type(value) in (int, float) else given

@@ -1,4 +1,4 @@
-"""From a group's `kind` to its class."""
+"""Finding the `Group` class that a table's `kind` names."""
 
 import pkgutil
 from importlib import import_module
@@ -25,7 +25,7 @@ KINDS = [module.name for module in pkgutil.iter_modules([str(Path(__file__).pare
 
 
 class Unloaded(Group):
-    """Stands in for a user's group where its code must not run. It may have had an agent anywhere."""
+    """Stands in for a user's group where its code must not run. It assumes an agent at every address."""
 
     takes_device_events = True
 

@@ -16,7 +16,7 @@ MAX_VALUES = 1_000_000
 MAX_DEPTH = 100
 MAX_EVENTS = 100_000
 MAX_ROWS = 20_000_000
-# For the models that divide a tick into steps of 10 ms or less. Nothing can interrupt a tick.
+# These bind the plants that divide a tick into steps of 10 ms or less, since nothing can interrupt a tick.
 LONGEST_DIVIDED_TICK, LONGEST_DIVIDED_RUN = 3600.0, 1e7  # s
 
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}""")
@@ -25,7 +25,7 @@ TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} tables and lists; fl
 
 
 def check_text(text: str, place: object) -> None:
-    """Before TOML is parsed, which takes seconds for each megabyte, and quadratic time for a dotted key."""
+    """Check TOML before it is parsed, which takes seconds for each megabyte and quadratic time for a dotted key."""
     if match := _LONG_KEY.search(text):
         line = text.count("\n", 0, match.start()) + 1
         where = f" in line {line}" if "\n" in text else ""
@@ -42,7 +42,7 @@ def check_event_count(count: int, place: object) -> None:
 
 
 def check_size(data: Any, place: object) -> None:
-    """Of tables and lists, from TOML or from Python, before anything copies them."""
+    """Check the size and depth of tables and lists, from TOML or from Python, before anything copies them."""
     level, count, characters = [data], 0, 0
     for _ in range(MAX_DEPTH + 1):
         below: list[Any] = []

@@ -35,7 +35,7 @@ Source = str | Path | Mapping[str, Any]
 
 
 def builtin_scenarios() -> dict[str, str]:
-    """Each name, with the comment that opens its file."""
+    """The name of each built-in scenario, with the comment that opens its file."""
     return {
         path.stem: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
         for path in sorted(BUILTIN.glob("*.toml"), key=lambda path: path.stem)
@@ -59,7 +59,11 @@ def load_scenario(
     run_code: bool = True,
     classes: GivenClasses | None = None,
 ) -> Scenario:
-    """`classes` are those of the scenario that this one is a copy of."""
+    """Read and check a scenario. Raises InputError with every problem that was found.
+
+    With `run_code` false, as for a stored result, none of the user's code is run. To load a saved copy of a scenario
+    that was given classes from Python, pass the original's `classes`.
+    """
     path, data = read_scenario(source)
     for key, value in (overrides or {}).items():
         override(data, key, value)
@@ -74,7 +78,7 @@ def load_scenario(
 
 
 def load_for_its_plant(source: Source, overrides: Mapping[str, Any]) -> Scenario:
-    """A group may lack its kind, as it does for `gridloop.drive`."""
+    """Load a scenario of which only the plant matters, so a group may lack its kind, as it does for `drive`."""
     groups = read_scenario(source)[1].get("agents")
     tables = groups.items() if isinstance(groups, dict) else ()
     kinds = {f"agents.{name}.kind": DRIVEN for name, table in tables if isinstance(table, dict) and "kind" not in table}
@@ -82,7 +86,7 @@ def load_for_its_plant(source: Source, overrides: Mapping[str, Any]) -> Scenario
 
 
 def read_scenario(source: Source) -> tuple[Path, dict[str, Any]]:
-    """Its path, and a copy of its tables that is not yet checked."""
+    """The scenario's path, and a copy of its tables that is not yet checked."""
     if isinstance(source, Mapping):
         limits.check_size(source, "scenario")
         return Path("scenario"), as_toml(source)
@@ -113,7 +117,7 @@ def _toml_hint(text: str, error: str) -> str:
 
 
 def parse_event(scenario: Scenario, data: Any) -> Event:
-    """An event for a scenario that is already loaded."""
+    """Check an event that is added to a scenario that is already loaded."""
     context = _context(scenario.origin.path, scenario.plant.step, scenario.case, scenario.agents)
     try:
         event: Event = TypeAdapter(AnyEvent).validate_python(data, context=context)
@@ -143,7 +147,7 @@ def _validate(data: dict[str, Any], path: Path, run_code: bool, classes: GivenCl
     if case is None:
         raise InputError(*problems)
     scenario._origin = Origin(path, list(dict.fromkeys(context.files)), case, context.code, classes)
-    if run_code:  # a stored run is only read
+    if run_code:  # a stored run will not be run, so its length needs no limit
         problems += limits.length_problems(scenario)
     for number, event in enumerate(scenario.events):
         problems += [f"events.{number}: {problem}" for problem in _event_problems(scenario, event)]

@@ -1,4 +1,4 @@
-"""`--set dotted.key=value`."""
+"""Changing a scenario's keys from outside its file, as `--set dotted.key=value` does."""
 
 import re
 import tomllib
@@ -27,19 +27,19 @@ def quote_figures(text: str) -> str:
 
 def parse_value(text: str) -> Any:
     """A TOML value. A bare word is a string, and so is a figure with a unit, also inside a list or a table."""
-    check_text(text, _cut(text))
+    check_text(text, _shortened(text))
     for attempt in (text, quote_figures(text)):
         try:
             (value,) = tomllib.loads(f"value = {attempt}").values()
         except RecursionError:
-            raise InputError(f"{_cut(text)}: {TOO_DEEP}") from None
+            raise InputError(f"{_shortened(text)}: {TOO_DEEP}") from None
         except ValueError:
             continue
         return value
     return text.strip()
 
 
-def _cut(text: str) -> str:
+def _shortened(text: str) -> str:
     return text if len(text) <= 60 else f"{text[:60]}..."
 
 
@@ -57,8 +57,8 @@ def parse_override(text: str) -> tuple[str, Any]:
 def override(data: dict[str, Any], key: str, value: Any) -> None:
     """Set one key, making tables as needed. A number picks an entry of a list, counted from 0."""
     if len(parts := key_parts(key)) > MAX_DEPTH:
-        raise InputError(f"{_cut(key)}: {TOO_DEEP}")
-    check_size(value, _cut(key))
+        raise InputError(f"{_shortened(key)}: {TOO_DEEP}")
+    check_size(value, _shortened(key))
     if parts[0] == "agents" and len(parts) > 2 and parts[2] != "kind":
         known = data.get("agents", {})
         if isinstance(known, dict) and parts[1] not in known:

@@ -80,10 +80,12 @@ class Realtime(Spec):
 
 
 class Origin(NamedTuple):
+    """Where a loaded scenario came from, and what was read with it."""
+
     path: Path  # for a dict, a made-up one in the working folder
     files: list[Path]  # every input that it names
     case: Case
-    code: dict[str, Code]  # of each kind that is the user's own
+    code: dict[str, Code]  # by kind, for those that are the user's own
     classes: GivenClasses
 
 
@@ -117,7 +119,7 @@ class Scenario(Spec):
 
     @cached_property
     def groups(self) -> dict[str, Group]:
-        """Those that are enabled."""
+        """The groups that are enabled."""
         return {name: group for name, group in self.agents.items() if group.enabled}
 
     @property

@@ -1,4 +1,4 @@
-"""What a scenario's entries for links, sensors and agents come to."""
+"""Which links, sensors and agents a scenario's entries select, and how that bears on a verdict."""
 
 from collections.abc import Iterator, Sequence
 
@@ -13,7 +13,7 @@ from gridloop.scenarios.schema import Scenario
 
 
 def idle_entries(scenario: Scenario, seats: list[Seat]) -> list[str]:
-    """These are warnings and no errors, since switching a group off must leave a scenario valid."""
+    """Warnings of entries that select nothing. They are no errors, since a group may have been switched off."""
     tables: dict[str, Sequence[object]] = {
         "links.overrides": scenario.links.overrides,
         "sensors": scenario.sensors,
@@ -49,14 +49,14 @@ def hindrances(scenario: Scenario, group: str) -> list[str]:
     """What keeps a group from coming to rest where it should."""
     moving = random_demand(scenario, scenario.duration, scenario.duration)
     return [
-        *_breaks(scenario, group),
-        *_falsehoods(scenario, group),
+        *_cuts_and_stops(scenario, group),
+        *_falsified_links(scenario, group),
         *(["the demand still moves at random at the end"] if moving else []),
     ]
 
 
-def _falsehoods(scenario: Scenario, group: str) -> list[str]:
-    """Those that are over count too, since a law's state may keep a false value for good."""
+def _falsified_links(scenario: Scenario, group: str) -> list[str]:
+    """The group's links that get false data. Past events count too, since a law may keep a false value for good."""
     if not (selectors := [event.selector(scenario.case) for event in false_data(scenario, scenario.duration)]):
         return []
     links = _links([seat for seat in roster(scenario) if seat.group == group])
@@ -64,7 +64,7 @@ def _falsehoods(scenario: Scenario, group: str) -> list[str]:
     return [f"{count:,} of {group}'s links {'is' if count == 1 else 'are'} given false data"] if count else []
 
 
-def _breaks(scenario: Scenario, group: str) -> list[str]:
+def _cuts_and_stops(scenario: Scenario, group: str) -> list[str]:
     """The links of a group that are cut at the end, and its agents that are stopped."""
     end, case = scenario.duration, scenario.case
     events = sorted((event for event in scenario.events if event.time < end), key=lambda event: event.time)

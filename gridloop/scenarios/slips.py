@@ -33,20 +33,22 @@ _LIMITS = {"limit", "lower", "upper", "low", "high", "absorb_low", "absorb_high"
 
 
 def unit_slips(scenario: Scenario) -> list[str]:
-    """Each as "key ...; what to write". They include the events that come when the run is over."""
+    """Warnings of the form "key ...; what to write", including those for events that come after the run."""
     found = list(_Rules(scenario).slips())
     hidden = len(found) - MAX_SHOWN
     return found[:MAX_SHOWN] + ([f"the same goes for {hidden:,} more figures"] if hidden > 0 else [])
 
 
 def grid_size(case: Case) -> tuple[float, str]:
-    """In pu, and in words."""
+    """The grid's load, or else its machines' rating: in pu, and as a phrase for a warning."""
     load = sum(max(bus.load.real, 0.0) for bus in case.buses)
     size = load or sum(machine.base for machine in case.machines) / units.BASE_MVA
     return size, f"a grid with {size:.3g} pu of {'load' if load else 'machines'}"
 
 
 class _Rules:
+    """A rule for each quantity. Each returns the rest of the warning for a doubtful figure, or None."""
+
     def __init__(self, scenario: Scenario) -> None:
         case = scenario.case
         self._scenario, self._duration, self._nominal = scenario, scenario.duration, case.frequency
@@ -86,7 +88,7 @@ class _Rules:
         return None
 
     def _is_known(self, held: Held) -> bool:
-        """What is usual for a user's own parameter is not."""
+        """Whether we know what is usual for this key. We do not for a user's own parameter."""
         table, *rest = held.key.split(".")
         if table != "agents":
             return not isinstance(held.table, Timeouts | Realtime)
@@ -132,7 +134,9 @@ class _Rules:
         if isinstance(table, Fleet) and held.name.endswith(("power", "reactive")):
             count, places = len(table.buses) * table.per_bus, "devices"
         limit = held.name in _LIMITS or ".command_limits." in held.key
-        if held.name == "gain" or (limit and size >= units.BASE_MVA * self._size):  # too large in MW too: no limit
+        if held.name == "gain" or (
+            limit and size >= units.BASE_MVA * self._size
+        ):  # too large even in MW, so meant as no limit
             return None
         if size * count <= self._size * (0.5 if size >= LARGE_POWER else 2):
             return None

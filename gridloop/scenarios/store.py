@@ -1,4 +1,4 @@
-"""Writing a scenario out with its inputs, so that the copy runs anywhere."""
+"""Writing a scenario out with its inputs, so that the copy runs anywhere, and taking its fingerprint."""
 
 import hashlib
 import shutil
@@ -12,6 +12,7 @@ from gridloop import __version__
 from gridloop.common.errors import InputError
 from gridloop.common.line_ends import CRLF, LF, read_with_line_ends
 from gridloop.common.paths import legible
+from gridloop.scenarios.designs import shared
 from gridloop.scenarios.loader import BUILTIN, find_scenario, load_scenario
 from gridloop.scenarios.schema import Scenario
 
@@ -37,7 +38,7 @@ def write_toml(path: Path, data: dict[str, Any]) -> None:
 
 
 def fingerprint(scenario: Scenario, stored: Container[str] = ()) -> str:
-    """Equal for scenarios that ask for the same run, wherever their files lie, and whatever their line ends.
+    """A hash that is equal for scenarios that ask for the same run, whatever their folders and line ends.
 
     Earlier releases took other fingerprints, in which line ends counted. One of those is given if it is in `stored`.
     """
@@ -53,7 +54,7 @@ def _fingerprint(scenario: Scenario, line_ends: str | None) -> str:
 
 
 def first_release_fingerprint(scenario: Scenario, line_ends: str | None = None) -> str:
-    """What release 0.1.0 made of the same file. It had fewer keys and other defaults, and counted its own version."""
+    """The fingerprint as release 0.1.0 took it: with fewer keys, other defaults, and its own version number."""
     groups = {
         name: group.model_copy(update={"damping": 1.0})
         if group.kind == "alc" and dict(group)["damping"] is None
@@ -64,7 +65,7 @@ def first_release_fingerprint(scenario: Scenario, line_ends: str | None = None) 
     parts = {name: part for name, part in parts.items() if not name.startswith(_MODULE)}
     for name, group in groups.items():
         table = parts["agents"][name]
-        for key in getattr(group, "agent_parameters", ()):  # they came last, also one that is named as a newer key is
+        for key in getattr(group, "agent_parameters", ()):  # these came last, even one that shares a newer key's name
             if key in table:
                 table[key] = table.pop(key)
         for key, file in getattr(group, "default_files", {}).items():
@@ -77,6 +78,7 @@ def first_release_fingerprint(scenario: Scenario, line_ends: str | None = None) 
     return _hash(_hashes(parts | {_VERSION: "0.1.0"}))
 
 
+@shared
 def part_hashes(scenario: Scenario) -> dict[str, str]:
     """A fingerprint of each part of a scenario and of gridloop, from which to tell where two processes differ."""
     return _hashes(_parts(scenario, LF) | {_VERSION: __version__})
@@ -88,7 +90,9 @@ def _parts(scenario: Scenario, line_ends: str | None) -> dict[str, Any]:
     del parts["timeouts"], parts["realtime"]  # each process has its own timeouts, and only the plant keeps time
     parts |= {f"events.{number}": event for number, event in enumerate(parts.pop("events"))}
     parts["input files"] = sorted(set(contents.values()))
-    if isinstance(scenario.plant.case, str) or not scenario.plant.reactive_limits:  # as before there was such a key
+    if (
+        isinstance(scenario.plant.case, str) or not scenario.plant.reactive_limits
+    ):  # so that older fingerprints stay valid
         del parts["plant"]["reactive_limits"]
     for code in scenario.origin.code.values():
         for name, place in code.left_behind.items():
@@ -132,7 +136,7 @@ def _resolved(scenario: Scenario, names: dict[Path, str]) -> dict[str, Any]:
 
 
 def stored_names(scenario: Scenario) -> dict[Path, str]:
-    """Files keep their places relative to each other, so that an agent still finds the modules beside it."""
+    """The name of each input in a run folder. Files keep their relative places, so that an agent finds its modules."""
     homes = [code.root for code in scenario.origin.code.values() if code.file]
     roots: list[Path] = []
     names = {}

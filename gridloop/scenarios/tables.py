@@ -21,7 +21,7 @@ STEADY = 0.5  # of its first value: a profile that never falls below this may be
 
 
 def table_notes(scenario: Scenario, on_devices: Iterable[Note]) -> list[Note]:
-    """Laws read their own devices, so the notes on those are handed in. Raises InputError."""
+    """The notes on every table. Laws read their own tables of devices, so those notes are passed in."""
     notes = list(on_devices)
     for number, event in enumerate(scenario.events):
         if isinstance(event, LoadProfile | FrequencyProfile):
