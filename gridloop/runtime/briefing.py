@@ -1,23 +1,25 @@
 """What the launcher sends each child before the run: a `Preview`, a `SavedScenario` and a `Brief`, as lines of JSON.
 
-Each is sent as soon as the launcher knows it, so that the children prepare while the launcher goes on checking.
+Each is sent as soon as the launcher knows it, so that the children prepare while the launcher goes on checking. None
+grows with the grid, so all three fit in a pipe, and a child that is stuck cannot block the launcher.
 """
 
 import json
 import os
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Self
 
+from pydantic import ValidationError
+
 from gridloop.broker.address import BrokerAddress
 from gridloop.common.errors import InputError
+from gridloop.grid.spec import CaseSpec
 from gridloop.runtime.assignment import Processes
-from gridloop.scenarios.case_cache import case_keys, read_ahead
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.schema import Scenario
-
-LONGEST_PREVIEW = 2000  # characters; the lines must fit in a pipe, or a stuck child would block the launcher
 
 
 @dataclass(frozen=True)
@@ -25,16 +27,21 @@ class Preview:
     """What a child can import and read before the scenario is saved. It only saves time, and decides nothing."""
 
     model: str
-    case: dict[str, Any] | None
+    case: dict[str, Any] | None  # the keys of `[plant]` that say how its files are read
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        keys = case_keys(scenario.plant)
-        return cls(scenario.plant.model, keys if len(json.dumps(keys)) < LONGEST_PREVIEW else None)
+        plant = scenario.plant
+        if plant.models or isinstance(plant.case, str):  # it would need the user's code, or it needs no reading
+            return cls(plant.model, None)
+        options = plant.model_dump(include={"frequency", "reactive_limits", "unsupported"})
+        return cls(plant.model, options | {"case": str(plant.case), "dynamics": str(plant.dynamics)})
 
     def read_case(self) -> None:
+        """The reader keeps the case, and knows the run folder's copy by its text. Loading that reports any fault."""
         if self.case:
-            read_ahead(self.case)
+            with suppress(InputError, ValidationError):
+                CaseSpec.model_validate(self.case).load_case()
 
 
 @dataclass(frozen=True)

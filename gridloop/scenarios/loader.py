@@ -22,7 +22,6 @@ from gridloop.grid.case import Case
 from gridloop.grid.spec import CaseSpec
 from gridloop.plant.spec import DEFAULT_STEP, Step
 from gridloop.scenarios import limits
-from gridloop.scenarios.case_cache import load_case
 from gridloop.scenarios.classes import GivenClasses
 from gridloop.scenarios.limits import MAX_MEGABYTES as MAX_MEGABYTES
 from gridloop.scenarios.overrides import as_toml, override, quote_figures
@@ -167,7 +166,7 @@ def _case(plant: dict[str, Any], path: Path, context: Context) -> tuple[Case | N
     keys = {key: value for key, value in plant.items() if key in CaseSpec.model_fields}
     try:
         spec = CaseSpec.model_validate(keys, context=context)
-        return load_case(spec, stored=not context.runs_code), []
+        return spec.load_case(stored=not context.runs_code), []
     except ValidationError:
         return None, []  # reported with the rest of [plant]
     except InputError as error:
