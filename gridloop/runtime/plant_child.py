@@ -36,8 +36,8 @@ def be_plant(pipe: IO[bytes]) -> None:
         os._exit(1)
 
     preview = Preview(**receive(pipe))
-    if preview.model == "ac":
-        import_module("gridloop.plant.ac.model")
+    # The slow imports of the physics are done now, while the launcher checks the scenario.
+    import_module("gridloop.plant.ac.model" if preview.model == "ac" else "gridloop.plant.swing.exact")
     preview.read_case()
     scenario = SavedScenario(**receive(pipe)).load()
     brief = receive_brief(pipe)
