@@ -41,7 +41,8 @@ class DynamicModel:
             empty = {"derived": float, "state": State, "meter": Meter}.get(declared.kind)
             setattr(self, name, empty() if empty else float(values[name]))
         self.assumptions: list[str] = []  # for the user to know
-        self.breaches: list[str] = []  # of limits, by the start
+        self.breaches: list[str] = []  # the limits that the start lies outside
+        self.reads_bus_frequency = True  # if no model's meter needs it, the plant saves a solve in each evaluation
 
     @classmethod
     @cache

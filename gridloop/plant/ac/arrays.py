@@ -8,9 +8,9 @@ from gridloop.grid.dynamics.model import STEPS, steps_of
 from gridloop.grid.dynamics.signals import Signals
 from gridloop.grid.equipment import BASE_MVA
 from gridloop.plant.ac.compiler import address_of
-from gridloop.plant.ac.layout import BUS, CALL, LINE, MACHINE, METER, Memory, Records
+from gridloop.plant.ac.layout import CALL, LINE, MACHINE, METER, Buses, Memory, Records
 from gridloop.plant.ac.start import Unit
-from gridloop.plant.network import Network
+from gridloop.plant.network import Network, Phasors
 from gridloop.plant.powerflow import power_flow
 from gridloop.plant.spec import PlantSpec
 
@@ -33,16 +33,16 @@ def machine_array(network: Network, units: list[Unit]) -> Records:
     return machines
 
 
-def bus_array(network: Network, spec: PlantSpec) -> tuple[Records, Records]:
+def bus_arrays(network: Network, spec: PlantSpec) -> tuple[Buses, Phasors]:
     """The buses, and the admittance that draws each one's load at the start."""
     case = network.case
     voltage, load = np.abs(power_flow(case).voltage), np.array([bus.load for bus in case.buses], dtype=complex)
     _, current, power = (
         load.real * p + 1j * load.imag * q for p, q in zip(spec.loads.active, spec.loads.reactive, strict=True)
     )
-    buses = np.zeros(len(load), BUS)
-    buses["base_power"], buses["current"], buses["impedance"] = power, current / voltage, (current + power) / voltage**2
-    buses["damping"] = spec.load_damping(case)
+    buses = Buses.zeros(len(load))
+    buses.base_power[:], buses.current[:] = power, current / voltage
+    buses.impedance[:], buses.damping[:] = (current + power) / voltage**2, spec.load_damping(case)
     return buses, load.conj() / voltage**2
 
 

@@ -34,8 +34,8 @@ _HERE, _MODELS = Path(__file__).parent, Path(dynamics.__file__).parent
 
 
 def inner(function: F) -> F:
-    """A function that only compiled code calls."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """Mark a function that only compiled code calls. It is inlined, since a call would copy every array's header."""
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
 @cache

@@ -1,16 +1,19 @@
 """The arrays that the compiled step works on."""
 
 from dataclasses import astuple, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gridloop.common.arrays import Floats
 from gridloop.grid.dynamics.model import ROLES, DynamicModel
 from gridloop.grid.dynamics.signals import Meter, Signals, State
 from gridloop.plant.ac.start import Unit
+from gridloop.plant.network import Phasors
 
 Records = NDArray[Any]
+Indices = NDArray[np.uint32]
 INDEX = np.uint32  # unsigned, so that compiled code need not allow for counting from the end
 
 
@@ -36,17 +39,39 @@ MACHINE = record(
     **_floats(Signals),
 )
 
-# Besides the admittance in the matrix, a bus draws power + current |V| + damping f - impedance |V|^2.
-BUS = record(
-    power=complex,
-    current=complex,
-    damping=complex,
-    impedance=complex,
-    converted=complex,  # the current of its inverters, less what the matrix and the sources account for
-    base_power=complex,  # the part of `power` that the case's own load gives
-    direct=float,  # the share of its generation command that is injected: none where governors take it
-    injected=float,
-)
+
+class Buses(NamedTuple):
+    """Arrays with an entry for each bus. Besides its admittance in the network's matrix, a bus draws the power
+
+    power + current |V| + damping f - impedance |V|^2
+    """
+
+    power: Phasors
+    current: Phasors
+    damping: Phasors
+    impedance: Phasors
+    base_power: Phasors  # the part of `power` that the case's own load gives
+    voltage: Phasors
+    voltage_before: Phasors  # at the end of the last tick
+    source: Phasors  # the current of the machines' internal voltages into a short circuit
+    converted: Phasors  # the current of inverters, less what the matrix and `source` account for
+    drawn: Phasors  # the current that the iteration finds: that of the power above, less `converted`
+    drawn_before: Phasors  # at the start of the step
+    drawn_change: Phasors  # over a step
+    frequency: Floats  # in Hz; kept up to date only if a load or a model responds to it
+    angle: Floats  # how far the voltage has turned against the centre of inertia
+    load: Floats  # the controllable load
+    direct: Floats  # the share of the generation command that is injected: none where governors take it
+    injected: Floats  # that part of the command
+
+    @classmethod
+    def zeros(cls, count: int) -> "Buses":
+        return cls._make(
+            np.zeros(count, complex if kind is Phasors else float) for kind in cls.__annotations__.values()
+        )
+
+
+# The mean of the power at a line's two ends is at_start |V[start]|^2 - at_end |V[end]|^2 + Re(across V[start] V[end]*).
 LINE = record(start=INDEX, end=INDEX, at_start=float, at_end=float, across=complex)
 
 # The current of a line that it watches is own V[near] + across V[far], on the machine's base.

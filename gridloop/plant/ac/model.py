@@ -1,14 +1,16 @@
 """The AC model: it runs the kernel, and watches over the result."""
 
 import math
+from itertools import accumulate, pairwise
+from operator import itemgetter
 
 import numpy as np
 
 from gridloop.common.arrays import Floats
 from gridloop.common.errors import Diverged, InputError
 from gridloop.common.ticks import ticks
-from gridloop.plant.ac import evaluation, kernel
-from gridloop.plant.ac.arrays import bus_array, call_array, line_array, machine_array, meter_array
+from gridloop.plant.ac import evaluation, kernel, observation
+from gridloop.plant.ac.arrays import bus_arrays, call_array, line_array, machine_array, meter_array
 from gridloop.plant.ac.compiler import compiled
 from gridloop.plant.ac.factors import factorise
 from gridloop.plant.ac.layout import INDEX, RATE, STATE_SIZE, Memory
@@ -35,32 +37,41 @@ class AcModel:
         self.notes = list(rest.notes)
         self._units, self._count = rest.units, len(case.buses)
         self._machines = machine_array(network, rest.units)
-        self._buses, self._load_admittance = bus_array(network, spec)
+        self._buses, self._load_admittance = bus_arrays(network, spec)
         self._memory = Memory(rest.units)
         angles = self._memory.numbers[: STATE_SIZE * (len(rest.units) + 1) : STATE_SIZE]
         self._angles, self._centre = angles[:-1], angles[-1:]
         self._first_angles = self._angles.copy()
-        self._phasors = np.zeros((6, self._count), dtype=complex)
         for unit in rest.units:  # the first guess of what inverters give
             if unit.machine.follows:
-                self._phasors[evaluation.DRAWN, case.index[unit.machine.bus]] -= unit.current
-        needs_frequency = self._buses["damping"].any() or any(unit.sites for unit in rest.units)
-        self._settings = np.array([0.0, case.frequency, TOLERANCE, 1.0, needs_frequency, 0.0])
-        self._out = np.zeros(7 * self._count + len(case.lines) + len(case.machines))
+                self._buses.drawn[case.index[unit.machine.bus]] -= unit.current
+        self._settings = self._first_settings(case.frequency)
         self._network = network
         self.connect(network)
 
         idle = _unpack(Inputs.zeros(self._count))
         self._advance = compiled(kernel.advance, (0, idle, *self._arguments))
+        sizes = [*[self._count] * 5, len(case.lines), len(case.machines), *[self._count] * 2]
+        self._split_signals = itemgetter(*(slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))))
+        self._origin = np.zeros(sum(sizes))
+        self._observe = compiled(observation.observe, (self._origin, self._origin, self._lines, self._grid))
         fastest = self._fastest_rate(idle)
         self._steps = ticks(spec.step, min(LONGEST_STEP, REACH / fastest)) or 1
         self._settings[evaluation.STEP] = spec.step / self._steps
         if REACH / fastest < min(spec.step, LONGEST_STEP):
             self.notes.append(f"The fastest mode is near {fastest:.0f}/s, so a tick takes {self._steps} steps")
-        self._origin = self._out.copy()
+        self._origin = self._signals()
         self._ticks, self._watch_every = 0, ticks(WATCH_EVERY, spec.step) or 1
         self._step, self._unlocked = spec.step, 0.0  # for how long inverters have been without their lock
         self._pmu = Pmu(spec, np.angle(voltage)) if spec.bus_frequency == "pmu" else None
+
+    def _first_settings(self, nominal: float) -> Floats:
+        buses, settings = self._buses, np.zeros(evaluation.UNLOCKED + 1)
+        settings[evaluation.NOMINAL], settings[evaluation.TOLERANCE] = nominal, TOLERANCE
+        settings[evaluation.NEEDS_FREQUENCY] = buses.damping.any() or any(unit.reads_frequency for unit in self._units)
+        others = buses.current, buses.damping, buses.impedance, self._machines["converts"]
+        settings[evaluation.POWER_ONLY] = not any(values.any() for values in others)
+        return settings
 
     def connect(self, network: Network) -> None:
         if len(network.islands) < len(self._network.islands):
@@ -69,18 +80,16 @@ class AcModel:
         for name in ("size", "stiffness", "weight"):
             machines[name] *= network.running
         machines["weight"] /= machines["weight"].sum()
-        self._buses["direct"] = (network.at_buses(machines["share"]) == 0) * network.running_share()
+        self._buses.direct[:] = (network.at_buses(machines["share"]) == 0) * network.running_share()
         self._slots = memory.states[np.append(network.running, True)[memory.owners]]
 
         rows, columns, values = network.admittance()
         values[-self._count :] += self._load_admittance
         np.add.at(values[-self._count :], network.machine_buses, machines["admittance"] * machines["size"])
         divider = network.laplacian(network.susceptances, network.at_buses(machines["stiffness"]))
-        grid = evaluation.Grid(
+        self._grid = evaluation.Grid(
             settings=self._settings,
             memory=memory.numbers,
-            phasors=self._phasors,
-            frequency=np.zeros(self._count),
             buses=self._buses,
             machines=machines,
             meters=meter_array(network, self._units, memory),
@@ -89,10 +98,11 @@ class AcModel:
             during=call_array(memory, "injection"),
             after=call_array(memory, "sense", "equations"),
             network=factorise(Entries(rows, columns, values), self._count),
-            divider=factorise(divider, self._count),
+            divider=factorise(divider, self._count, driven=network.machine_buses),
         )
         self._settings[evaluation.STALE] = 1
-        self._arguments = self._out, self._slots, np.zeros((2, len(self._slots))), line_array(network), grid
+        self._lines = line_array(network)
+        self._arguments = self._slots, np.zeros((2, len(self._slots))), self._grid
 
     def step(self, inputs: Inputs) -> None:
         if not self._advance(self._steps, _unpack(inputs), *self._arguments):
@@ -104,20 +114,21 @@ class AcModel:
         if not self._ticks % self._watch_every:
             self._watch_angles()
         if self._pmu:
-            angles = np.angle(self._phasors[evaluation.VOLTAGE]) + self._centre
-            self._out[: self._count], self._out[-2 * self._count : -self._count] = self._pmu.read(angles)
+            self._pmu.take(np.angle(self._buses.voltage) + self._centre)
 
     def observe(self) -> Observation:
-        out, buses, machines = self._out - self._origin, self._count, len(self._machines)
-        frequency, load, generation, voltage, demand = out[: 5 * buses].reshape(5, buses)
-        rest, (rocof, angle) = out[5 * buses : -2 * buses], out[-2 * buses :].reshape(2, buses)
-        angle += self._centre
-        return Observation(
-            frequency, load, generation, voltage, demand, rest[:-machines], rest[-machines:], rocof, angle
-        )
+        signals = Observation._make(self._split_signals(self._signals()))
+        if self._pmu:
+            signals.frequency[:], signals.rocof[:] = self._pmu.frequency, self._pmu.rocof
+        return signals
+
+    def _signals(self) -> Floats:
+        """The fields of an Observation, end to end, in a new array."""
+        self._observe(signals := np.empty(len(self._origin)), self._origin, self._lines, self._grid)
+        return signals
 
     def _collapse(self) -> str:
-        case, power = self._network.case, np.abs(self._buses["power"])
+        case, power = self._network.case, np.abs(self._buses.power)
         if len(broken := self._memory.owners[~np.isfinite(self._memory.numbers[self._memory.states])]):
             return f"the models of machine {case.machines[broken[0]].name} gave a value that is no number"
         largest = f"{power.max():.3g} pu at bus {case.buses[power.argmax()].number}"

@@ -14,11 +14,12 @@ class Pmu:
     def __init__(self, spec: PlantSpec, angles: Floats) -> None:
         self._angles, self._step = angles, spec.step
         self._gain = -math.expm1(-spec.step / spec.pmu_lag)
-        self._first, self._second = np.zeros((2, len(angles)))
+        self._first_lag, self.frequency, self.rocof = np.zeros((3, len(angles)))
 
-    def read(self, angles: Floats) -> tuple[Floats, Floats]:
-        """The frequency, and its rate of change."""
+    def take(self, angles: Floats) -> None:
+        """Call at every tick, to bring `frequency` and `rocof` up to date."""
         turns, self._angles = (angles - self._angles) / (2 * math.pi), angles
-        self._first += self._gain * ((turns - turns.round()) / self._step - self._first)
-        self._second += (change := self._gain * (self._first - self._second))
-        return self._second, change / self._step
+        self._first_lag += self._gain * ((turns - turns.round()) / self._step - self._first_lag)
+        change = self._gain * (self._first_lag - self.frequency)
+        self.frequency += change
+        self.rocof = change / self._step

@@ -38,6 +38,14 @@ class Unit:
     sites: dict[tuple[str, str], Site]  # of its meters, by role and name
     misses: list[str] = field(default_factory=list)  # the controls that do not give what the machine needs
 
+    @property
+    def reads_frequency(self) -> bool:
+        """Whether a model may read the frequency of a bus. A user's model with a meter is always taken to."""
+        return any(
+            model.named("meter") and (model.reads_bus_frequency or type(model) not in MODELS.values())
+            for model in self.assembly.models
+        )
+
     def about(self, model: DynamicModel) -> str:
         return self.machine.about(cast(Record, self.machine.record(model.role)))
 

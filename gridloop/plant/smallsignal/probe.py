@@ -27,7 +27,7 @@ class Probe(AcModel):
         self._tolerances = list(TOLERANCES)
         self._rest = self._of_states()
         self._settle(Inputs.zeros(self._count))
-        written = self._memory.numbers, self._phasors, self._buses, self._machines, self._out
+        written = self._memory.numbers, self._machines, *self._buses
         self._saved = [(array.view(np.uint8), array.view(np.uint8).copy()) for array in written]
         self.rates, self.on_limit = self._of_states(RATE), self._on_limit()
         self.has_range = self._of_states(LOWER) < self._of_states(UPPER)

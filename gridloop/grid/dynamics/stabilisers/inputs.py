@@ -22,6 +22,8 @@ def chosen(code: float, signals: Signals, bus: Meter, slope: State) -> float:
 
 
 def note_inputs(model: Stabiliser, *codes: float) -> None:
+    """Call in `start`, with all of the model's input codes."""
+    model.reads_bus_frequency = FREQUENCY in codes
     notes = {
         FREQUENCY: "bus frequency is the rotors' speeds, weighted through the network",
         VOLTAGE_RATE: f"the voltage's rate is taken through a lag of {DIFFERENTIATOR:g} s",
