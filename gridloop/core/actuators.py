@@ -17,7 +17,7 @@ _NEVER = 2**62
 
 
 def command_ranges(scenario: Scenario, seat: Seat) -> dict[str, Sequence[float]]:
-    """The channels that are limited. A device is also held to the limits of the agent whose place it takes."""
+    """The range of each channel that has one. A device is also held to the limits of the agent that it replaces."""
     declared = scenario.groups[seat.group].command_limits
     ranges = {channel: ends for channel in CHANNELS if (ends := getattr(declared, channel, None))}
     if seat.external and (own := seat.placement.load_range):
@@ -32,16 +32,18 @@ class Actuators(AgentLinks):
         super().__init__(scenario, seats, "command")
         self.held = np.zeros((len(self.buses), len(CHANNELS)))
         self.counts: Counter[str] = Counter()  # how often a command was "clamped", and an agent went "safe"
-        self._rows = np.array([scenario.case.index[bus] for bus in self.buses], dtype=np.int64)
+        # Where each entry of `held` is added, in the plant's inputs laid end to end.
+        rows = np.array([scenario.case.index[bus] for bus in self.buses], dtype=np.int64)
+        self._targets = (rows[:, None] + len(scenario.case.buses) * np.arange(len(CHANNELS))).ravel()
         # Which commands were ever other than zero, as they set out and as they arrived.
         self.ever_given, self.ever_arrived = np.zeros((2, *self.held.shape), dtype=bool)
         self.least_load = np.zeros(len(self.buses))
-        self._given = np.zeros_like(self.held)
-        self._fresh = np.zeros(len(self.buses), dtype=bool)
+        self._given = np.zeros_like(self.held)  # the newest command of each agent, as it set out
+        self._fresh = np.zeros(len(self.buses), dtype=bool)  # who has given one in this tick
         self._commanded = False
         self._lower, self._upper = np.full_like(self.held, -np.inf), np.full_like(self.held, np.inf)
         self._safe = np.zeros_like(self.held)
-        self._patience = np.full(len(self.buses), _NEVER)
+        self._patience = np.full(len(self.buses), _NEVER)  # the ticks of silence after which the safe values apply
         for link, seat in enumerate(seat for seat in seats if seat.bus is not None):
             for channel, ends in command_ranges(scenario, seat).items():
                 self._lower[link, CHANNELS.index(channel)], self._upper[link, CHANNELS.index(channel)] = ends
@@ -54,26 +56,32 @@ class Actuators(AgentLinks):
         self._forger = make_forger(scenario, self.links, lambda _: [(channel, None) for channel in CHANNELS])
 
     def command(self, links: Ints, values: Floats) -> None:
-        """They set out in the present tick, however late they are. Of two on one link, the second counts."""
+        """Take a row of commands for each of these links.
+
+        They set out in the present tick, however late they are. Of two commands on one link, the second counts.
+        """
         self._given[links] = values
         self._fresh[links] = self._commanded = True
 
     def receive(self, tick: int) -> bool:
-        """Bring `held` to this tick. False if it is sure to be unchanged."""
+        """Bring `held` to this tick. Returns False if it is sure to be unchanged."""
         if self._commanded:
             sent = self._fresh.nonzero()[0]
             self.links.send(tick, sent, self._setting_out(tick, sent), lambda: [8 * len(CHANNELS)] * len(sent))
-            self.ever_given |= self._given != 0
-            self._fresh[:] = self._commanded = False
+            np.logical_or(self.ever_given, self._given, out=self.ever_given)
+            self._fresh.fill(False)
+            self._commanded = False
         changed = False
         for delivery in self.links.receive(tick):
-            links, changed = delivery.links, True
-            values = delivery.cargo[delivery.positions]
+            # A slice is far quicker than a list of all rows.
+            everyone, changed = len(delivery.links) == len(self.held), True
+            links = slice(None) if everyone else delivery.links
+            values = delivery.cargo if everyone else delivery.cargo.take(delivery.positions, axis=0)
             self.held[links] = self._clamp(links, values) if self._limited else values
             if self._watched:
                 self._held_until[links] = tick + self._patience[links]
         if changed:
-            self.ever_arrived |= self.held != 0
+            np.logical_or(self.ever_arrived, self.held, out=self.ever_arrived)
             np.minimum(self.least_load, self.held[:, 0], out=self.least_load)
         if self._watched and (silent := self._held_until == tick).any():
             self.held[silent], changed = self._safe[silent], True
@@ -81,18 +89,21 @@ class Actuators(AgentLinks):
         return changed
 
     def _setting_out(self, tick: int, links: Ints) -> Floats:
-        values = self._given[links]
+        """The commands that these links are to carry, with any false data."""
+        values = self._given.take(links, axis=0)
         if not self._forger:
             return values
         parts = np.arange(self._given.size).reshape(self._given.shape)[links]
         return self._forger.forge(tick, parts.ravel(), values.ravel()).reshape(values.shape)
 
-    def _clamp(self, links: Ints, values: Floats) -> Floats:
+    def _clamp(self, links: Ints | slice, values: Floats) -> Floats:
         clamped: Floats = np.clip(values, self._lower[links], self._upper[links])
         self.counts["clamped"] += int((clamped != values).any(axis=1).sum())
         return clamped
 
     def drive(self, inputs: Inputs) -> None:
+        """Set the plant's controllable inputs to the sums of the commands held at each bus."""
         # Summed in the roster's order, whatever the order of arrival, since rounding depends on it.
-        for channel, target in enumerate((inputs.load, inputs.reactive, inputs.generation)):
-            target[:] = np.bincount(self._rows, self.held[:, channel], len(target))
+        buses = len(inputs.load)
+        sums = np.bincount(self._targets, self.held.ravel(), len(CHANNELS) * buses)
+        inputs.load[:], inputs.reactive[:], inputs.generation[:] = sums[:buses], sums[buses:-buses], sums[-buses:]

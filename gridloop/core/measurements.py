@@ -36,9 +36,9 @@ class Measurements(AgentLinks):
         self._owners = np.repeat(np.arange(len(positions)), [len(own) for own in positions])
         self._all = np.arange(len(positions))
         self._sizes = np.array([BYTES_AT_A_BUS + 8 * len(scenario.case.neighbours[bus]) for bus in self.buses])
-        self.values = np.zeros(len(self._sources))
-        self.arrived = np.zeros(len(positions), dtype=bool)
-        self.taken = np.zeros(len(positions), dtype=np.int64)
+        self.values = np.zeros(len(self._sources))  # each agent's measurements in turn
+        self.arrived = np.zeros(len(positions), dtype=bool)  # by link: whether any measurement has arrived
+        self.taken = np.zeros(len(positions), dtype=np.int64)  # by link: the tick at which the newest was taken
         self._forger = make_forger(
             scenario, self.links, lambda link: _parts(scenario.case.neighbours[int(link.sender)])
         )
@@ -50,24 +50,30 @@ class Measurements(AgentLinks):
         return np.flatnonzero(np.isin(self._owners, links)), links
 
     def may_skip(self, tick: int) -> bool:
+        """Whether this tick's measurement can be left out, if no agent steps, without changing a later one."""
         idle = self.links.may_skip(tick) and self.sensors.may_skip(tick) and not self._playback.begins_at(tick)
         return not self.buses or (idle and not self._forger)
 
     def take(self, observation: Observation, tick: int) -> None:
+        """Read the sensors, and send each agent's measurements down its link."""
         values = self.sensors.read(self._playback.over(observation, tick), tick)[self._sources]
         if self._forger:
             values = self._forger.forge(tick, np.arange(len(values)), values)
         self.links.send(tick, self._all, values, lambda: self._sizes)
 
     def deliver(self, tick: int) -> None:
+        """Bring `values`, `taken` and `arrived` to this tick."""
         for sent, links, _, values in self.links.receive(tick):
-            self.taken[links], self.arrived[links] = sent, True
             if len(links) == len(self._all):
                 self.values = values
+                self.taken.fill(sent)
+                self.arrived.fill(True)
             else:
+                self.taken[links], self.arrived[links] = sent, True
                 fresh = (self.taken == sent)[self._owners]
                 self.values[fresh] = values[fresh]
 
 
 def _parts(neighbours: Iterable[int]) -> list[Part]:
+    """What each entry of one agent's measurements is, for false data to choose from."""
     return [*((quantity, None) for quantity in QUANTITIES), *(("flow", bus) for bus in neighbours)]

@@ -6,6 +6,8 @@ rounds to its resolution, and holds the result between reports or while it is st
 """
 
 from collections.abc import Iterable
+from functools import cached_property
+from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -33,6 +35,7 @@ from gridloop.grid.case import Case
 from gridloop.plant.model import Observation
 
 QUANTITIES = ("frequency", "voltage", "generation", "demand", "load", "rocof", "angle")
+_at_buses = attrgetter(*QUANTITIES)
 
 
 class Noise(Spec):
@@ -93,11 +96,12 @@ class SensorSpec(Spec):
 
     @property
     def spoils(self) -> bool:
+        """Whether it makes readings differ from the true values."""
         figures = self.filter, self.bias, self.noise, self.resolution, self.report_every
         return any(figures) or not (self.stuck is None or self.stuck is False)
 
     def selected(self, case: Case) -> list[str]:
-        """The names of the sensors."""
+        """The names of the sensors that it changes."""
         buses = self.buses or case.index
         if self.quantity != "flow":
             return [f"{self.quantity}/{bus}" for bus in buses]
@@ -123,6 +127,8 @@ EVENTS = (SensorEvent, SetNoise)
 
 
 class Sensors:
+    """All the sensors of a case."""
+
     def __init__(
         self,
         case: Case,
@@ -132,24 +138,28 @@ class Sensors:
         seed: int,
         step: float,
     ) -> None:
-        self._case = case
-        self._step = step
+        self._case, self._step, self._seed = case, step, seed
         self.events = Timeline(events, step)
         pairs = [(bus, other) for bus, others in case.neighbours.items() for other in others]
         self._pair = {pair: position for position, pair in enumerate(pairs)}
         self._starts = np.array([self._pair[line.start, line.end] for line in case.lines], dtype=np.int64)
-        self._ends = np.array([self._pair[line.end, line.start] for line in case.lines], dtype=np.int64)
-        names = [f"{quantity}/{bus}" for quantity in QUANTITIES for bus in case.index]
-        names += [f"flow/{bus}/{other}" for bus, other in pairs]
-        self._position = {name: position for position, name in enumerate(names)}
-        self._streams = Streams(seed, names)
-        self._figures = {name: np.zeros(len(names)) for name in ("filter", "bias", "resolution", "report_every")}
-        self._figures["noise"] = np.array([getattr(noise, name.partition("/")[0]) for name in names])
-        self._stuck = np.full(len(names), np.nan)
-        self._filtered = self._last = np.zeros(len(names))
+        self._reversed = np.array([self._pair[other, bus] for bus, other in pairs], dtype=np.int64)
+        counts = [*[len(case.buses)] * len(QUANTITIES), len(pairs)]
+        self._figures = {name: np.zeros(sum(counts)) for name in ("filter", "bias", "resolution", "report_every")}
+        self._figures["noise"] = np.repeat([*_at_buses(noise), noise.flow], counts).astype(float)
+        self._streams: Streams | None = None  # made only if there is noise
+        self._stuck = np.full(sum(counts), np.nan)
+        self._filtered = self._last = np.zeros(sum(counts))
         for spec in specs:
             self._change(spec)
-        self._settle()
+        self._list_effects()
+
+    @cached_property
+    def _position(self) -> dict[str, int]:
+        """Where each sensor lies in a reading, by its name. Perfect sensors need no names, which take long to make."""
+        names = [f"{quantity}/{bus}" for quantity in QUANTITIES for bus in self._case.index]
+        names += [f"flow/{bus}/{other}" for bus, other in self._pair]
+        return {name: position for position, name in enumerate(names)}
 
     def _change(self, spec: SensorSpec) -> None:
         chosen = [self._position[name] for name in spec.selected(self._case)]
@@ -161,7 +171,7 @@ class Sensors:
                 self._last[chosen] if spec.stuck is True else np.nan if spec.stuck is False else spec.stuck
             )
 
-    def _settle(self) -> None:
+    def _list_effects(self) -> None:
         """Note which sensors have each effect, and its figures, so that a reading spends nothing on the others."""
         self._effects: dict[str, tuple[Ints, Floats]] = {
             name: (np.flatnonzero(figures), figures[figures != 0])
@@ -170,6 +180,8 @@ class Sensors:
         }
         if (stuck := np.flatnonzero(~np.isnan(self._stuck))).size:
             self._effects["stuck"] = stuck, self._stuck[stuck]
+        if "noise" in self._effects:
+            self._streams = self._streams or Streams(self._seed, self._position)
         self._remembers = "filter" in self._effects or "report_every" in self._effects
 
     def positions(self, bus: int) -> list[int]:
@@ -183,14 +195,14 @@ class Sensors:
         return not self._remembers and not self.events.has_due(tick)
 
     def read(self, observation: Observation, tick: int) -> Floats:
+        """This tick's reading. The caller must not change it."""
         # A measurement comes before the events of its own tick.
         if self.events.has_due(tick - 1):
             for _, event in self.events.take_due(tick - 1):
                 self._change(event)
-            self._settle()
-        pairs, flow = len(self._pair), observation.flow
-        outflow = np.bincount(self._starts, flow, pairs) - np.bincount(self._ends, flow, pairs)
-        truth: Floats = np.concatenate([*(getattr(observation, quantity) for quantity in QUANTITIES), outflow])
+            self._list_effects()
+        forward = np.bincount(self._starts, observation.flow, len(self._pair))
+        truth: Floats = np.concatenate((*_at_buses(observation), forward - forward[self._reversed]))
         if effect := self._effects.get("filter"):
             which, time_constant = effect
             truth[which] += np.exp(-self._step / time_constant) * (self._filtered[which] - truth[which])
@@ -202,7 +214,7 @@ class Sensors:
         if effect := self._effects.get("bias"):
             which, bias = effect
             reading[which] += bias
-        if effect := self._effects.get("noise"):
+        if self._streams and (effect := self._effects.get("noise")):
             which, deviation = effect
             reading[which] += deviation * self._streams.normal(tick, which)
         if effect := self._effects.get("resolution"):

@@ -30,6 +30,7 @@ STEPS = ("outputs", "injection", "sense", "equations")
 AT_LIMIT = 1e-9  # rounding must not put a unit that is scheduled at its limit outside it
 NO_LIMIT = 1e6
 NARROW_DEADBAND = 0.001  # pu
+_EMPTY = {"derived": float, "state": State, "meter": Meter}  # how the fields that are no parameters begin
 
 
 class DynamicModel:
@@ -38,7 +39,7 @@ class DynamicModel:
 
     def __init__(self, **values: float) -> None:
         for name, declared in self.declarations().items():
-            empty = {"derived": float, "state": State, "meter": Meter}.get(declared.kind)
+            empty = _EMPTY.get(declared.kind)
             setattr(self, name, empty() if empty else float(values[name]))
         self.assumptions: list[str] = []  # for the user to know
         self.breaches: list[str] = []  # the limits that the start lies outside
@@ -55,8 +56,10 @@ class DynamicModel:
         return [name for name, declared in cls.declarations().items() if declared.is_parameter]
 
     @classmethod
-    def named(cls, kind: str) -> list[str]:
-        return [name for name, declared in cls.declarations().items() if declared.kind == kind]
+    @cache
+    def named(cls, kind: str) -> tuple[str, ...]:
+        """The names of its fields of this kind, such as "state"."""
+        return tuple(name for name, declared in cls.declarations().items() if declared.kind == kind)
 
     @classmethod
     def completed(cls, fields: list[str]) -> list[str]:
@@ -121,7 +124,7 @@ class DynamicModel:
 
 
 def steps_of(model: type[DynamicModel]) -> list[str]:
-    """The steps of an evaluation in which it does something."""
+    """The steps of an evaluation in which the model does something."""
     return [step for step in STEPS if getattr(model, step) is not getattr(DynamicModel, step)]
 
 

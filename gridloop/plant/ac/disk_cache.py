@@ -30,8 +30,9 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         self._unwritable = unwritable
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first set up its whole compiler, which takes 0.2 s. Code that allocates nothing loads without.
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except Exception:  # a damaged pickle raises any kind
             with suppress(OSError):
                 self.flush()  # saving reads the index again
@@ -45,7 +46,10 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
 
 def keep_on_disk(compilable: Any, unwritable: Callable[[], None]) -> None:
-    """In place of `cache=True`, for a dispatcher or a C function that is not yet compiled."""
+    """Use in place of `cache=True`, on a dispatcher or a C function that is not yet compiled.
+
+    `unwritable` is called if the compiled code cannot be stored.
+    """
     try:
         compilable._cache = _Cache(compilable.__wrapped__, unwritable)
     except (RuntimeError, OSError):  # no folder for it can be written

@@ -1,6 +1,7 @@
 """The arrays that the compiled step works on."""
 
-from dataclasses import astuple, fields
+from dataclasses import fields
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ INDEX = np.uint32  # unsigned, so that compiled code need not allow for counting
 
 
 def record(**types: Any) -> np.dtype[Any]:
+    """The numpy type with these fields, laid out as a C struct."""
     return np.dtype(list(types.items()), align=True)
 
 
@@ -29,13 +31,13 @@ MACHINE = record(
     bus=INDEX,
     follows=np.bool_,
     converts=np.bool_,  # whether its model sets its current
-    size=float,  # its base over the system's; 0 once tripped
+    size=float,  # its MVA base over the system's; 0 once it has tripped
     admittance=complex,  # on its own base
     stiffness=float,  # its weight in the frequency divider
     weight=float,  # its share of all inertia
-    share=float,  # from its bus's generation command to its reference
-    turn=complex,  # from its own axes to the network's
-    locked=complex,  # that of an inverter that follows, when the network was last solved
+    share=float,  # the factor from its bus's generation command to its reference
+    turn=complex,  # the rotation from its own axes to the network's
+    locked=complex,  # the `turn` of a grid-following inverter when the network was last solved
     **_floats(Signals),
 )
 
@@ -74,16 +76,19 @@ class Buses(NamedTuple):
 # The mean of the power at a line's two ends is at_start |V[start]|^2 - at_end |V[end]|^2 + Re(across V[start] V[end]*).
 LINE = record(start=INDEX, end=INDEX, at_start=float, at_end=float, across=complex)
 
-# The current of a line that it watches is own V[near] + across V[far], on the machine's base.
+# The current in a line that a meter watches is own V[near] + across V[far], on the machine's base.
 METER = record(
     slot=INDEX, machine=INDEX, bus=INDEX, on_line=np.bool_, near=INDEX, far=INDEX, own=complex, across=complex
 )
+# One step of an evaluation for a whole table of models: the compiled function's address, and its arguments.
 CALL = record(function=np.uintp, step=np.uintp, table=np.uintp, count=np.uintp)
 
-VALUE, RATE, LOWER, UPPER = range(STATE_SIZE := len(fields(State)))
+STATE_SIZE = len(fields(State))
+RATE, LOWER, UPPER = range(1, STATE_SIZE)  # how far these lie behind a state's value
 
 
 def table_type(model: type[DynamicModel]) -> np.dtype[Any]:
+    """A row of a model's table: the position of its machine, and then each declared field."""
     nested = {"state": record(**_floats(State)), "meter": record(**_floats(Meter))}
     return record(
         _machine=np.uint64, **{name: nested.get(one.kind, float) for name, one in model.declarations().items()}
@@ -91,15 +96,18 @@ def table_type(model: type[DynamicModel]) -> np.dtype[Any]:
 
 
 class Memory:
-    """One array of numbers: a state for each machine's angle and for the centre of inertia's, then a table for each
-    model. A slot is the position in it at which a state or a meter begins."""
+    """All states and figures of the models, in one array of numbers.
+
+    First comes a state for each machine's angle, and one for the angle of the centre of inertia. Then comes a table for
+    each model, with a row for each machine that has it. A slot is the position at which a state or a meter begins.
+    """
 
     def __init__(self, units: list[Unit]) -> None:
         rows: dict[type[DynamicModel], list[tuple[int, DynamicModel]]] = {}
         for number, unit in enumerate(units):
             for model in unit.assembly.models:
                 rows.setdefault(type(model), []).append((number, model))
-        angles = [astuple(State(angle)) for angle in (*(unit.angle for unit in units), 0.0)]
+        angles = [(angle, 0.0, -np.inf, np.inf) for angle in (*(unit.angle for unit in units), 0.0)]
         end = STATE_SIZE * len(angles)
         self.numbers = np.zeros(end + sum(table_type(kind).itemsize // 8 * len(some) for kind, some in rows.items()))
         self.numbers[:end] = np.ravel(angles)
@@ -107,11 +115,11 @@ class Memory:
         self.slots: dict[tuple[int, str, str], int] = {}  # by the machine's position, the role and the name
         states = [(STATE_SIZE * number, number) for number in range(len(angles))]
         for kind in sorted(rows, key=lambda kind: ROLES.index(kind.role)):
-            layout, names = table_type(kind), list(kind.declarations())
+            layout = table_type(kind)
             width, begin = layout.itemsize // 8, end
             end += width * len(rows[kind])
             table = self.tables[kind] = self.numbers[begin:end].view(layout)
-            table[:] = [(number, *(_plain(getattr(model, name)) for name in names)) for number, model in rows[kind]]
+            _fill(table, rows[kind])
             for name in (*kind.named("state"), *kind.named("meter")):
                 first = begin + layout.fields[name][1] // 8  # type: ignore[index]
                 slots = {number: first + width * row for row, (number, _) in enumerate(rows[kind])}
@@ -121,5 +129,10 @@ class Memory:
         self.states, self.owners = np.array(sorted(states), dtype=INDEX).T.copy()  # each one's slot and machine
 
 
-def _plain(value: float | State | Meter) -> Any:
-    return tuple(getattr(value, name) for name in value.__slots__) if isinstance(value, State | Meter) else value
+def _fill(table: Records, rows: list[tuple[int, DynamicModel]]) -> None:
+    """Copy models into their table, each with the position of its machine."""
+    table["_machine"], models = zip(*rows, strict=True)
+    for name in models[0].declarations():
+        values = [getattr(model, name) for model in models]
+        parts = table.dtype[name].names
+        table[name] = list(map(attrgetter(*parts), values)) if parts else values

@@ -1,8 +1,6 @@
 """The AC model: it runs the kernel, and watches over the result."""
 
 import math
-from itertools import accumulate, pairwise
-from operator import itemgetter
 
 import numpy as np
 
@@ -16,7 +14,7 @@ from gridloop.plant.ac.factors import factorise
 from gridloop.plant.ac.layout import INDEX, RATE, STATE_SIZE, Memory
 from gridloop.plant.ac.pmu import Pmu
 from gridloop.plant.ac.start import start
-from gridloop.plant.model import Inputs, Observation
+from gridloop.plant.model import Inputs, Observation, signal_sizes, signal_slices
 from gridloop.plant.network import Entries, Network
 from gridloop.plant.powerflow import power_flow
 from gridloop.plant.spec import PlantSpec
@@ -51,9 +49,7 @@ class AcModel:
 
         idle = _unpack(Inputs.zeros(self._count))
         self._advance = compiled(kernel.advance, (0, idle, *self._arguments))
-        sizes = [*[self._count] * 5, len(case.lines), len(case.machines), *[self._count] * 2]
-        self._split_signals = itemgetter(*(slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))))
-        self._origin = np.zeros(sum(sizes))
+        self._slices, self._origin = signal_slices(case), np.zeros(sum(signal_sizes(case)))
         self._observe = compiled(observation.observe, (self._origin, self._origin, self._lines, self._grid))
         fastest = self._fastest_rate(idle)
         self._steps = ticks(spec.step, min(LONGEST_STEP, REACH / fastest)) or 1
@@ -117,7 +113,7 @@ class AcModel:
             self._pmu.take(np.angle(self._buses.voltage) + self._centre)
 
     def observe(self) -> Observation:
-        signals = Observation._make(self._split_signals(self._signals()))
+        signals = Observation._make(self._slices(self._signals()))
         if self._pmu:
             signals.frequency[:], signals.rocof[:] = self._pmu.frequency, self._pmu.rocof
         return signals

@@ -26,17 +26,16 @@ def swing_system(network: Network, spec: PlantSpec, inputs: Ints) -> System:
     case, buses = network.case, len(network.case.buses)
     equations = Equations(network, spec, network.susceptances * np.cos(operating_angles(network, spec)))
     moving, _, whole, rates = equations.explicit()
-    model = SwingModel(network, spec, equations)
+    model = SwingModel(network, spec, equations, equations.quantities)
 
     def respond(axis: int) -> Floats:
         point = np.eye(1, len(moving) + len(fields(Inputs)) * buses, axis)[0]
         states, given = np.split(point, [len(moving)])
         model.take(inputs_from(given))
         known = np.concatenate([states, model.given[:-1], [0.0]])
-        vector = whole @ known
-        angle, frequency = vector[: 2 * buses].reshape(2, -1)
-        read = (part @ vector for part in (equations.generation, equations.surplus, equations.flow))
-        return np.concatenate([rates @ known, *model.observation(angle, frequency, *read)])
+        model.vector[:] = whole @ known
+        model.restart_turning()
+        return np.concatenate([rates @ known, *model.observe()])
 
     slopes = np.column_stack([respond(axis) for axis in (*range(len(moving)), *(len(moving) + inputs))])
     slopes[np.flatnonzero(np.isin(moving, buses + network.machine_buses[infinite_machines(case)]))] = 0.0

@@ -28,9 +28,21 @@ class Explicit(NamedTuple):
     rates: Floats  # from the known values to the rates of the moving ones
 
 
+class Quantities(NamedTuple):
+    """What is observed, each as a matrix that maps (z, u) to it."""
+
+    angle: sparse.csr_array
+    frequency: sparse.csr_array
+    generation: sparse.csr_array
+    surplus: sparse.csr_array  # the power that accelerates each bus's machines
+    flow: sparse.csr_array
+
+
 class Equations:
+    """The equations of one state of the network."""
+
     def __init__(self, network: Network, spec: PlantSpec, slopes: Floats) -> None:
-        """`slopes` is each line's flow for a radian."""
+        """`slopes` gives, for each line, how much its flow rises for a radian across it."""
         case, buses = network.case, len(network.case.buses)
         running = {machine.name for machine, runs in zip(case.machines, network.running, strict=True) if runs}
         units = governors(case, spec.supply)
@@ -42,24 +54,24 @@ class Equations:
         demand, reference, one = every[self.size : -buses - 1], every[-buses - 1 : -1], every[-1:]
 
         blocks = [_state_space(unit, machine.name in running) for machine, unit in units]
-        at = _picker([case.index[machine.bus] for machine, _ in units], buses)
+        at = picker([case.index[machine.bus] for machine, _ in units], buses)
         own, by_reference, by_frequency = (
             sparse.block_diag([np.zeros((0, 0)), *(block[part] for block in blocks)], format="csr") for part in range(3)
         )
         rows = own @ states + by_reference @ at @ reference + by_frequency @ at @ frequency
         outputs = np.cumsum([0, *(len(unit.denominator) for _, unit in units)])[:-1]
         unit_rates = rows[np.setdiff1d(np.arange(rows.shape[0]), outputs)]
-        self.generation = at.T @ rows[outputs] + _times((at.sum(axis=0) == 0) * network.running_share(), reference)
+        generation = at.T @ rows[outputs] + _times((at.sum(axis=0) == 0) * network.running_share(), reference)
 
-        self.incidence = _picker(network.starts, buses) - _picker(network.ends, buses)
-        self.flow = _times(slopes * network.closed, self.incidence @ angle)
+        self.incidence = picker(network.starts, buses) - picker(network.ends, buses)
+        flow = _times(slopes * network.closed, self.incidence @ angle)
         if not (network.closed.all() and network.running.all()):
             solved = power_flow(case)
-            self.flow -= sparse.csr_array((solved.flow * ~network.closed)[:, None]) @ one
-            self.generation -= sparse.csr_array(network.at_buses(solved.power.real * ~network.running)[:, None]) @ one
+            flow -= sparse.csr_array((solved.flow * ~network.closed)[:, None]) @ one
+            generation -= sparse.csr_array(network.at_buses(solved.power.real * ~network.running)[:, None]) @ one
 
         inertia, damping = _rotors(network, spec)
-        surplus = self.generation - demand - _times(damping, frequency) - self.incidence.T @ self.flow
+        surplus = generation - demand - _times(damping, frequency) - self.incidence.T @ flow
 
         # A rigid bus balances at once, and its frequency is a mean of its neighbours'. A damped bus beside a series
         # capacitor would be unstable on its own, so it counts as rigid too.
@@ -73,7 +85,7 @@ class Equations:
         angle_rows = _times(2 * np.pi * ~rigid, slip) + _times(rigid, mean)
 
         self.inertia = inertia
-        self.surplus = surplus
+        self.quantities = Quantities._make(part.tocsr() for part in (angle, frequency, generation, surplus, flow))
         self.spikes = bool(((inertia == 0) & ~rigid).any())  # whether a step of load makes some frequency jump
         self.laplacian = self.incidence.T @ _times(slopes * network.closed, self.incidence)
         self.mass = np.concatenate([~rigid, inertia, np.ones(self.size - 2 * buses)])
@@ -81,6 +93,7 @@ class Equations:
         self.matrix, self.drive = both[:, : self.size], both[:, self.size :]
 
     def explicit(self) -> Explicit:
+        """Solve the algebraic equations for the rest. The result is dense, and so suits only a small case."""
         rows = np.hstack([self.matrix.toarray(), self.drive.toarray()])
         moving, instant = np.flatnonzero(self.mass), np.flatnonzero(self.mass == 0)
         known = np.setdiff1d(np.arange(rows.shape[1]), instant)
@@ -90,7 +103,7 @@ class Equations:
 
 
 def operating_angles(network: Network, spec: PlantSpec) -> Floats:
-    """Across each line, about which its flow is linearised."""
+    """The angle across each line about which its flow is linearised."""
     if spec.model != "sine":
         return np.zeros(len(network.starts))
     voltage, shift = power_flow(network.case).voltage, np.radians([line.shift for line in network.case.lines])
@@ -121,7 +134,8 @@ def _state_space(unit: LinearGovernor, running: bool) -> tuple[Floats, Floats, F
     return mixing[:, :-1], ahead, -back
 
 
-def _picker(positions: object, size: int) -> sparse.csr_array:
+def picker(positions: object, size: int) -> sparse.csr_array:
+    """The matrix that picks these positions from a vector of this size."""
     return sparse.eye_array(size, format="csr")[np.array(positions, dtype=np.int64)]
 
 

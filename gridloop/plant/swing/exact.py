@@ -4,10 +4,10 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.sparse import csr_array
 
-from gridloop.plant.model import Inputs, Observation
+from gridloop.plant.model import Inputs
 from gridloop.plant.network import Network
 from gridloop.plant.spec import PlantSpec
-from gridloop.plant.swing.equations import Equations
+from gridloop.plant.swing.equations import Equations, Quantities
 from gridloop.plant.swing.model import SwingModel
 
 
@@ -16,29 +16,25 @@ class ExactModel(SwingModel):
 
     def __init__(self, network: Network, spec: PlantSpec) -> None:
         equations = Equations(network, spec, network.susceptances)
-        super().__init__(network, spec, equations)
-        self._reduce(equations)
+        super().__init__(network, spec, equations, self._reduce(equations, spec.step))
 
     def connect(self, network: Network) -> None:
         self.vector[:] = self._whole @ self.vector[self._known]
         equations = Equations(network, self.spec, network.susceptances)
-        self._reduce(equations)
-        self.read_through(equations)
+        self.read_through(equations, self._reduce(equations, self.spec.step))
 
-    def _reduce(self, equations: Equations) -> None:
+    def _reduce(self, equations: Equations, step: float) -> Quantities:
+        """Work out the matrix of one step. Returns the quantities in terms of what is kept up to date."""
         self._moving, self._known, self._whole, moving_rates = equations.explicit()
         rates = np.zeros((len(self._known),) * 2)
         rates[: len(self._moving)] = moving_rates
-        self._transition = expm(self.spec.step * rates)[: len(self._moving)]
-        by_bus = [self._whole[: 2 * self.buses], equations.generation @ self._whole]
-        surplus = (equations.inertia > 0)[:, None] * (equations.surplus @ self._whole)
-        self._outputs = csr_array(np.vstack([*by_bus, surplus, equations.flow @ self._whole]))
+        self._transition = expm(step * rates)[: len(self._moving)]
+        reduced = (csr_array(quantity @ self._whole) for quantity in equations.quantities)
+        return Quantities._make(
+            csr_array((part.data, self._known[part.indices], part.indptr), (part.shape[0], len(self._whole)))
+            for part in reduced
+        )
 
     def step(self, inputs: Inputs) -> None:
         self.take(inputs)
         self.vector[self._moving] = self._transition @ self.vector[self._known]
-
-    def observe(self) -> Observation:
-        outputs, buses = self._outputs @ self.vector[self._known], self.buses
-        angle, frequency, generation, surplus = outputs[: 4 * buses].reshape(4, buses)
-        return self.observation(angle, frequency, generation, surplus, outputs[4 * buses :])

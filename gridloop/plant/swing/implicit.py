@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from gridloop.common.arrays import Floats
 from gridloop.common.errors import Diverged
 from gridloop.common.ticks import ticks
-from gridloop.plant.model import Inputs, Observation
+from gridloop.plant.model import Inputs
 from gridloop.plant.network import Network
 from gridloop.plant.spec import PlantSpec
 from gridloop.plant.swing.equations import Equations, operating_angles
@@ -30,17 +30,19 @@ MAX_ITERATIONS = 60
 
 
 class ImplicitModel(SwingModel):
+    """The equations are linear but for the "bend": what the sines of the flows add to their linearisation."""
+
     def __init__(self, network: Network, spec: PlantSpec) -> None:
         self.spec, self._sine = spec, spec.model == "sine"
         self._steps = ticks(spec.step, LONGEST_STEP) or 1
         self._angles = operating_angles(network, spec)
         self._sines, self._cosines = np.sin(self._angles), np.cos(self._angles)
         self._build(network)
-        super().__init__(network, spec, self._equations)
+        super().__init__(network, spec, self._equations, self._equations.quantities)
 
     def connect(self, network: Network) -> None:
         self._build(network)
-        self.read_through(self._equations)
+        self.read_through(self._equations, self._equations.quantities)
 
     def _build(self, network: Network) -> None:
         self._network = network
@@ -51,7 +53,7 @@ class ImplicitModel(SwingModel):
         self._factorise(np.zeros(len(self._angles)))
 
     def _factorise(self, swing: Floats) -> None:
-        """For both lengths of step, with the flows' slopes at this change in the angles across the lines."""
+        """Factorise for both lengths of step, with the flows' slopes after this change in the lines' angles."""
         equations, buses = self._equations, self._outflow.shape[0]
         extra = self._susceptances * (np.cos(self._angles + swing) - self._cosines)
         part = (self._outflow @ sparse.diags_array(extra) @ equations.incidence).tocoo()
@@ -107,11 +109,8 @@ class ImplicitModel(SwingModel):
         sines: Floats = np.sin(self._angles + swing)
         return np.multiply(self._susceptances, sines - self._sines - self._cosines * swing)
 
-    def observe(self) -> Observation:
-        equations = self._equations
-        flow, surplus = equations.flow @ self.vector, equations.surplus @ self.vector
-        if self._sine:
-            flow += (bend := self._bend(self._across(self.state)))
-            surplus -= self._outflow @ bend
-        angle, frequency = self.state[: 2 * self.buses].reshape(2, -1).copy()
-        return self.observation(angle, frequency, equations.generation @ self.vector, surplus, flow)
+    def _bend_now(self) -> tuple[Floats, Floats] | None:
+        if not self._sine:
+            return None
+        bend = self._bend(self._across(self.state))
+        return bend, self._outflow @ bend

@@ -1,93 +1,98 @@
-"""What the two ways of stepping `linear` and `sine` share: their inputs, and what is read at each bus."""
+"""What the two ways of stepping `linear` and `sine` share: their state, their inputs, and how they are observed."""
 
 import numpy as np
-from scipy.sparse.linalg import splu
+from scipy import sparse
 
 from gridloop.common.arrays import Floats
-from gridloop.plant.model import Inputs, Observation
+from gridloop.plant.model import Inputs, Observation, signal_slices
 from gridloop.plant.network import Network
 from gridloop.plant.spec import PlantSpec
-from gridloop.plant.swing.equations import Equations
-
-MAX_DENSE = 400  # buses
-
-
-class Divider:
-    """Spreads a value of each machine bus over the others, each of which gets the weighted mean of its neighbours'."""
-
-    def __init__(self, equations: Equations) -> None:
-        self.rotors, self._others = np.flatnonzero(equations.inertia), np.flatnonzero(equations.inertia == 0)
-        rows = equations.laplacian.tocsr()[self._others]
-        self._pull = -rows[:, self.rotors]
-        self._solve = splu(rows[:, self._others].tocsc()).solve if len(self._others) else np.asarray
-        self._weights = None
-        if len(equations.inertia) <= MAX_DENSE:
-            self._weights = self.spread(np.eye(len(self.rotors)))
-
-    def spread(self, values: Floats) -> Floats:
-        if self._weights is not None:
-            return self._weights @ values
-        spread = np.empty((len(self.rotors) + len(self._others), *values.shape[1:]))
-        spread[self.rotors], spread[self._others] = values, self._solve(self._pull @ values)
-        return spread
+from gridloop.plant.swing.divider import Divider
+from gridloop.plant.swing.equations import Equations, Quantities, picker
 
 
 class SwingModel:
-    """`vector` is (z, u)."""
+    """`vector` is (z, u) as `equations.py` defines them; `state` is its part z, and `given` its part u.
 
-    def __init__(self, network: Network, spec: PlantSpec, equations: Equations) -> None:
+    The angles in z are against a machine of each island, its anchor. An observed angle adds how far that has turned.
+    """
+
+    def __init__(self, network: Network, spec: PlantSpec, equations: Equations, quantities: Quantities) -> None:
         self.notes: list[str] = []
         self.spec = spec
-        self.buses = len(network.case.buses)
-        self.vector = np.append(np.zeros(equations.size + 2 * self.buses), 1.0)
-        self.state, self.given = self.vector[: equations.size], self.vector[equations.size :]
-        self._machine_buses = network.machine_buses
-        self._demand, self._load = np.zeros((2, self.buses))
-        # The states' angles are against a machine of each island. These add how far those machines have turned.
-        self._frequencies = self.state[self.buses : 2 * self.buses]
-        self._sum_of_frequencies, self._turned_before = np.zeros((2, self.buses))
-        self._anchors = equations.anchors
-        self.read_through(equations)
+        self.buses = buses = len(network.case.buses)
+        # All that an observation depends on lies in one array, so that one sparse product gives most of it.
+        self._memory = np.zeros(equations.size + 6 * buses + 1)
+        self.vector, rest = np.split(self._memory, [-4 * buses])
+        self.vector[-1] = 1.0
+        self.state, self.given = np.split(self.vector, [equations.size])
+        self._load, self._demand, self._sum_of_frequencies, self._turned_before = rest.reshape(4, buses)
+        self._total_demand, self._reference = self.given[:-1].reshape(2, buses)
+        self._frequencies = self.state[buses : 2 * buses]
+        self._anchors, self._machine_buses = equations.anchors, network.machine_buses
+        self._slices = signal_slices(network.case)
+        self.read_through(equations, quantities)
 
-    def read_through(self, equations: Equations) -> None:
-        """Call when the network has changed."""
-        turned = self._turned()
+    def read_through(self, equations: Equations, quantities: Quantities) -> None:
+        """Observe through these equations from now on. Call it whenever the network has changed."""
+        cycles = self.spec.step * (self._sum_of_frequencies + self._frequencies / 2)  # by the trapezoidal rule
+        turned = self._turned_before + 2 * np.pi * cycles[self._anchors]
         # Islands that meet again count their angles from one machine. Whole turns between them mean nothing.
         apart = turned - turned[equations.anchors]
         apart -= 2 * np.pi * np.round(apart / (2 * np.pi))
         self.state[: self.buses] += apart
-        self._turned_before = turned - apart
-        self._anchors, self._sum_of_frequencies = equations.anchors, -self._frequencies / 2
+        self._turned_before[:], self._anchors = turned - apart, equations.anchors
+        self.restart_turning()
         self._divider = Divider(equations)
-        self._inertia = equations.inertia[self._divider.rotors]
         self._divides = equations.spikes and self.spec.bus_frequency == "rotors"
+        self._per_inertia = np.divide(1, equations.inertia, out=np.zeros(self.buses), where=equations.inertia > 0)
+        self._readout = self._readout_matrix(quantities)
+
+    def restart_turning(self) -> None:
+        """Count how far the anchors turn from the present state on."""
+        self._sum_of_frequencies[:] = -self._frequencies / 2
+
+    def _readout_matrix(self, quantities: Quantities) -> sparse.csr_array:
+        """From the memory to the fields of an Observation, end to end, before the divider has spread them."""
+        size, buses = len(self._memory), self.buses
+        angle, frequency, generation, surplus, flow = (
+            sparse.csr_array((part.data, part.indices, part.indptr), (part.shape[0], size)) for part in quantities
+        )
+        load, demand, sums, turned_before = (
+            picker(positions, size) for positions in np.arange(len(self.vector), size).reshape(4, buses)
+        )
+        cycles = self.spec.step * (sums + picker(buses + np.arange(buses), size) / 2)
+        rows = Observation(
+            frequency=frequency,
+            load=load,
+            generation=generation,
+            voltage=sparse.csr_array((buses, size)),
+            demand=demand,
+            flow=flow,
+            machine_frequency=frequency[self._machine_buses],
+            rocof=sparse.diags_array(self._per_inertia, format="csr") @ surplus,
+            angle=angle + turned_before + 2 * np.pi * cycles[self._anchors],
+        )
+        return sparse.vstack(rows, format="csr")
 
     def take(self, inputs: Inputs) -> None:
         """Call before each step."""
-        self._demand[:], self._load[:] = inputs.demand, inputs.load
-        np.add(inputs.demand, inputs.load, out=self.given[: self.buses])
-        self.given[self.buses : -1] = inputs.generation
+        self._demand[:], self._load[:], self._reference[:] = inputs.demand, inputs.load, inputs.generation
+        np.add(inputs.demand, inputs.load, out=self._total_demand)
         self._sum_of_frequencies += self._frequencies
 
-    def _turned(self) -> Floats:
-        """By the trapezoidal rule."""
-        cycles = self.spec.step * (self._sum_of_frequencies + self._frequencies / 2)
-        return np.asarray(self._turned_before + 2 * np.pi * cycles[self._anchors])
-
-    def observation(
-        self, angle: Floats, frequency: Floats, generation: Floats, surplus: Floats, flow: Floats
-    ) -> Observation:
-        rotors = self._divider.rotors
+    def observe(self) -> Observation:
+        signals = Observation._make(self._slices(self._readout @ self._memory))
+        if (bend := self._bend_now()) is not None:
+            more_flow, more_outflow = bend
+            signals.flow[:] += more_flow
+            signals.rocof[:] -= self._per_inertia * more_outflow
+        self._divider.spread(signals.rocof)
         if self._divides:
-            frequency = self._divider.spread(frequency[rotors])
-        return Observation(
-            frequency=frequency,
-            load=self._load.copy(),
-            generation=generation,
-            voltage=np.zeros(self.buses),
-            demand=self._demand.copy(),
-            flow=flow,
-            machine_frequency=frequency[self._machine_buses],
-            rocof=self._divider.spread(surplus[rotors] / self._inertia),
-            angle=angle + self._turned(),
-        )
+            self._divider.spread(signals.frequency)
+            signals.frequency.take(self._machine_buses, out=signals.machine_frequency, mode="clip")
+        return signals
+
+    def _bend_now(self) -> tuple[Floats, Floats] | None:
+        """What the flow of each line, and the outflow of each bus, have beyond their linearisation, if anything."""
+        return None
