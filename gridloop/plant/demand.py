@@ -16,7 +16,7 @@ Course = Iterator[bool]  # each `next` sets the demand of the coming step, and t
 
 
 def scheduled_course(event: LoadEvent, buses: Ints, inputs: Inputs, step: float) -> Course:
-    """Holds the demand of the middle of each step."""
+    """The course of a step, a ramp or a profile. Each step of the plant holds the demand of its middle."""
     added: complex | Floats = 0j
     for tick in count():
         demand = event.demands(elapsed := (tick + 0.5) * step)
@@ -28,7 +28,7 @@ def scheduled_course(event: LoadEvent, buses: Ints, inputs: Inputs, step: float)
 
 
 def random_course(event: LoadNoise, buses: Ints, inputs: Inputs, step: float, seed: int) -> Course:
-    """An Ornstein-Uhlenbeck process at each bus, stepped exactly, and as spread out in its first step as ever after."""
+    """An Ornstein-Uhlenbeck process at each bus, stepped exactly. It has its full variance from the first step."""
     streams = Streams(seed, event.streams)
     memory = math.exp(-step / event.correlation_time)
     renewal = math.sqrt(-math.expm1(-2 * step / event.correlation_time))

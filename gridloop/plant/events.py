@@ -39,6 +39,7 @@ SOLID = 1e-6  # pu; the reactance of a fault that has none
 
 class PlantEvent(Event):
     def disturbs_by(self, end: float) -> bool:
+        """Whether the event has disturbed the grid by the time `end`."""
         return self.time < end
 
     def lasting_demand(self, case: Case, end: float) -> dict[int, float]:
@@ -60,11 +61,11 @@ class LoadEvent(PlantEvent):
         return 0.0
 
     def demand(self, elapsed: float) -> complex:
-        """What has been added at each bus, this long after the event began; where buses differ, the most."""
+        """The demand added at each bus, this long after the event began. Where buses differ, it is the largest."""
         raise NotImplementedError
 
     def demands(self, elapsed: float) -> complex | Floats:
-        """The same, for each of `buses` where they differ."""
+        """As `demand`, but with a figure for each of `buses` where they differ."""
         return self.demand(elapsed)
 
     def disturbs_by(self, end: float) -> bool:
@@ -202,7 +203,7 @@ class LoadNoise(PlantEvent):
 
     @property
     def streams(self) -> list[str]:
-        """Not named by the event's place in the list, which another event would shift, nor by its size."""
+        """The names of its random streams. Adding another event, or changing this one's size, must not change them."""
         return [f"load_noise/{bus}/{self.time}/{self.correlation_time}" for bus in self.buses]
 
     def disturbs_by(self, end: float) -> bool:
@@ -212,9 +213,11 @@ class LoadNoise(PlantEvent):
 class Switching(PlantEvent):
     @property
     def target(self) -> str:
+        """What is switched, as a message names it."""
         raise NotImplementedError
 
     def applied_to(self, network: Network) -> Network:
+        """The network after this event."""
         raise NotImplementedError
 
 

@@ -15,7 +15,7 @@ Phasors = NDArray[np.complex128]
 
 
 class Entries(NamedTuple):
-    """A sparse matrix. Entries at one place add up."""
+    """A sparse matrix as a list of entries. Entries at one place add up."""
 
     rows: Ints
     columns: Ints
@@ -24,12 +24,14 @@ class Entries(NamedTuple):
 
 @dataclass(frozen=True)
 class Network:
+    """The lines and machines of a case, and which of them are in service. Switching gives a new Network."""
+
     case: Case
-    starts: Ints  # by line, the positions of its buses
+    starts: Ints  # for each line, the position of the bus at its start
     ends: Ints
-    admittances: Phasors  # four rows: start-start, start-end, end-start, end-end
+    admittances: Phasors  # four rows, for each line's matrix: start-start, start-end, end-start, end-end
     susceptances: Floats
-    machine_buses: Ints
+    machine_buses: Ints  # for each machine, the position of its bus
     closed: Bools  # by line
     running: Bools  # by machine
     faults: tuple[tuple[int, complex], ...] = ()  # each as the position of its bus, and its admittance
@@ -45,19 +47,20 @@ class Network:
 
     @cached_property
     def islands(self) -> list[list[int]]:
-        """The positions of the buses in each, the largest first."""
+        """The positions of the buses in each island, the largest island first."""
         ends = zip(self.starts[self.closed].tolist(), self.ends[self.closed].tolist(), strict=True)
         return components(linked(range(len(self.case.buses)), ends))
 
     @cached_property
     def island_of(self) -> Ints:
-        """By bus."""
+        """For each bus, the position of its island in `islands`."""
         numbers = np.zeros(len(self.case.buses), dtype=np.int64)
         for number, buses in enumerate(self.islands):
             numbers[buses] = number
         return numbers
 
     def at_buses(self, by_machine: Floats) -> Floats:
+        """Sum a value of each machine at its bus."""
         return np.bincount(self.machine_buses, by_machine, len(self.case.buses)).astype(float)
 
     def running_share(self) -> Floats:
@@ -67,13 +70,14 @@ class Network:
         return np.divide(self.at_buses(ratings * self.running), whole, out=np.ones_like(whole), where=whole > 0)
 
     def admittance(self) -> Entries:
-        """Of the closed lines, the shunts and the faults."""
+        """The admittance matrix of the closed lines, the shunts and the faults. Its last entries are the shunts."""
         shunts = np.array([bus.shunt for bus in self.case.buses], dtype=complex)
         for bus, admittance in self.faults:
             shunts[bus] += admittance
         return self._matrix(self.admittances, shunts)
 
     def laplacian(self, weights: Floats, diagonal: Floats) -> Entries:
+        """The Laplacian matrix of the closed lines with these weights, plus a diagonal."""
         return self._matrix(np.outer([1, -1, -1, 1], weights), diagonal)
 
     def _matrix(self, by_line: Phasors | Floats, diagonal: Phasors | Floats) -> Entries:
@@ -87,7 +91,7 @@ class Network:
 
 @lru_cache(maxsize=4)
 def network_of(case: Case) -> Network:
-    """With everything in service."""
+    """The case's network, with everything in service."""
     lines = case.lines
     series = np.array([1 / complex(line.r, line.x) for line in lines], dtype=complex)
     own = series + [0.5j * line.b for line in lines]

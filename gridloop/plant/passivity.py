@@ -24,7 +24,7 @@ class Path(NamedTuple):
 
 
 def path(numerator: ArrayLike, denominator: ArrayLike, delay: float = 0.0) -> Path:
-    """Common factors of s cancel, so that a pole at 0 is an integrator."""
+    """Check and build a Path. Common factors of s are cancelled, so that a pole at 0 is truly an integrator."""
     above, below = (np.trim_zeros(np.array(one, np.float64, ndmin=1), "f") for one in (numerator, denominator))
     if not (np.isfinite([*above, *below, delay]).all() and delay >= 0 and len(below) >= max(len(above), 1)):
         raise InputError("a supply needs finite coefficients, no more zeros than poles, and no negative delay")
@@ -100,7 +100,7 @@ def nyquist(supply: Supply, frequency: ArrayLike | None = None) -> tuple[Floats,
 
 
 def _is_stable(one: Path) -> bool:
-    """One integrator is allowed, if it pushes against the deviation."""
+    """Whether all poles are stable. One integrator is allowed, if it pushes against the deviation."""
     below = one.denominator
     if below[-1] == 0:
         below = below[:-1]
@@ -118,6 +118,7 @@ def _limit(supply: Supply) -> float:
 
 
 def _frequencies(supply: Supply) -> Floats:
+    """Where to search for the least real part, in rad/s."""
     roots: Any = np.concatenate([[1j], *(np.roots(part) for one in supply.paths for part in one[:2])])
     corners = np.array([*np.abs(roots[roots != 0]), *(1 / one.delay for one in supply.paths if one.delay)])
     lowest, highest = np.log10(corners.min()) - DECADES_BEYOND, np.log10(corners.max()) + DECADES_BEYOND

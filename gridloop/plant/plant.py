@@ -1,4 +1,4 @@
-"""A model of the physics, driven by events and commands."""
+"""The plant: a model of the physics, driven by events and commands. Also what `gridloop check` says of it."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -12,6 +12,7 @@ from gridloop.grid.case import Case
 from gridloop.plant.ac.start import start
 from gridloop.plant.demand import Course, random_course, scheduled_course
 from gridloop.plant.events import BusFault, LoadEvent, LoadNoise, PlantEvent, Switching
+from gridloop.plant.idle_parameters import idle_parameters
 from gridloop.plant.model import Inputs, Model, Observation
 from gridloop.plant.network import Network, network_of
 from gridloop.plant.powerflow.describe import describe_power_flow, power_flow_notes
@@ -21,6 +22,8 @@ from gridloop.plant.undamped import undamped_swings
 
 
 class Plant:
+    """Set `inputs`, call `advance` for each tick, and `observe` whenever the state is wanted."""
+
     def __init__(self, case: Case, spec: PlantSpec, events: Iterable[PlantEvent] = (), seed: int = 0) -> None:
         self.case = case
         self.spec = spec
@@ -31,10 +34,10 @@ class Plant:
             self.model = build(self.network, spec)
         self.inputs = Inputs.zeros(len(case.buses))
         self.tick = 0
-        self._faults: list[tuple[int, BusFault]] = []  # those that last, each with the tick at which it clears
+        self._faults: list[tuple[int, BusFault]] = []  # the faults under way, each after the tick that clears it
         self._seed = seed
         self._courses: list[Course] = []  # of the load events under way
-        self.islandings: list[str] = []  # those that have happened
+        self.islandings: list[str] = []  # a note for each island that has been made or joined so far
 
     @property
     def notes(self) -> list[str]:
@@ -57,7 +60,10 @@ class Plant:
         self.tick += 1
 
     def observe(self) -> Observation:
+        """The present state. Raises Diverged if a frequency is beyond `plant.max_frequency`."""
         observation = self.model.observe()
+        if observation.frequency.dot(observation.frequency) < self.spec.max_frequency**2:  # the quick way to be sure
+            return observation
         distance = np.abs(observation.frequency)
         if not distance[worst := distance.argmax()] <= self.spec.max_frequency:
             raise self._diverged(
@@ -92,7 +98,7 @@ class Plant:
 
 
 def _model_class(case: Case, spec: PlantSpec) -> Callable[[Network, PlantSpec], Model]:
-    """Imported only here, since scipy and numba are slow to load."""
+    """The class that simulates this plant. It is imported only here, since scipy and numba are slow to load."""
     if spec.model == "ac":
         from gridloop.plant.ac.model import AcModel
 
@@ -125,4 +131,4 @@ def check_plant(case: Case, spec: PlantSpec, events: Iterable[PlantEvent]) -> li
 def plant_warnings(case: Case, spec: PlantSpec) -> list[str]:
     """What may make the run differ from the grid that the user means."""
     own = start(case).warnings if spec.model == "ac" else undamped_swings(case, spec)
-    return [*case.warnings, *power_flow_notes(case), *own]
+    return [*case.warnings, *power_flow_notes(case), *own, *idle_parameters(case, spec)]

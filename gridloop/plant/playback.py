@@ -14,7 +14,7 @@ from gridloop.plant.model import Observation
 
 
 class Player:
-    """One event. Its frequency, rate of change and angle follow from the tick alone, so skipping a tick is harmless."""
+    """Plays one event. Its frequency, rate of change and angle follow from the tick alone, so ticks may be skipped."""
 
     def __init__(self, event: FrequencyProfile, case: Case, step: float) -> None:
         self.first_tick = ticks(event.time, step)
@@ -22,14 +22,14 @@ class Player:
         self._profile, self._step = event.profile, step
         times, values = self._profile.times, self._profile.values
         areas = np.diff(times)[:, None] * (values[1:] + values[:-1]) / 2
-        self._cycles = np.vstack([np.zeros_like(values[:1]), areas.cumsum(axis=0)])  # gained by each row
+        self._cycles = np.vstack([np.zeros_like(values[:1]), areas.cumsum(axis=0)])  # turned by the time of each row
         self._first_angle = np.zeros(len(self.buses))
 
     def frequency(self, tick: int) -> Floats:
         return self._profile.at(self._elapsed(tick))
 
     def rocof(self, tick: int) -> Floats:
-        """Over the step that ends at this tick. The jump from the plant's frequency to the first row is left out."""
+        """The rate over the step that ends at this tick, without the jump from the plant's frequency at the start."""
         return (self.frequency(tick) - self.frequency(max(self.first_tick, tick - 1))) / self._step
 
     def begin(self, angle: Floats) -> None:
@@ -50,7 +50,7 @@ class Player:
 
 
 class Playback:
-    """Where two events share a bus, the later takes over."""
+    """Plays all recorded frequencies of a run. Where two events share a bus, the later takes over."""
 
     def __init__(self, events: Iterable[FrequencyProfile], case: Case, step: float) -> None:
         players = sorted((Player(event, case, step) for event in events), key=lambda player: player.first_tick)
@@ -59,10 +59,11 @@ class Playback:
         self._playing: list[Player] = []
 
     def begins_at(self, tick: int) -> bool:
-        """Such a tick must not be skipped."""
+        """Whether a recording begins at this tick, which then must not be skipped."""
         return tick in self._first_ticks
 
     def over(self, observation: Observation, tick: int) -> Observation:
+        """The observation, with the recordings laid over its frequency, rate of change and angle."""
         while self._waiting and self._waiting[0].first_tick <= tick:
             self._playing.append(self._waiting.popleft())
         if not self._playing:
@@ -78,6 +79,6 @@ class Playback:
         return observation._replace(frequency=frequency, rocof=rocof, angle=angle)
 
     def _drop_silenced(self) -> None:
-        """Those whose buses have all been taken over. They had to hand over their angles first."""
+        """Drop the players whose buses have all been taken over, now that they have handed over their angles."""
         heard = set({bus: player for player in self._playing for bus in player.buses.tolist()}.values())
         self._playing = [player for player in self._playing if player in heard]

@@ -19,6 +19,7 @@ _EPOCH, _DAY = datetime.datetime(1970, 1, 1), 86_400
 
 
 def _on_the_clock(text: str) -> datetime.datetime | datetime.time:
+    """Read a time of day, with or without a date. Raises ValueError with the message for the key `start`."""
     for kind in (datetime.datetime, datetime.time):
         with suppress(ValueError):
             if not (moment := kind.fromisoformat(text)).tzinfo and not text.isdigit():
@@ -40,7 +41,7 @@ class ProfileKeys(TimedLayout):
 
 
 class Profile(NamedTuple):
-    """Interpolated linearly. Its first and last values hold outside it."""
+    """Values through time, interpolated linearly. The first and last values hold outside it."""
 
     times: Floats  # s from its event
     values: Floats  # a column for each of `buses`, or one for all
@@ -52,7 +53,7 @@ class Profile(NamedTuple):
         if not 0 < after < len(self.times):
             return np.asarray(self.values[max(0, after - 1)])
         times, values = self.times[after - 1 : after + 1], self.values[after - 1 : after + 1]
-        if not self.buses:  # to the last bit as in stored runs, whatever the processor
+        if not self.buses:  # stored runs used np.interp, and must keep their bits on any processor
             return np.interp([elapsed], times, values[:, 0])
         return np.asarray((values[1] - values[0]) / (times[1] - times[0]) * (elapsed - times[0]) + values[0])
 
@@ -72,9 +73,10 @@ def columns_for(table: Table, field: Field, buses: Collection[int] | None) -> di
 
 
 def read_profile(table: Table, columns: dict[str, int | None], keys: ProfileKeys, from_event: bool = False) -> Profile:
-    """Time counts from the first row; or with `from_event`, plain seconds of 0 and more count as they stand.
+    """Read these columns, with time counted from the first row. Raises InputError.
 
-    The profile then has a row for each that is left in the table. Raises InputError.
+    With `from_event`, times in plain seconds that are not negative count as they stand. Rows that are not used are
+    dropped from the table too, so that its rows go on matching the profile's.
     """
     values = np.column_stack([table.numbers(column, gap=math.nan) for column in columns])
     table.raise_problems()
@@ -83,7 +85,8 @@ def read_profile(table: Table, columns: dict[str, int | None], keys: ProfileKeys
         raise InputError(f"{table.path}: the column for {empty[0]} holds no numbers")
     if gaps.any():
         table.warn(f"a value is missing in {some_rows(table.lines[gaps.any(axis=1)])}; those around it stand in")
-    # A row without values may have a time that never was, but one at either end may be where time counts from.
+    # A row without values is dropped, as its time may be one that the clock skipped. The first and last rows stay if
+    # they have a time, since time may count from there.
     kept = np.asarray(~gaps.all(axis=1))
     kept[[0, -1]] |= [bool(table.cells("time")[row]) for row in (0, -1)]
     table.keep(kept)
@@ -115,6 +118,7 @@ def _name_long_gaps(table: Table, seconds: Floats) -> None:
 
 
 def _seconds_of(start: float | str, table: Table, times: Times, seconds: Floats) -> float:
+    """Where the key `start` lies among the rows' seconds. Raises InputError if it lies outside them."""
     if not isinstance(start, str):
         found = start
     elif (wall := times.wall) is None:

@@ -18,7 +18,7 @@ def buses_with_columns(path: Path, keys: ProfileKeys) -> list[int]:
 
 
 def read_demand(path: Path, keys: ProfileKeys, buses: Collection[int], relative: bool) -> Profile:
-    """In pu. Raises InputError."""
+    """The demand at these buses, in pu. Raises InputError."""
     table = read_table(path, _FIELDS, keys)
     profile = read_profile(table, columns_for(table, _POWER, buses), keys, from_event=True)
     if relative:

@@ -20,7 +20,7 @@ _FREQUENCY = Field("frequency", Unit("Hz"), aliases=_NAMES, per_bus=True, small=
 
 
 def read_frequency(path: Path, keys: ProfileKeys, buses: Collection[int] | None, nominal: float | None) -> Profile:
-    """As a deviation in Hz, from `nominal` or from what the figures show it to be. Raises InputError."""
+    """The deviation in Hz from `nominal`, or else from the nominal that the figures show. Raises InputError."""
     table = read_table(path, [TIME, _FREQUENCY, DATE], keys)
     columns = columns_for(table, _FREQUENCY, buses)
     profile = read_profile(table, columns, keys)

@@ -16,14 +16,14 @@ LEAST_CORRELATION = 2  # steps; holding each value for a step then adds 2% to th
 
 
 class Schedule(Timeline[PlantEvent]):
-    """Raises InputError for an event that cannot happen, and is then as it was before."""
+    """Adding an event that cannot happen raises InputError, and leaves the schedule as it was."""
 
     def __init__(self, case: Case, events: Iterable[PlantEvent], spec: PlantSpec) -> None:
         super().__init__((), spec.step)
         self._case, self._model = case, spec.model
         self._trips: list[Switching] = []
-        self._left = network_of(case)  # after all of them
-        self._streams: set[str] = set()
+        self._left = network_of(case)  # the network after all the trips
+        self._streams: set[str] = set()  # the random streams that load noise has taken
         self.islandings: list[str] = []
         for event in sorted(events, key=self._tick):
             self.add(event)
@@ -74,7 +74,7 @@ def _check_size(event: PlantEvent, power: float) -> None:
 
 
 def islanding(trip: Switching, before: Network, after: Network) -> list[str]:
-    """Names the island that it makes, or that it ends, if any."""
+    """A note on the island that this switching makes or joins, if any."""
     if len(after.islands) < len(before.islands):
         joined = [island for island in before.islands if island not in after.islands][-1]
         return [f"At {trip.time:g} s {trip.target} closes, and joins the island of {_buses(before, joined)} again"]
@@ -85,7 +85,7 @@ def islanding(trip: Switching, before: Network, after: Network) -> list[str]:
 
 
 def _rehearse(network: Network, trips: list[Switching]) -> tuple[Network, list[str]]:
-    """What they leave, and the islands that they make or end."""
+    """Try the trips in turn. Returns the network that they leave, and notes on the islands that they make or join."""
     notes, forming = [], [not machine.follows for machine in network.case.machines]
     for trip in trips:
         after, which = trip.applied_to(network), f"the {trip.kind} at {trip.time:g} s"

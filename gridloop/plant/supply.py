@@ -32,6 +32,7 @@ class Supply(Spec):
         return buses
 
     def governor(self) -> LinearGovernor:
+        """Its transfer functions at one bus."""
         raise NotImplementedError
 
 
@@ -118,12 +119,17 @@ def _supply(value: Any, info: ValidationInfo) -> Supply:
 AnySupply = SerializeAsAny[Annotated[Supply, PlainValidator(_supply)]]
 
 
+def supply_at(case: Case, supply: Sequence[Supply], bus: int) -> list[Supply]:
+    """The entries that take the place of the governors at a bus with machines."""
+    governed = any(machine.governed for machine in case.machines_at[bus])
+    return [entry for entry in supply if (governed if entry.buses is None else bus in entry.buses)]
+
+
 def governors(case: Case, supply: Sequence[Supply] = ()) -> list[tuple[Machine, LinearGovernor]]:
-    """Machines at one bus share its reference, and a supply model, by their ratings."""
+    """Every linear governor with its machine. Machines at one bus share its reference and its supply by rating."""
     found = []
     for bus, machines in case.machines_at.items():
-        governed = [machine for machine in machines if machine.governed]
-        if entries := [entry for entry in supply if (governed if entry.buses is None else bus in entry.buses)]:
+        if entries := supply_at(case, supply, bus):
             total = sum(machine.base for machine in machines)
             found += [
                 (machine, entry.governor().scaled(machine.base / total / len(entries), machine.base / total))
@@ -131,6 +137,7 @@ def governors(case: Case, supply: Sequence[Supply] = ()) -> list[tuple[Machine, 
                 for entry in entries
             ]
         else:
+            governed = [machine for machine in machines if machine.governed]
             total = sum(machine.base for machine in governed)
             found += [(one, one.linear.scaled(one.base / total, case.per_hertz(one))) for one in governed]
     return found

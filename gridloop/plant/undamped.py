@@ -6,11 +6,11 @@ from pathlib import Path
 from gridloop.grid.case import Case
 from gridloop.plant.spec import PlantSpec
 
-SWING = 2j * math.pi  # 1 Hz
+SWING = 2j * math.pi  # the value of s for a swing at 1 Hz
 
 
 def undamped_swings(case: Case, spec: PlantSpec) -> list[str]:
-    """A governor that lags by over a quarter of a swing feeds it."""
+    """Warn if much of the inertia has governors that lag by over a quarter of a swing, and so feed it."""
     if not isinstance(spec.dynamics, Path):
         return []
     supply = spec.bus_supply(case)

@@ -18,10 +18,11 @@ class Assembly:
         return sorted(self.models, key=lambda model: (*_FIRST, model.role).index(model.role))
 
     def run(self, *steps: str) -> None:
+        """Take these steps of an evaluation, each for every model."""
         for step in steps:
             for model in self.models:
                 getattr(model, step)(self.signals)
 
     def states(self) -> Iterator[tuple[DynamicModel, str, State]]:
-        """Each with its model and its name there."""
+        """Every state, after its model and its name in that model."""
         return ((model, name, getattr(model, name)) for model in self.models for name in model.named("state"))

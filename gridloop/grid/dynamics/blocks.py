@@ -67,24 +67,24 @@ def limited_pi(state: State, error: float, gain: float, integral_gain: float, lo
 
 
 def freeze(state: State, frozen: float) -> None:
-    """Call it after the state's block."""
+    """Stop a state while `frozen` is not 0. Call it after the state's block."""
     if frozen:
         state.rate = 0.0
 
 
 def hold(state: State, signal: float, held: bool) -> float:
-    """The signal; or while it is held, its last value before that."""
+    """Pass the signal; or while `held` is true, its last value before that."""
     state.lower, state.upper = (-math.inf, math.inf) if held else (signal, signal)
     return state.value if held else signal
 
 
 def timer(state: State, running: float, duration: float) -> bool:
-    """Whether `running` ended less than this long ago. Its state starts at 0."""
+    """Whether `running` fell to 0 less than `duration` ago. The state must start at 0."""
     return integrator(state, -1.0, duration if running else 0.0, duration) > 0 and not running
 
 
 def curve(x: float, xs: tuple[float, ...], ys: tuple[float, ...]) -> float:
-    """Straight lines through these points, and level beyond them. They end where x stops rising."""
+    """Interpolate between these points, and stay level beyond them. The points end where `xs` stops rising."""
     y = ys[0]
     for point in range(1, len(xs)):
         if xs[point] <= xs[point - 1]:

@@ -12,6 +12,8 @@ Kind = Literal["parameter", "lag", "switch", "upper", "lower", "deadband", "id",
 
 
 class Declaration(NamedTuple):
+    """One declared field of a model."""
+
     kind: Kind
     meaning: str = ""
     positive: bool = False
@@ -40,12 +42,12 @@ def parameter(meaning: str, *, positive: bool = False) -> float:
 
 
 def time_constant(meaning: str, *, positive: bool = False) -> float:
-    """Of a lag, in s. Unless it must be positive, zero bypasses the block. A lead is a plain parameter."""
+    """The time of a lag, in s. Zero bypasses the block, unless it must be positive. A lead is a plain parameter."""
     return cast(float, Declaration("lag", meaning, positive))
 
 
 def switch(meaning: str, *choices: int) -> float:
-    """By default 0 or 1."""
+    """A parameter that is one of these choices, by default 0 or 1."""
     return cast(float, Declaration("switch", meaning, choices=choices or (0, 1)))
 
 
@@ -54,12 +56,12 @@ def upper_limit(meaning: str, *, positive: bool = False) -> float:
 
 
 def lower_limit(meaning: str, below: str = "") -> float:
-    """`below` names its upper limit."""
+    """A lower limit, which must not lie above the upper limit that `below` names."""
     return cast(float, Declaration("lower", meaning, partners=(below,) if below else ()))
 
 
 def frequency_deadband(meaning: str) -> float:
-    """In pu."""
+    """A deadband on speed or frequency, in pu. `linear` and `sine` leave out a narrow one."""
     return cast(float, Declaration("deadband", meaning))
 
 
@@ -78,6 +80,8 @@ def state(meaning: str) -> State:
 
 
 def meter(bus: str = "", line: tuple[str, str, str] = ("", "", "")) -> Meter:
-    """It is at the machine's own bus and measures its output, unless the parameters that are named here give another
-    bus, or the two buses and the circuit of a line."""
+    """A meter, by default at the machine's own bus and on its own output.
+
+    `bus` names a parameter that may give another bus. `line` names those that may give a line's two buses and circuit.
+    """
     return cast(Meter, Declaration("meter", partners=(bus, *line)))

@@ -1,4 +1,4 @@
-"""Linear blocks beyond the first order, and what a zero does to a lead."""
+"""Linear blocks of the second order, and the note that a lead has been ignored."""
 
 from gridloop.grid.dynamics.blocks import integrator, lag
 from gridloop.grid.dynamics.model import DynamicModel
@@ -8,7 +8,7 @@ Motion = tuple[float, float, float]  # a signal, with its first and second deriv
 
 
 def second_order(level: State, slope: State, signal: Motion, a1: float, a2: float) -> Motion:
-    """1 / (1 + a1 s + a2 s^2). Of a lower order, it needs as many of the signal's derivatives as it lacks states."""
+    """1 / (1 + a1 s + a2 s^2). If a2 or both are 0, the output's derivatives need those of the signal."""
     if not a2:
         output = lag(level, signal[0], a1)
         lag(slope, 0.0, 0.0)
@@ -25,7 +25,7 @@ def delay(level: State, slope: State, signal: float, time: float) -> float:
 
 
 def note_idle_leads(model: DynamicModel, **lag_of_lead: str) -> None:
-    """For `start`. A lead-lag whose lag is zero is bypassed whole."""
+    """Call in `start`, to note each lead that is ignored: a lead-lag whose lag is zero is bypassed whole."""
     model.assumptions += [
         f"the lead {lead} is ignored, since {time} is 0"
         for lead, time in lag_of_lead.items()

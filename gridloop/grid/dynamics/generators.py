@@ -10,7 +10,7 @@ from gridloop.grid.dynamics.signals import Signals
 
 
 class Generator(DynamicModel):
-    """What joins a unit to the network. In `outputs` it sets its speed and the voltage behind its impedance."""
+    """Joins a machine or an inverter to the network. In `outputs` it sets its speed and its internal voltage."""
 
     role = "generator"
     controls: ClassVar[tuple[str, ...]] = ("governor", "stabiliser", "exciter")  # the roles that it listens to
@@ -18,11 +18,11 @@ class Generator(DynamicModel):
     governs_itself: ClassVar[bool] = False  # if so it takes `reference`, as a governor does
 
     def rotor(self) -> tuple[float, float]:
-        """H and D."""
+        """The inertia constant H and the damping D, or what acts as they do."""
         return getattr(self, "H", 0.0), getattr(self, "D", 0.0)
 
     def impedance(self, source: complex) -> complex:
-        """Given the source impedance of the power-flow data."""
+        """The impedance behind which its voltage lies, given the source impedance of the power-flow data."""
         return source
 
     def q_axis(self, emf: complex, current: complex) -> complex:
@@ -31,6 +31,7 @@ class Generator(DynamicModel):
 
 
 def swing(self: Any, signals: Signals) -> None:
+    """The swing equation."""
     braking = signals.electrical_torque + self.D * signals.speed
     self.speed.rate = signals.acceleration = (signals.torque - braking) * (0.5 / self.H)
 
@@ -70,8 +71,8 @@ class Subtransient(Generator):
     knee = derived()
     gain = derived()
     exponent = derived()  # 0 for quadratic saturation
-    share_d = derived()  # of the transient flux in the subtransient one
-    q_saturation = derived()  # against the d axis's
+    share_d = derived()  # the share of the transient flux in the subtransient one
+    q_saturation = derived()  # the saturation of the q axis over that of the d axis
     armature = derived()  # the parts of the field current that make up for the stator's current and for saturation
     saturating = derived()
     speed = state("speed")
@@ -117,7 +118,7 @@ class Subtransient(Generator):
 
 
 def saturation_factor(self: Any, flux: float) -> float:
-    """Se(flux)"""
+    """The standard's Se(flux)."""
     return self.S10 * math.pow(flux, self.exponent) if self.exponent else saturation(flux, self.knee, self.gain) / flux
 
 
@@ -127,6 +128,7 @@ def d_axis_outputs(self: Any, signals: Signals) -> None:
 
 
 def d_axis(self: Any, signals: Signals, saturating: float) -> None:
+    """Set the rate of the d axis's damper, and the field current, of which `saturating` makes up for saturation."""
     drive = self.eq1.value - self.damper_d.value - (self.xd1 - self.xl) * signals.i_d
     self.damper_d.rate = drive / self.Td2
     self.armature = (self.xd - self.xd1) * (signals.i_d + (1 - self.share_d) * drive / (self.xd1 - self.xl))

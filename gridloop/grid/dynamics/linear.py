@@ -14,11 +14,11 @@ from gridloop.grid.dynamics.transfer import LinearGovernor
 
 NUDGE = -(2.0**-21)  # downwards, so that a droop with two sides shows that for a lack of power
 NEGLIGIBLE = 1e-6
-BITS = 60  # of a slope, after the point
+BITS = 60  # the binary digits after the point that a slope keeps, when it is made a whole number
 
 
 def linear_governor(governor: DynamicModel, power: float, base: float, rotor: tuple[float, float]) -> LinearGovernor:
-    """At this power, per unit on the machine's base. `rotor` is the machine's H and D."""
+    """Linearise a governor at this power, per unit on the machine's base. `rotor` is the machine's H and D."""
     if closed_form := vars(type(governor)).get("closed_form"):  # which has no rounding to differ between computers
         return closed_form(governor)  # type: ignore[no-any-return]
     unit = _started([governor], power, base)
@@ -38,7 +38,7 @@ def linear_governor(governor: DynamicModel, power: float, base: float, rotor: tu
 
 
 def linear_inverter(models: list[DynamicModel], power: float, base: float) -> LinearGovernor:
-    """Of one that follows the grid, at a voltage of 1 pu."""
+    """Linearise the models of a grid-following inverter, at this power and a voltage of 1 pu."""
     unit = _started(models, power, base)
 
     def respond(reference: float, frequency: float) -> float:
@@ -95,7 +95,7 @@ def _transfer(unit: Assembly, respond: Callable[..., float], inputs: int) -> tup
 
 
 def _polynomials(system: Floats) -> tuple[Floats, list[Floats]]:
-    """Of the matrix [[A, B], [C, D]], by the recursion of Faddeev and LeVerrier.
+    """The denominator and numerators of the system [[A, B], [C, D]], by the recursion of Faddeev and LeVerrier.
 
     It works in whole numbers. Rounding would leave false zeros far out, swamp the slow poles beside fast ones, and
     differ between computers.
@@ -115,6 +115,7 @@ def _polynomials(system: Floats) -> tuple[Floats, list[Floats]]:
 
 
 def _governor(from_reference: Floats, from_frequency: Floats, denominator: Floats) -> LinearGovernor:
+    """Split the response to frequency into instant damping and the rest, and find the droop."""
     damping = float(from_frequency[0] / denominator[0])
     lagging = from_frequency - damping * denominator
     if len(denominator) > 1 and abs(denominator[-1]) < NEGLIGIBLE * abs(denominator[-2]):  # it integrates

@@ -3,6 +3,7 @@
 A model is a class that declares its parameters in the order of its DYR record, and its states. `start` runs as plain
 Python. `equations`, and the other steps of an evaluation, also run compiled, where `self` and the signals are numpy
 records with the same fields. So these use only fields, `math` and plain functions, and call no method.
+What several models share is therefore a plain function, which takes the model as `self`.
 """
 
 import math
@@ -18,14 +19,14 @@ ROLES = (
     *("plant control", "torque control", "electrical control", "pitch control", "aerodynamics", "drive train"),
     "generator",
 )
-# The roles that act only through another.
+# The roles that act only through another role, which the machine must then have too.
 NEEDS = {
     "stabiliser": "exciter",
     "plant control": "electrical control",
     "torque control": "electrical control",
 }
 OUTPUTS = {"governor": "torque", "exciter": "field", "stabiliser": "stabiliser"}  # the signal that each sets
-STEPS = ("outputs", "injection", "sense", "equations")
+STEPS = ("outputs", "injection", "sense", "equations")  # the methods that an evaluation calls, in order
 
 AT_LIMIT = 1e-9  # rounding must not put a unit that is scheduled at its limit outside it
 NO_LIMIT = 1e6
@@ -34,14 +35,16 @@ _EMPTY = {"derived": float, "state": State, "meter": Meter}  # how the fields th
 
 
 class DynamicModel:
-    role: ClassVar[str]
-    in_megawatts: ClassVar[tuple[str, ...]] = ("TRATE",)  # the parameters that shrink with a share of its machine
+    """The base of every model. An instance holds the figures and states for one machine."""
+
+    role: ClassVar[str]  # one of ROLES
+    in_megawatts: ClassVar[tuple[str, ...]] = ("TRATE",)  # the parameters that scale with the size of its machine
 
     def __init__(self, **values: float) -> None:
         for name, declared in self.declarations().items():
             empty = _EMPTY.get(declared.kind)
             setattr(self, name, empty() if empty else float(values[name]))
-        self.assumptions: list[str] = []  # for the user to know
+        self.assumptions: list[str] = []  # what the model has assumed, for the user to know
         self.breaches: list[str] = []  # the limits that the start lies outside
         self.reads_bus_frequency = True  # if no model's meter needs it, the plant saves a solve in each evaluation
 
@@ -63,11 +66,11 @@ class DynamicModel:
 
     @classmethod
     def completed(cls, fields: list[str]) -> list[str]:
-        """The fields of a DYR record, with those that some programs leave out."""
+        """Fill in any fields of a DYR record that some programs leave out."""
         return fields
 
     def problems(self) -> list[str]:
-        """Why these figures are impossible, if so."""
+        """What is wrong with the model's figures, if anything."""
         found = []
         for name in self.parameters():
             value, declared = getattr(self, name), self.declarations()[name]
@@ -79,15 +82,18 @@ class DynamicModel:
         return found
 
     def unsupported(self) -> str | None:
-        """A use of the model that is right, and that is not simulated."""
+        """If the figures ask for a valid use of the model that is not simulated, the words that name that use."""
         return None
 
     def fastest_rate(self) -> float:
-        """In 1/s. The plant finds the loops that act at rest; add here a fast one that only a limiter closes."""
+        """The model's fastest rate, in 1/s, which limits the plant's step.
+
+        The plant itself finds the loops that act at rest. Add here a fast loop that only a limiter closes.
+        """
         return max((1 / time for name in self.named("lag") if (time := getattr(self, name))), default=0.0)
 
     def admit(self, what: str, value: float, lower: str | None, upper: str | None) -> None:
-        """For `start`: move the parameters of these names, if need be, so that the value lies between them."""
+        """Call in `start`, to move the limits of these names, if need be, so that the value lies between them."""
         for name, side, sign in ((lower, "below", -1), (upper, "above", 1)):
             if name and (excess := sign * (value - (limit := getattr(self, name)))) > 0:
                 setattr(self, name, value)
@@ -95,7 +101,7 @@ class DynamicModel:
                     self.breaches.append(f"its {what} at {value:.5g}, {side} {name} = {limit:g}")
 
     def remove_limits(self) -> None:
-        """For a linear model. A narrow deadband goes too; in a wide one the model stays, and does not respond."""
+        """Prepare for linearising. A narrow deadband goes too; a wide one stays, so the model does not respond."""
         for name, declared in self.declarations().items():
             if declared.kind in ("upper", "lower"):
                 setattr(self, name, NO_LIMIT if declared.kind == "upper" else -NO_LIMIT)
@@ -114,13 +120,13 @@ class DynamicModel:
         """Before the network is solved: set what follows from the states alone."""
 
     def injection(self, signals: Signals) -> None:
-        """An inverter, while the network is solved: set the current that it gives at this voltage."""
+        """While the network is solved: set the current that an inverter gives at this voltage."""
 
     def sense(self, signals: Signals) -> None:
-        """After that: set what follows from the terminals, and is needed by models that come earlier."""
+        """Once the network is solved: set what follows from the terminals, and is needed by models earlier in ROLES."""
 
     def equations(self, signals: Signals) -> None:
-        """Set its output among the signals, and through the blocks the rates of its states."""
+        """Last: set the model's output among the signals, and the rates of its states through the blocks."""
 
 
 def steps_of(model: type[DynamicModel]) -> list[str]:
@@ -129,18 +135,18 @@ def steps_of(model: type[DynamicModel]) -> list[str]:
 
 
 class Governor(DynamicModel):
-    """It sets `torque`, and in the end follows `reference` one for one."""
+    """A turbine with its governor. It sets `torque`, and in the end follows `reference` one for one."""
 
     role = "governor"
 
 
 class Exciter(DynamicModel):
-    """It sets `field`."""
+    """An excitation system. It sets `field`."""
 
     role = "exciter"
 
 
 class Stabiliser(DynamicModel):
-    """It sets `stabiliser`."""
+    """A power system stabiliser. It sets `stabiliser`."""
 
     role = "stabiliser"

@@ -8,7 +8,7 @@ FLAT = 1e-6  # pu/s; a slower state is at rest
 
 @dataclass(slots=True)
 class State:
-    """A block sets its rate and limits, and the plant integrates it."""
+    """A state of a model. A block sets its rate and limits, and the plant integrates it."""
 
     value: float = math.nan  # until `start` or its block gives it one
     rate: float = 0.0
@@ -16,6 +16,7 @@ class State:
     upper: float = math.inf
 
     def speed(self) -> float:
+        """How fast the value moves, which is 0 if a limit stops it."""
         blocked = self.value >= self.upper if self.rate > 0 else self.value <= self.lower
         return 0.0 if blocked else abs(self.rate)
 

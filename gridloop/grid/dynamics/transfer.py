@@ -28,6 +28,7 @@ class LinearGovernor:
     damping: float
 
     def scaled(self, reference: float, size: float) -> "LinearGovernor":
+        """Multiply the response to the reference by `reference`, and that to frequency by `size`."""
         return replace(
             self,
             from_reference=reference * self.from_reference,

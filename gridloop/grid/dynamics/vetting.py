@@ -9,9 +9,10 @@ from typing import Any
 
 from gridloop.grid.dynamics.blocks import lag
 from gridloop.grid.dynamics.model import OUTPUTS, STEPS, DynamicModel
+from gridloop.grid.dynamics.rest import movement, output_miss
 from gridloop.grid.dynamics.signals import FLAT, Signals, State
 
-# Large, so that they pass any threshold.
+# Disturbances of the signals, large enough to pass any threshold in a model.
 UPSETS = [
     {"speed": -0.05, "voltage": 0.7, "reference": 0.1, "power": 1.2, "electrical_torque": 1.2},
     {"speed": 0.05, "voltage": 1.3, "reference": -0.1, "power": 0.1, "electrical_torque": 0.1},
@@ -19,7 +20,7 @@ UPSETS = [
 
 
 def first_mistake(model: DynamicModel, power: float, base: float, must_rest: bool) -> str | None:
-    """At this power, per unit on the machine's base, and a typical voltage and field."""
+    """Try a model at this power, per unit on the machine's base, and at a typical voltage and field."""
     rest = Signals(base, power=power, v_q=1.0, i_q=power, electrical_torque=power, torque=power)
     rest.field = rest.field_current = 2.0
     try:
@@ -44,7 +45,9 @@ def _mistakes(model: DynamicModel, rest: Signals, must_rest: bool) -> Iterator[s
             yield f"sets signals.{name}, which it may only read; its output is signals.{output}"
     yield from (f"gives its state {name} to two lags; declare a state for each" for name in _shared(model, rest))
     if must_rest and model.role == "governor":  # an exciter's rest depends on its machine
-        yield from _restless(model, rest)
+        fix = "check `start`, and that each lower limit, of a rate too, lies below the value at rest"
+        if problem := output_miss(model, rest, _evaluate(model, rest), FLAT) or movement(model):
+            yield f"{problem}; {fix}"
     before = _memory(model, rest)
     for upset in UPSETS:
         for _ in range(2):  # so that the one evaluation at rest cannot undo them
@@ -69,19 +72,10 @@ def _states(model: DynamicModel) -> list[tuple[str, State]]:
 
 
 def _memory(model: DynamicModel, rest: Signals) -> dict[str, float]:
-    """What it holds after an evaluation at rest, which must not depend on those before."""
+    """What the model holds after an evaluation at rest, which must not depend on those before."""
     _evaluate(model, rest)
     figures = {name: getattr(model, name) for name in (*model.parameters(), *model.named("derived"))}
     return figures | {f"{name}.value": state.value for name, state in _states(model)}
-
-
-def _restless(model: DynamicModel, rest: Signals) -> Iterator[str]:
-    fix = "check `start`, and that each lower limit, of a rate too, lies below the value at rest"
-    if abs((torque := _evaluate(model, rest).torque) - rest.torque) >= FLAT:
-        yield f"does not start at rest: it gives a torque of {torque:.4g} for {rest.torque:.4g}; {fix}"
-    for name, state in _states(model):
-        if state.speed() >= FLAT:
-            yield f"does not start at rest: its state {name} moves at {state.speed():.2g} pu/s; {fix}"
 
 
 def _shared(model: DynamicModel, rest: Signals) -> list[str]:

@@ -16,6 +16,7 @@ from gridloop.plant.spec import PlantSpec
 
 
 def machine_array(network: Network, units: list[Unit]) -> Records:
+    """A row of `layout.MACHINE` for each unit."""
     machines = np.zeros(len(units), MACHINE)
     for signal in fields(Signals):
         machines[signal.name] = [getattr(unit.assembly.signals, signal.name) for unit in units]
@@ -34,7 +35,7 @@ def machine_array(network: Network, units: list[Unit]) -> Records:
 
 
 def bus_arrays(network: Network, spec: PlantSpec) -> tuple[Buses, Phasors]:
-    """The buses, and the admittance that draws each one's load at the start."""
+    """The buses' arrays, and the admittance that draws each bus's load at the start."""
     case = network.case
     voltage, load = np.abs(power_flow(case).voltage), np.array([bus.load for bus in case.buses], dtype=complex)
     _, current, power = (
@@ -47,6 +48,7 @@ def bus_arrays(network: Network, spec: PlantSpec) -> tuple[Buses, Phasors]:
 
 
 def line_array(network: Network) -> Records:
+    """A row of `layout.LINE` for each line; an open line carries nothing."""
     lines, y = np.zeros(len(network.starts), LINE), network.admittances * network.closed / 2
     lines["start"], lines["end"] = network.starts, network.ends
     lines["at_start"], lines["at_end"], lines["across"] = y[0].real, y[3].real, y[1].conj() - y[2]
@@ -54,6 +56,7 @@ def line_array(network: Network) -> Records:
 
 
 def meter_array(network: Network, units: list[Unit], memory: Memory) -> Records:
+    """A row of `layout.METER` for each meter of a model."""
     rows = []
     for number, unit in enumerate(units):
         for (role, name), site in unit.sites.items():
@@ -65,7 +68,7 @@ def meter_array(network: Network, units: list[Unit], memory: Memory) -> Records:
 
 
 def call_array(memory: Memory, *steps: str) -> Records:
-    """These steps of every model that has them."""
+    """The calls that take these steps of an evaluation, for every model that has them."""
     calls = [
         (address_of(model), STEPS.index(step), table.ctypes.data, len(table))
         for step in steps

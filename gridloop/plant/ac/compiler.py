@@ -53,6 +53,8 @@ def inlined(function: FunctionType) -> None:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _call_model(_: Any, address: Any, step: Any, table: Any, count: Any, machines: Any) -> Any:
+    """Call the C function at an address that `address_of` gave."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         whole, pointer = arguments[0].type, ir.IntType(8).as_pointer()
         kinds = [whole, pointer, whole, pointer]
@@ -74,12 +76,12 @@ call_models = interpreter.call_models if _INTERPRETED else inner(_call_models)
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _row(_: Any, table: Any, position: Any) -> Any:
-    """Indexing a pointer would give a copy."""
+    """A row of a table, in place. Indexing the table's pointer would give a copy."""
     return table.dtype(table, position), lambda context, builder, _, given: builder.gep(given[0], [given[1]])
 
 
 def compiled(function: F, arguments: tuple[Any, ...]) -> F:
-    """For arguments of exactly these types, which are not checked again: that would cost as much as a step."""
+    """Compile for arguments of exactly these types. Calls do not check them, which would cost as much as a step."""
     if _INTERPRETED:
         _tell("NUMBA_DISABLE_JIT is set, so the AC plant runs as plain Python, which is very slow.")
         return cast(F, interpreter.interpreted(function))
@@ -89,6 +91,7 @@ def compiled(function: F, arguments: tuple[Any, ...]) -> F:
 
 @cache
 def _outer(function: Callable[..., Any]) -> Any:
+    """The dispatcher of a function that Python calls, kept on disk."""
     function.__qualname__ += _fingerprint(*_HERE.glob("*.py"), _MODELS / "blocks.py")
     dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     keep_on_disk(dispatcher, _tell_unwritable)
@@ -96,7 +99,7 @@ def _outer(function: Callable[..., Any]) -> Any:
 
 
 def address_of(model: Any) -> int:
-    """Of a C function that takes one step for every running machine in a table of this model."""
+    """The address of a C function that takes one step of an evaluation, for a whole table of this model."""
     return interpreter.address_of(model) if _INTERPRETED else int(_compiled_model(model).address)
 
 
@@ -129,6 +132,7 @@ _outputs = _injection = _sense = _equations = _nothing  # each model's copy of `
 
 
 def _loop(step: int, table: Any, count: int, machines: Any) -> None:
+    """The body of each model's C function: take one of STEPS for each row whose machine runs."""
     for position in range(count):
         model = _row(table, position)
         machine = _row(machines, model._machine)
@@ -145,7 +149,7 @@ def _loop(step: int, table: Any, count: int, machines: Any) -> None:
 
 
 def _cannot_compile(model: type[DynamicModel], error: Exception) -> str:
-    """numba's message has hundreds of lines. Its innermost cause comes first after the last of these headings."""
+    """Shorten numba's message, which has hundreds of lines, to its innermost cause and the place in the user's file."""
     lines = [line.strip() for line in str(error).splitlines() if line.strip()]
     inner_lines = lines[max((at + 1 for at, line in enumerate(lines) if "Failed in nopython" in line), default=0) :]
     file = getattr(model, steps_of(model)[-1]).__code__.co_filename
@@ -159,11 +163,11 @@ def _cannot_compile(model: type[DynamicModel], error: Exception) -> str:
 
 @cache
 def _fingerprint(*sources: Path) -> str:
-    """numba's cache notices a change only in the function's own file. Its name must tell of the others."""
+    """A suffix for a function's name. numba's cache notices a change only in the function's own file, or its name."""
     return "_" + hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).hexdigest()[:12]
 
 
-@cache  # so once
+@cache  # so that each text is printed once
 def _tell(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
@@ -173,6 +177,8 @@ def _tell_unwritable() -> None:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
+    """Tells the user why the start is slow, if numba has to compile."""
+
     def on_start(self, _: object) -> None:
         _tell("Compiling the AC plant; this takes some seconds, and built-in models need it only once.")
 

@@ -17,11 +17,13 @@ _MATH_ERRORS = ArithmeticError, ValueError  # where compiled code goes on with a
 _models: dict[int, type[DynamicModel]] = {}
 
 
-def interpreted(advance: Callable[..., bool]) -> Callable[..., bool]:
+def interpreted(function: Callable[..., bool]) -> Callable[..., bool]:
+    """Stands in for `compiler.compiled`. The function gets tables whose rows have their fields as attributes."""
+
     def call(*arguments: Any) -> bool:
         try:
             with np.errstate(all="ignore"):
-                return advance(*map(_with_rows, arguments))
+                return function(*map(_with_rows, arguments))
         except _MATH_ERRORS:
             return False
 
@@ -29,6 +31,7 @@ def interpreted(advance: Callable[..., bool]) -> Callable[..., bool]:
 
 
 def address_of(model: type[DynamicModel]) -> int:
+    """Stands in for `compiler.address_of`, with a number by which `call_models` finds the model again."""
     _models[id(model)] = model
     return id(model)
 
@@ -45,7 +48,7 @@ def call_models(calls: Any, machines: Any) -> None:
             except _MATH_ERRORS:
                 for name in model.named("state"):
                     getattr(row, name).value = getattr(row, name).rate = math.nan
-                machine.torque = math.nan  # which also tells of a model without states
+                machine.torque = math.nan  # so that the failure shows even in a model without states
             except Exception as error:
                 raise InputError(f"the model {model.__name__} failed:\n{users_traceback(error)}") from None
 
@@ -68,7 +71,7 @@ def _rows(table: Records) -> list[Any]:
 
 
 class _Row:
-    """Not numpy's `record`, whose own attributes would hide fields such as `size`, `base` and `T`."""
+    """A row of a table. numpy's `record` will not do: its own attributes hide fields such as `size`, `base` and `T`."""
 
     __slots__ = ("_record",)
 

@@ -2,18 +2,20 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gridloop.grid.case import Case
 from gridloop.grid.dynamics.signals import Meter
 from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Machine, Record
-from gridloop.plant.network import Network, Phasors
+from gridloop.plant.network import Network, Phasors, network_of
 
 
 class Site(NamedTuple):
-    """Buses and lines are given by their positions."""
+    """Where a meter is. Buses and lines are given by their positions in the case."""
 
     bus: int
-    line: int | None  # or else it measures the machine's own output
+    line: int | None  # None if it measures the machine's own output
     backwards: bool = False  # whether it sits at the line's end
 
     def line_end(self, network: Network, machine: Machine) -> tuple[int, int, complex, complex]:
@@ -26,7 +28,7 @@ class Site(NamedTuple):
         return (end, start, y[3], y[2]) if self.backwards else (start, end, y[0], y[1])
 
     def read(self, network: Network, machine: Machine, voltage: Phasors, output: complex) -> Meter:
-        """`output` is the machine's current, on its own base."""
+        """What the meter reads at rest, where `output` is the machine's current on its own base."""
         near, far, own, across = self.line_end(network, machine)
         current = output if self.line is None else complex(own * voltage[near] + across * voltage[far])
         v, power = complex(voltage[self.bus]), complex(voltage[near]) * current.conjugate()
@@ -35,14 +37,16 @@ class Site(NamedTuple):
 
 
 def site_of(case: Case, machine: Machine, record: Record, name: str) -> Site:
-    """Raises ValueError if the case has no such place."""
+    """Where the meter of this name is. Raises ValueError if the case has no such place."""
     *numbers, circuit = record.kind.declarations()[name].partners
     bus, start, end = (int(abs(record.values[number])) if number else 0 for number in numbers)
     if (bus := bus or machine.bus) not in case.index:
         raise ValueError(f"it measures at bus {bus}, which is not in service")
     if not (start and end):
         return Site(case.index[bus], None)
-    between = {at: line for at, line in enumerate(case.lines) if {line.start, line.end} == {start, end}}
+    network, ends = network_of(case), [case.index.get(number, -1) for number in (start, end)]
+    joining = np.isin(network.starts, ends) & np.isin(network.ends, ends)
+    between = {at: case.lines[at] for at in np.flatnonzero(joining).tolist()}
     wanted = record.ids.get(circuit, "1")
     for at, line in between.items():
         if line.circuit == wanted or len(between) == 1:

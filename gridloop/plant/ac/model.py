@@ -1,6 +1,4 @@
-"""The AC model: it runs the kernel, and watches over the result."""
-
-import math
+"""The AC model: it fills the kernel's arrays, chooses the step, and runs the kernel."""
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from gridloop.plant.ac.factors import factorise
 from gridloop.plant.ac.layout import INDEX, RATE, STATE_SIZE, Memory
 from gridloop.plant.ac.pmu import Pmu
 from gridloop.plant.ac.start import start
+from gridloop.plant.ac.synchronism import LockWatch, RotorWatch
 from gridloop.plant.model import Inputs, Observation, signal_sizes, signal_slices
 from gridloop.plant.network import Entries, Network
 from gridloop.plant.powerflow import power_flow
@@ -21,11 +20,9 @@ from gridloop.plant.spec import PlantSpec
 
 TOLERANCE = 1e-5  # pu, of each load's current
 LONGEST_STEP = 0.01  # s
-REACH = 1.25  # the fastest rate times the step; the method is stable up to 2.78
-FASTEST = 1e5  # 1/s
-WATCH_EVERY = 0.1  # s
-LONGEST_UNLOCKED = 0.5  # s
-_UNLOCKED = "the grid was too weak for its grid-following inverters to lock on to"
+REACH = 1.25  # the most that the fastest rate times the step may be; the method is stable up to 2.78
+FASTEST = 1e5  # 1/s; a case with a faster mode is refused
+WATCH_EVERY = 0.1  # s, between checks of the rotors' angles
 
 
 class AcModel:
@@ -38,8 +35,8 @@ class AcModel:
         self._buses, self._load_admittance = bus_arrays(network, spec)
         self._memory = Memory(rest.units)
         angles = self._memory.numbers[: STATE_SIZE * (len(rest.units) + 1) : STATE_SIZE]
-        self._angles, self._centre = angles[:-1], angles[-1:]
-        self._first_angles = self._angles.copy()
+        self._centre_angle = angles[-1:]
+        self._rotors, self._lock = RotorWatch(angles[:-1], self._machines["weight"]), LockWatch(spec.step, self.notes)
         for unit in rest.units:  # the first guess of what inverters give
             if unit.machine.follows:
                 self._buses.drawn[case.index[unit.machine.bus]] -= unit.current
@@ -58,7 +55,7 @@ class AcModel:
             self.notes.append(f"The fastest mode is near {fastest:.0f}/s, so a tick takes {self._steps} steps")
         self._origin = self._signals()
         self._ticks, self._watch_every = 0, ticks(WATCH_EVERY, spec.step) or 1
-        self._step, self._unlocked = spec.step, 0.0  # for how long inverters have been without their lock
+        self._step = spec.step
         self._pmu = Pmu(spec, np.angle(voltage)) if spec.bus_frequency == "pmu" else None
 
     def _first_settings(self, nominal: float) -> Floats:
@@ -71,7 +68,7 @@ class AcModel:
 
     def connect(self, network: Network) -> None:
         if len(network.islands) < len(self._network.islands):
-            self._forget_whole_turns(network)
+            self._rotors.join_islands(self._network, network)
         self._network, machines, memory = network, self._machines, self._memory
         for name in ("size", "stiffness", "weight"):
             machines[name] *= network.running
@@ -102,15 +99,16 @@ class AcModel:
 
     def step(self, inputs: Inputs) -> None:
         if not self._advance(self._steps, _unpack(inputs), *self._arguments):
-            self._watch_angles()
+            self._rotors.check(self._network)
             raise Diverged(self._collapse())
         self._ticks += 1
-        if self._unlocked or self._settings[evaluation.UNLOCKED]:
-            self._watch_lock()
+        if (unlocked := self._settings[evaluation.UNLOCKED]) or self._lock.unlocked_for:
+            self._settings[evaluation.UNLOCKED] = 0
+            self._lock.check(bool(unlocked), self._ticks * self._step, self._network)
         if not self._ticks % self._watch_every:
-            self._watch_angles()
+            self._rotors.check(self._network)
         if self._pmu:
-            self._pmu.take(np.angle(self._buses.voltage) + self._centre)
+            self._pmu.take(np.angle(self._buses.voltage) + self._centre_angle)
 
     def observe(self) -> Observation:
         signals = Observation._make(self._slices(self._signals()))
@@ -124,6 +122,7 @@ class AcModel:
         return signals
 
     def _collapse(self) -> str:
+        """Say why the network has no solution."""
         case, power = self._network.case, np.abs(self._buses.power)
         if len(broken := self._memory.owners[~np.isfinite(self._memory.numbers[self._memory.states])]):
             return f"the models of machine {case.machines[broken[0]].name} gave a value that is no number"
@@ -134,41 +133,8 @@ class AcModel:
         ]
         return f"voltage collapse: the network cannot carry {' and '.join(burdens) or 'its loads'}"
 
-    def _drift(self, network: Network) -> Floats:
-        """By machine, how far the island that it is in has turned."""
-        weights, islands = self._machines["weight"], network.island_of[network.machine_buses]
-        moved = self._angles - self._first_angles
-        return (np.bincount(islands, weights * moved) / np.bincount(islands, weights))[islands]
-
-    def _forget_whole_turns(self, joined: Network) -> None:
-        """Islands that meet again are in step, however often one has lapped the other."""
-        drift = self._drift(self._network)
-        _, first, which = np.unique(joined.island_of[joined.machine_buses], return_index=True, return_inverse=True)
-        self._first_angles += 2 * np.pi * np.round((drift - drift[first][which]) / (2 * np.pi))
-
-    def _watch_lock(self) -> None:
-        """Only a fault excuses it for long."""
-        unlocked, self._settings[evaluation.UNLOCKED] = self._settings[evaluation.UNLOCKED], 0
-        if unlocked and not any(_UNLOCKED in note for note in self.notes):
-            self.notes.append(f"From {self._ticks * self._step:g} s {_UNLOCKED}; they kept their last angle meanwhile")
-        self._unlocked = self._unlocked + self._step * (not self._network.faults) if unlocked else 0.0
-        if self._unlocked > LONGEST_UNLOCKED:
-            raise Diverged(f"loss of synchronism: for {LONGEST_UNLOCKED:g} s {_UNLOCKED}")
-
-    def _watch_angles(self) -> None:
-        """A rotor that has moved half a turn against the rest of its island has slipped a pole."""
-        network, moved = self._network, self._angles - self._first_angles
-        if moved @ moved < (math.pi / 2) ** 2:
-            return
-        slip = (moved - self._drift(network)) * (self._machines["weight"] > 0)
-        if abs(slip[worst := np.abs(slip).argmax()]) > math.pi:
-            raise Diverged(
-                f"loss of synchronism: machine {network.case.machines[worst].name} has moved "
-                f"{math.degrees(abs(slip[worst])):.0f} degrees {'ahead of' if slip[worst] > 0 else 'behind'} the rest"
-            )
-
     def _fastest_rate(self, idle: tuple[Floats, ...]) -> float:
-        """In 1/s. Raises InputError if it would take too many steps to follow."""
+        """The plant's fastest rate, in 1/s. Raises InputError if it would take too many steps to follow."""
         declared = [
             (model.fastest_rate(), number) for number, unit in enumerate(self._units) for model in unit.assembly.models
         ]
@@ -183,8 +149,10 @@ class AcModel:
         return max(rate, 1.0)
 
     def _fastest_mode(self, idle: tuple[Floats, ...]) -> tuple[float, int]:
-        """Its rate and its machine, by power iteration on the response of the rates to a nudge. Leaves the model
-        evaluated at rest."""
+        """The rate of the fastest mode, and the position of the machine that moves most in it.
+
+        It is found by power iteration on how the rates respond to a nudge. The model is left evaluated at rest.
+        """
         memory, slots, settings, nudge = self._memory.numbers, self._slots, self._settings, 1e-6
         rest, at_rest, growth = memory[slots], memory[slots + RATE], []
         leader = np.intp()
@@ -203,4 +171,5 @@ class AcModel:
 
 
 def _unpack(inputs: Inputs) -> tuple[Floats, ...]:
+    """Compiled code takes a tuple, and no dataclass."""
     return inputs.demand, inputs.reactive_demand, inputs.load, inputs.reactive, inputs.generation

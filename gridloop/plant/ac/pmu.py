@@ -1,4 +1,4 @@
-"""A meter of frequency that sees what a real one does."""
+"""Bus frequency as a phasor measurement unit finds it, from the voltage's angle."""
 
 import math
 

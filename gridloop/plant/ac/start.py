@@ -1,4 +1,4 @@
-"""Every machine and control at rest on the power flow. This is plain Python, so a check needs no compiler."""
+"""Every machine and control at rest on the power flow. This is plain Python, so that a check needs no compiler."""
 
 import cmath
 import math
@@ -14,7 +14,8 @@ from gridloop.grid.case import Case
 from gridloop.grid.dynamics import MODELS
 from gridloop.grid.dynamics.assembly import Assembly
 from gridloop.grid.dynamics.generators import Generator
-from gridloop.grid.dynamics.model import OUTPUTS, STEPS, DynamicModel
+from gridloop.grid.dynamics.model import STEPS, DynamicModel
+from gridloop.grid.dynamics.rest import fastest_state, movement, output_miss
 from gridloop.grid.dynamics.signals import FLAT, Signals, State
 from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Machine, Record
@@ -23,12 +24,12 @@ from gridloop.plant.ac.meters import Site, site_of
 from gridloop.plant.network import Phasors, network_of
 from gridloop.plant.powerflow import power_flow
 
-MISS = 1e-4  # pu
+MISS = 1e-4  # pu, by which a control's output may differ from what its machine needs
 
 
 @dataclass
 class Unit:
-    """A machine with its controls."""
+    """A machine with its controls, started at rest."""
 
     machine: Machine
     impedance: complex  # on its own base
@@ -40,36 +41,36 @@ class Unit:
 
     @property
     def reads_frequency(self) -> bool:
-        """Whether a model may read the frequency of a bus. A user's model with a meter is always taken to."""
+        """Whether a model may read the frequency of a bus. Any user's model with a meter may."""
         return any(
             model.named("meter") and (model.reads_bus_frequency or type(model) not in MODELS.values())
             for model in self.assembly.models
         )
 
     def about(self, model: DynamicModel) -> str:
+        """How a message about one of its models begins."""
         return self.machine.about(cast(Record, self.machine.record(model.role)))
 
-    def fastest(self) -> tuple[float, DynamicModel, str]:
-        """The state that moves most: its rate, its model and its meaning."""
-        rates = (
-            (state.speed(), model, model.declarations()[name].meaning) for model, name, state in self.assembly.states()
-        )
-        return max(rates, key=lambda one: one[0], default=(0.0, self.assembly.models[0], ""))
+    def fastest_model(self) -> DynamicModel:
+        """The model whose state moves most."""
+        return max(self.assembly.models, key=lambda model: fastest_state(model)[0])
 
 
 @dataclass
 class Start:
+    """All units of a case, with what the user should know about their start."""
+
     units: list[Unit]
     notes: list[str]
     warnings: list[str]
 
     @property
     def states(self) -> int:
-        """Each machine's angle, and those of its models."""
+        """The number of states: each machine's angle, and those of its models."""
         return sum(1 + len(list(unit.assembly.states())) for unit in self.units)
 
     def describe(self) -> list[str]:
-        rate = max(unit.fastest()[0] for unit in self.units)
+        rate = max(fastest_state(model)[0] for unit in self.units for model in unit.assembly.models)
         verdict = (
             f"flat; of {self.states} states none moves faster than" if rate < FLAT else "not flat; a state moves at"
         )
@@ -78,7 +79,7 @@ class Start:
 
 @lru_cache(maxsize=4)
 def start(case: Case) -> Start:
-    """A limit gives way to a start outside it. Raises InputError for a model that does not start at rest."""
+    """Start every model, moving any limit that its start lies outside. Raises InputError if one is not at rest."""
     solved = power_flow(case)
     units = [
         _unit(case, machine, solved.voltage, complex(power) * BASE_MVA / machine.base)
@@ -86,10 +87,7 @@ def start(case: Case) -> Start:
     ]
     models = [(unit, model) for unit in units for model in unit.assembly.models]
     moving = [miss for unit in units for miss in unit.misses] or [
-        f"{unit.about(model)} does not start at rest: its {meaning} moves at {rate:.2g} pu/s"
-        for unit in units
-        for rate, model, meaning in [unit.fastest()]
-        if rate >= FLAT
+        f"{unit.about(fastest)} {moves}" for unit in units if (moves := movement(fastest := unit.fastest_model()))
     ]
     if moving and not case.lenient:
         fix = 'check the figures and limits of this machine\'s models, or set plant.unsupported = "skip" to run it so'
@@ -112,6 +110,7 @@ def start(case: Case) -> Start:
 
 
 def _unit(case: Case, machine: Machine, voltages: Phasors, power: complex) -> Unit:
+    """Start a machine that gives this power, per unit on its own base."""
     voltage = complex(voltages[case.index[machine.bus]])
     models, current = [record.build() for record in machine.records], (power / voltage).conjugate()
     generator = next(model for model in models if isinstance(model, Generator))
@@ -143,13 +142,14 @@ def _unit(case: Case, machine: Machine, voltages: Phasors, power: complex) -> Un
                 f"{unit.about(model)}: its state {name} has no value; check its figures, or set it in `start`"
             )
     for model in unit.assembly.models:
-        if (out := OUTPUTS.get(model.role)) and abs(miss := getattr(signals, out) - getattr(needed, out)) > MISS:
-            unit.misses.append(f"{unit.about(model)} does not start at rest: its `{out}` is off by {miss:.2g} pu")
+        if miss := output_miss(model, needed, signals, MISS):
+            unit.misses.append(f"{unit.about(model)} {miss}")
     return unit
 
 
 @contextmanager
 def _blaming(machine: Machine, record: Record) -> Iterator[None]:
+    """Turn an error in a model's code into one that names the model. A bug in a built-in model passes as it is."""
     try:
         yield
     except Exception as error:

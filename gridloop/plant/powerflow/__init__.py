@@ -15,6 +15,8 @@ from gridloop.plant.powerflow.newton import Newton
 
 
 class PowerFlow(NamedTuple):
+    """A solved power flow, in pu on the system's base."""
+
     voltage: Phasors  # by bus
     power: Phasors  # by machine
     flow: Floats  # by line: the mean of the active power at its two ends
@@ -25,7 +27,7 @@ class PowerFlow(NamedTuple):
 
 @lru_cache(maxsize=4)
 def power_flow(case: Case) -> PowerFlow:
-    """Raises InputError if there is no solution."""
+    """Solve a case, or recall its solution. Raises InputError if there is no solution."""
     network = network_of(case)
     controls = Controls(network)
     newton = Newton(network, controls)

@@ -1,5 +1,6 @@
 """What a user should know of the power flow."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,14 @@ AT_LIMIT = 1e-8  # pu
 
 
 class Distance(NamedTuple):
+    """How far the power flow is from the solution that the case's file stores."""
+
     text: str
     far: bool
 
 
 def describe_power_flow(case: Case) -> list[str]:
-    """For `gridloop check`. Raises InputError if there is no solution."""
+    """The lines that `gridloop check` prints. Raises InputError if there is no solution."""
     solved = power_flow(case)
     voltage, generation = np.abs(solved.voltage), solved.power.real.sum()
     lowest, highest = (f"{voltage[at]:.3f} pu at bus {case.buses[at].number}" for at in voltage.argsort()[[0, -1]])
@@ -45,20 +48,21 @@ def describe_power_flow(case: Case) -> list[str]:
 
 
 def power_flow_notes(case: Case) -> list[str]:
-    """What a run's report warns of. Nothing without a solution: a model that needs one says so itself."""
+    """The warnings for a run's report. Without a solution there are none: a model that needs one says so itself."""
     if case.name in NAMES:  # a built-in case's assumptions stand beside its tables
         return []
     try:
         distance = _distance(case)
     except InputError:
         return []
-    return [distance.text] * distance.far + _strains(case)
+    return [*[distance.text] * distance.far, *_strains(case)]
 
 
 def _listed(what: str, machines: list[str]) -> list[str]:
     return [f"{what} ({len(machines):,}): {some(machines)}"] if machines else []
 
 
+@lru_cache(maxsize=4)
 def _distance(case: Case) -> Distance:
     solved, network = power_flow(case), network_of(case)
     slacks = np.array([at for at, bus in enumerate(case.buses) if bus.kind == "slack"])
@@ -90,7 +94,8 @@ def _distance(case: Case) -> Distance:
     )
 
 
-def _strains(case: Case) -> list[str]:
+@lru_cache(maxsize=4)
+def _strains(case: Case) -> tuple[str, ...]:
     """The machines that are asked for more than they have, the worst first."""
     solved, machines = power_flow(case), case.machines
     least, most = np.array([machine.regulation.reactive_range for machine in machines]).T
@@ -113,4 +118,4 @@ def _strains(case: Case) -> list[str]:
             ],
         )
     stuck = [machine.name for machine, is_stuck in zip(machines, solved.stuck, strict=True) if is_stuck]
-    return lines + _listed("Machines left at a reactive limit, as they find no hold on their voltage", stuck)
+    return *lines, *_listed("Machines left at a reactive limit, as they find no hold on their voltage", stuck)

@@ -18,7 +18,7 @@ MAX_ROUNDS = 500
 
 
 def solve_within_limits(newton: Newton, controls: Controls) -> Point:
-    """Raises InputError if there is no solution."""
+    """Try each first guess in turn, until one leads to a solution. Raises InputError if none does."""
     limits_trouble = ""
     for sides, angles, magnitudes in _starts(newton, controls):
         if first := newton.run(sides, angles, magnitudes, controls.stored.imag):
@@ -34,6 +34,7 @@ def solve_within_limits(newton: Newton, controls: Controls) -> Point:
 
 
 def _starts(newton: Newton, controls: Controls) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """First guesses of the sides, angles and magnitudes, the likeliest first."""
     angles = np.radians([bus.angle for bus in newton.case.buses])
     magnitudes = np.array([bus.voltage or 1.0 for bus in newton.case.buses])
     stored, holding = controls.stored_sides(magnitudes), controls.holding_sides()
@@ -50,6 +51,7 @@ def _starts(newton: Newton, controls: Controls) -> Iterator[tuple[Ints, Floats, 
 
 
 def _settle(newton: Newton, controls: Controls, point: Point) -> Point | None:
+    """Move controls to and from their limits until none is on the wrong side. Returns None if that fails."""
     seen, singly, stuck = {point.sides.tobytes()}, False, np.zeros(len(point.sides), dtype=bool)
     for _ in range(MAX_ROUNDS):
         excess = controls.excess(point.sides, controls.total(point.power.imag))
@@ -75,6 +77,7 @@ def _settle(newton: Newton, controls: Controls, point: Point) -> Point | None:
 
 
 def _move(newton: Newton, point: Point, movers: Ints, to: Ints | Floats) -> Point | None:
+    """Solve again from a point, with some controls moved to new sides."""
     sides = point.sides.copy()
     sides[movers] = to
     return newton.run(sides, point.angles, point.magnitudes, point.power.imag)

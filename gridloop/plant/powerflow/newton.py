@@ -48,7 +48,7 @@ class Newton:
         self.iterations, self.trouble = 0, ""
 
     def estimated_angles(self) -> Floats:
-        """Those of a lossless flow whose surplus is spread over all buses."""
+        """The angles of a lossless flow whose surplus is spread over all buses."""
         network, buses, wanted = self._network, len(self._loads), self._wanted(self._controls.stored).real
         power = wanted - wanted.mean()
         shifted = network.susceptances * np.radians([line.shift for line in self.case.lines])
@@ -60,7 +60,7 @@ class Newton:
 
     @np.errstate(all="ignore")  # a run that overflows ends as one without a solution
     def run(self, sides: Ints, angles: Floats, magnitudes: Floats, reactive: Floats) -> Point | None:
-        """From a first guess, whose `reactive` is by machine. Without a solution, `trouble` says why."""
+        """Solve from a first guess, which has `reactive` for each machine. If it returns None, `trouble` says why."""
         controls, buses, numbers = self._controls, len(angles), list(self.case.index)
         local, remote, slots = (sides == 0) & ~controls.remote, (sides == 0) & controls.remote, buses + controls.buses
         unknowns = np.concatenate([angles, magnitudes])
@@ -106,6 +106,7 @@ class Newton:
         return None
 
     def _wanted(self, by_machine: Phasors) -> Phasors:
+        """The net injection at each bus, if the machines give these powers."""
         wanted = -self._loads
         np.add.at(wanted, self._network.machine_buses, by_machine)
         return wanted
@@ -119,7 +120,7 @@ class Newton:
         return power
 
     def _jacobian(self, terms: Phasors, power: Phasors, magnitudes: Floats, balanced: Bools, free: Bools) -> Entries:
-        """With a row of the identity for each equation that is not needed."""
+        """The Jacobian, with a row of the identity in place of each equation that is not needed."""
         buses = len(power)
         rows, columns = (np.concatenate([part, np.arange(buses)]) for part in self._admittance[:2])
         by_angle = 1j * np.concatenate([-terms, power])

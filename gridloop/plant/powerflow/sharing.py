@@ -9,7 +9,7 @@ from gridloop.common.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Sharing:
-    """Many groups at once. The fields are by member."""
+    """Shares within many groups at once. Each field has an entry for each member."""
 
     group: Ints
     weight: Floats

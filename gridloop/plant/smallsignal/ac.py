@@ -15,7 +15,7 @@ from gridloop.plant.spec import PlantSpec
 
 
 def ac_system(network: Network, spec: PlantSpec, inputs: Ints) -> System:
-    """`inputs` are positions among the fields of Inputs, end to end."""
+    """Linearise `ac` at its start. `inputs` are positions among the fields of Inputs, end to end."""
     case, probe, references = network.case, Probe(network, spec), _references(network)
     names, speeds = _names(case, probe)
     machines, count = len(case.machines), len(names)
@@ -42,7 +42,7 @@ def ac_system(network: Network, spec: PlantSpec, inputs: Ints) -> System:
 
 
 def _names(case: Case, probe: Probe) -> tuple[list[str], dict[int, int]]:
-    """Of the probe's states. Also, by the position of each machine that has a rotor, that of its speed."""
+    """The names of the probe's states; and for the position of each machine with a rotor, that of its speed."""
     names, speeds = [*(f"{RELATIVE_ANGLE}/{machine.name}" for machine in case.machines), "centre/all"], {}
     for number, role, name in probe.places():
         machine = case.machines[number]
@@ -55,18 +55,18 @@ def _names(case: Case, probe: Probe) -> tuple[list[str], dict[int, int]]:
 
 
 def _islands(network: Network) -> Ints:
-    """By machine."""
+    """The island of each machine."""
     return network.island_of[network.machine_buses]
 
 
 def _references(network: Network) -> Ints:
-    """By island, its heaviest machine."""
+    """The machine with the most inertia in each island."""
     inertia = np.array([-1 if one.follows else network.case.inertia_of(one) for one in network.case.machines])
     return np.array([np.where(_islands(network) == at, inertia, -1).argmax() for at in range(len(network.islands))])
 
 
 def _with_pmus(system: System, case: Case, lag: float, reference_frequencies: Ints) -> System:
-    """Frequency as the rate of the angle through two lags. The first lag's state leaves out the angle's jumps."""
+    """Measure frequency as the angle's rate through two lags. The first lag's state leaves out the angle's jumps."""
     buses, known = len(case.buses), len(system.states)
     system = system.extended([f"{kind}/{bus}" for kind in ("pmu.first", "pmu.second") for bus in case.index])
     count, outputs = len(system.states), np.hstack([system.C, system.D])

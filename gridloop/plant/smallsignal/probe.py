@@ -40,12 +40,12 @@ class Probe(AcModel):
         self.held = self.on_limit & self._on_limit()
 
     def places(self) -> list[tuple[int, str, str]]:
-        """Of each state of a model: the position of its machine, the role of the model, and its name there."""
+        """For each state of a model: the position of its machine, the role of the model, and the state's name."""
         by_slot = {slot: place for place, slot in self._memory.slots.items()}
         return [by_slot[slot] for slot in self._slots[len(self._units) + 1 :].tolist()]
 
     def respond(self, point: Floats) -> Floats:
-        """The rates and then the outputs. Each call starts from the same bits, so what has no effect gives none."""
+        """The rates and then the outputs at a point. Each call starts from the same bits, so no effect is exactly 0."""
         for array, saved in self._saved:
             array[:] = saved
         change, inputs = np.split(point, [len(self._slots)])
@@ -54,6 +54,7 @@ class Probe(AcModel):
         return np.concatenate([self._of_states(RATE), *self.observe()])
 
     def _of_states(self, part: int = 0) -> Floats:
+        """The values of all states; or with RATE, LOWER or UPPER, that part of them."""
         return np.asarray(self._memory.numbers[self._slots + part])
 
     def _on_limit(self) -> Bools:
@@ -61,6 +62,7 @@ class Probe(AcModel):
         return (values - self._of_states(LOWER) < ON_LIMIT) | (self._of_states(UPPER) - values < ON_LIMIT)
 
     def _settle(self, inputs: Inputs) -> None:
+        """Evaluate without a step, to the tightest tolerance that the network allows."""
         for _ in range(PASSES):
             while not self._solves(inputs, 0, self._tolerances[0]):
                 del self._tolerances[0]

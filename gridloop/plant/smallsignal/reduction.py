@@ -11,16 +11,16 @@ from gridloop.common.graphs import on_paths
 from gridloop.plant.smallsignal.system import REFERENCE_ANGLE, RELATIVE_ANGLE, SPEEDS, System
 
 STILL = 1e-6  # 1/s; a slower rate cannot be told from 0
-RELUCTANCE = 1e-4  # to give up a rotor's state, when another would do
+ROTOR_WEIGHT = 1e-4  # so that a rotor's state is taken out only if no other would do
 
 
 def in_the_path(system: System) -> System:
-    """Only the states that an input moves, and that move an output."""
+    """Keep only the states that an input moves, and that move an output."""
     return system.keeping(np.flatnonzero(on_paths(system.A != 0, system.B != 0, system.C != 0)))
 
 
 def stabilisable(system: System) -> tuple[System, NDArray[np.complex128]]:
-    """Without the modes that neither die away nor can be moved, whose eigenvalues it also gives.
+    """Take out the modes that neither die away nor can be moved. Returns the rest, and those modes' eigenvalues.
 
     The difference between two integrators of one signal is such a mode, and so may be that between two equal exciters
     at one bus. Each is a sum of states that stays zero, so one of these states follows from the others.
@@ -28,7 +28,7 @@ def stabilisable(system: System) -> tuple[System, NDArray[np.complex128]]:
     if not len(sums := _unmoved_sums(system)):
         return system, np.zeros(0, complex)
     of_rotor = [name.split("/")[0] in (RELATIVE_ANGLE, REFERENCE_ANGLE, *SPEEDS) for name in system.states]
-    order = linalg.qr(sums * np.where(of_rotor, RELUCTANCE, 1.0), mode="r", pivoting=True)[1]
+    order = linalg.qr(sums * np.where(of_rotor, ROTOR_WEIGHT, 1.0), mode="r", pivoting=True)[1]
     gone, kept = np.sort(order[: len(sums)]), np.sort(order[len(sums) :])
     follow, rest = -np.linalg.solve(sums[:, gone], sums[:, kept]), system.keeping(kept)
     rest = replace(rest, A=rest.A + system.A[np.ix_(kept, gone)] @ follow, C=rest.C + system.C[:, gone] @ follow)
@@ -36,7 +36,10 @@ def stabilisable(system: System) -> tuple[System, NDArray[np.complex128]]:
 
 
 def _unmoved_sums(system: System) -> Floats:
-    """Orthonormal rows. They are sought among the lasting modes alone, where no fast rate swamps them."""
+    """The sums of states that no input moves, as orthonormal rows.
+
+    They are sought among the lasting modes alone, where no fast rate swamps them.
+    """
     if not system.states:
         return np.zeros((0, 0))
     balanced, (scale, _) = linalg.matrix_balance(system.A.T, permute=False, separate=True)

@@ -17,7 +17,7 @@ def slopes_of(function: Callable[[Floats], Floats], along: Ints, side: Floats) -
     """The slopes along these axes, and whether each row has a corner. At one, it takes the slope towards `side`."""
 
     def slope(point: Floats, axis: int, nudge: float) -> Floats:
-        """Away from the point, since rounding may have put that just beside a corner."""
+        """The slope is taken a little away from the point, which rounding may have put just beside a corner."""
         step = nudge * (np.arange(len(point)) == axis)
         return (function(point + 2 * step) - function(point + step)) / nudge
 

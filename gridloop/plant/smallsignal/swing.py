@@ -22,7 +22,7 @@ from gridloop.plant.swing.model import SwingModel
 
 
 def swing_system(network: Network, spec: PlantSpec, inputs: Ints) -> System:
-    """`inputs` are positions among the fields of Inputs, end to end."""
+    """Linearise `linear` or `sine` at the start. `inputs` are positions among the fields of Inputs, end to end."""
     case, buses = network.case, len(network.case.buses)
     equations = Equations(network, spec, network.susceptances * np.cos(operating_angles(network, spec)))
     moving, _, whole, rates = equations.explicit()
@@ -47,7 +47,7 @@ def swing_system(network: Network, spec: PlantSpec, inputs: Ints) -> System:
 
 
 def _states(network: Network, spec: PlantSpec) -> list[tuple[str, float]]:
-    """The name of each entry of z, and a factor for it. A canonical form's states may differ by many powers of ten."""
+    """The name of each entry of z, and a factor to scale it: a governor's states may differ by many powers of ten."""
     states = [(f"{kind}/{bus}", 1.0) for kind in (RELATIVE_ANGLE, "frequency") for bus in network.case.index]
     counts: Counter[str] = Counter()
     for machine, governor in governors(network.case, spec.supply):

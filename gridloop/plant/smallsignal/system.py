@@ -32,31 +32,32 @@ class System:
 
     @classmethod
     def of(cls, slopes: Floats, states: list[str], notes: list[str]) -> "System":
-        """From [[A, B], [C, D]]."""
+        """Split the matrix [[A, B], [C, D]] into a system."""
         count = len(states)
         (a, b), (c, d) = (np.hsplit(rows, [count]) for rows in np.vsplit(slopes, [count]))
         return cls(a, b, c, d, states, notes)
 
     def keeping(self, states: Ints) -> "System":
-        """The other states stay at zero."""
+        """The system with only these states; the others stay at zero."""
         names = [self.states[at] for at in states]
         return replace(self, A=self.A[np.ix_(states, states)], B=self.B[states], C=self.C[:, states], states=names)
 
     def scaled(self, factors: Floats) -> "System":
-        """With each state multiplied by its factor."""
+        """The same system, with each state multiplied by its factor."""
         return replace(self, A=factors[:, None] * self.A / factors, B=factors[:, None] * self.B, C=self.C / factors)
 
     def extended(self, states: list[str]) -> "System":
-        """With more states at the end, whose rows and columns are zero."""
+        """The system with more states at the end, whose rows and columns are zero."""
         none, more = (0, 0), (0, len(states))
         a, b, c = np.pad(self.A, (more, more)), np.pad(self.B, (more, none)), np.pad(self.C, (none, more))
         return System(a, b, c, self.D.copy(), [*self.states, *states], self.notes)
 
 
 def with_reference_angles(system: System, names: list[str], frequencies: Ints, island_of: Ints) -> System:
-    """The angles of each island are against a reference, whose name and output of frequency are given.
+    """Add a state for how far each island's reference has turned, given its name and its frequency's output.
 
-    Nothing in the plant depends on how far that has turned, so this adds it to the outputs of angle alone.
+    An island's angles are against its reference, and nothing in the plant depends on the new state. So it is added to
+    the outputs of angle alone.
     """
     first, system = len(system.states), system.extended([f"{REFERENCE_ANGLE}/{name}" for name in names])
     system.A[first:], system.B[first:] = 2 * np.pi * system.C[frequencies], 2 * np.pi * system.D[frequencies]
@@ -65,10 +66,10 @@ def with_reference_angles(system: System, names: list[str], frequencies: Ints, i
 
 
 def inputs_from(values: Floats) -> Inputs:
-    """From its fields, end to end."""
+    """The Inputs whose fields, end to end, are these values."""
     return Inputs(*values.reshape(len(fields(Inputs)), -1))
 
 
 def infinite_machines(case: Case) -> Bools:
-    """Whether each stands for an infinite bus."""
+    """Whether each machine stands for an infinite bus."""
     return np.array([machine.rotor[0] >= INFINITE_INERTIA for machine in case.machines])

@@ -17,7 +17,7 @@ from gridloop.grid.dynamics.signals import Signals
 
 
 def stabilised_amplifier(self: Any, signals: Signals, source: float, lower: float, upper: float) -> float:
-    """With rate feedback from this source."""
+    """The amplifier's output, with rate feedback from this source."""
     error = voltage_error(self, signals, washout(self.feedback, source, self.KF, self.TF))
     return amplifier(self, error, lower, upper)
 

@@ -12,7 +12,7 @@ from gridloop.grid.dynamics.signals import Signals
 
 
 class HighInitialResponse(Alternating):
-    """The figures with which both records begin."""
+    """What EXAC2 and ESAC2A share, with the figures with which both records begin."""
 
     KH: float
 
@@ -38,11 +38,12 @@ class HighInitialResponse(Alternating):
         return amplified / self.KA
 
     def settle_limiter(self, current: float) -> None:
+        """Make the limiter admit this field current of the alternator."""
         raise NotImplementedError
 
 
 def _drive(self: Any, signals: Signals, current: float, allowed: float) -> float:
-    """VR - VFE"""
+    """What drives the alternator: the regulator's output less its field current, VR - VFE in the standard."""
     asked = stabilised_amplifier(self, signals, current, self.VAMIN, self.VAMAX) - self.KH * current
     return clip(self.KB * min(asked, allowed), self.VRMIN, self.VRMAX) - current
 

@@ -20,19 +20,19 @@ class Alternating(Rotating):
     regulator = state("regulator output")
 
     def settle_alternator(self, signals: Signals) -> float:
-        """Gives its field current."""
+        """Put the alternator at rest, and return its field current."""
         self.output.value = before_rectifier(signals.field, self.KC * signals.field_current)
         self.admit("exciter output", self.output.value, "VEMIN", None)
         return exciter_current(self, signals)
 
     def rate_with_limiter(self, gain: float) -> float:
-        """Of the loop that a limiter of this gain closes on the alternator's field current, in deep saturation."""
+        """The rate, in deep saturation, of the loop that a limiter of this gain closes on the alternator's current."""
         slope = abs(self.KE) + 2 * self.gain * (max(self.E1, self.E2, self.output.value) - self.knee)
         return (1 + gain) * slope / self.TE
 
 
 def exciter_current(self: Any, signals: Signals) -> float:
-    """VFE"""
+    """The alternator's field current, VFE in the standard."""
     return float(excitation(self, self.output.value) + self.KD * signals.field_current)
 
 

@@ -36,7 +36,7 @@ class FieldRegulated(Regulated):
     inner = state("inner regulator")
 
     def settle_source(self, signals: Signals) -> float:
-        """Gives VM."""
+        """Put the source at rest, and return the inner regulator's output, VM in the standard."""
         if not self.VBMAX:
             self.VBMAX = math.inf
             self.assumptions.append("VBMAX is 0, so the source has no limit")
@@ -55,7 +55,7 @@ def _source(self: Any, signals: Signals) -> float:
 
 
 def _supply(self: Any, signals: Signals) -> float:
-    """VB"""
+    """The source's voltage within its limit, VB in the standard."""
     return float(min(_source(self, signals), self.VBMAX))
 
 
@@ -233,7 +233,7 @@ def _filtered(self: EXPIC1, signal: float) -> float:
 
 
 def _firm_or_compounded(self: EXPIC1, signals: Signals) -> float:
-    """VB"""
+    """The source's voltage, VB in the standard."""
     if not self.KP and not self.KI:
         return 1.0
     return rectified(compounded(signals, self.KP, self.KI), self.KC * signals.field_current)

@@ -48,6 +48,7 @@ class DirectCurrent(Rotating):
         return self.regulator.value / self.KA
 
     def _work_out_limits(self) -> None:
+        """Choose VRMAX and VRMIN as PSS/E does when VRMAX is 0."""
         voltage, saturated = max((self.E1, self.SE1), (self.E2, self.SE2))
         if (ceiling := (saturated + max(self.KE, 0.0)) * voltage) > 0:
             self.assumptions.append("VRMAX is 0, so the limits are plus and minus what holds the exciter at E2")
@@ -57,6 +58,7 @@ class DirectCurrent(Rotating):
         self.VRMAX, self.VRMIN = ceiling, -ceiling
 
     def _work_out_rheostat(self, field: float) -> None:
+        """Choose KE as PSS/E does when it is 0."""
         limited = math.isfinite(self.VRMAX)
         resting = RESTING_SHARE * self.VRMAX if limited else 0.0
         self.KE = (resting - saturation(field, self.knee, self.gain)) / field
@@ -66,6 +68,7 @@ class DirectCurrent(Rotating):
 
 
 def supply(self: Any, signals: Signals) -> float:
+    """What the regulator's limits are multiplied by."""
     return signals.voltage if self.bus_fed else 1.0
 
 
@@ -98,7 +101,7 @@ class IEEET1(DirectCurrent):
 
 
 class FedBackFromRegulator(DirectCurrent):
-    """Its rate feedback comes from the regulator's output, through two lags."""
+    """A DC exciter whose rate feedback comes from the regulator's output, through two lags."""
 
     TF1: float
     TF2: float
@@ -114,6 +117,7 @@ class FedBackFromRegulator(DirectCurrent):
 
 
 def stabilised_regulator(self: Any, signals: Signals, lead: float) -> float:
+    """The regulator's output, with its own rate feedback around it."""
     error = voltage_error(self, signals, 0.0)
     free = limited_lag(self.regulator, self.KA * error, self.TA, -math.inf, math.inf)
     feedback = looped_feedback(self, free, self.KA * at_once(0.0, self.TA), lead)

@@ -21,7 +21,7 @@ from gridloop.grid.dynamics.signals import Signals, State
 ROOT3 = math.sqrt(3)
 # Over a few cycles, a machine's field current gains at most about this much each second for 1 pu of field voltage.
 FIELD_RESPONSE = 2.0
-# Gains of feedback and of loading, and the leads inside loops.
+# These are gains of feedback and of loading, and the leads inside loops.
 NEVER_NEGATIVE = ("KC", "KD", "KF", "KG", "KH", "KL", "KLR", "RCRFD", "TC", "TC1", "TA1", "TA3", "TF3")
 
 SATURATION_POINTS = (
@@ -53,13 +53,13 @@ class Regulated(Exciter):
         raise NotImplementedError
 
     def note_binding(self, value: float, limit: str) -> None:
-        """For a limit with which there is a rest even while it binds, and which is therefore not moved."""
+        """Note a limit that binds at the start. It is not moved, since the model can rest while it binds."""
         if value > getattr(self, limit):
             self.assumptions.append(f"{limit} acts from the start")
 
 
 class Rotating(Regulated):
-    """One with an exciter machine, whose saturation is a parabola through two points."""
+    """An excitation system with an exciter machine, whose saturation is a parabola through two points."""
 
     KE: float
     TE: float
@@ -84,6 +84,7 @@ class Rotating(Regulated):
 
 
 def voltage_error(self: Any, signals: Signals, feedback: float) -> float:
+    """The set-point less the sensed voltage and the feedback, plus the stabiliser's signal."""
     sensed = lag(self.sensed, signals.voltage, self.TR)
     return float(self.setpoint - sensed - feedback + signals.stabiliser)
 

@@ -17,9 +17,9 @@ from gridloop.grid.dynamics.filters import delay, note_idle_leads
 from gridloop.grid.dynamics.model import Governor
 from gridloop.grid.dynamics.signals import Signals
 
-ELECTRICAL_POWER, VALVE_STROKE = 1, -1  # of Rselect
+ELECTRICAL_POWER, VALVE_STROKE = 1, -1  # values of Rselect
 SAMPLE = 0.01  # s; this lag stands for the diagram's time step
-UNLIMITED_RATE = 99.0  # as files write it
+UNLIMITED_RATE = 99.0  # how files write a rate without a limit
 
 
 class GGOV1(Governor):
@@ -133,6 +133,7 @@ class GGOV1(Governor):
         self.load_integral.value, self.reset.value = stroke if self.Kpload else self.Vmax, 0.0
 
     def _settle_zeros(self) -> None:
+        """Note what each figure of 0 switches off."""
         note_idle_leads(self, Tc="Tb", Tsa="Tsb")
         notes = {
             "Kdgov is ignored, since Tdgov is 0": self.Kdgov and not self.Tdgov,
@@ -179,16 +180,20 @@ class GGOV1(Governor):
             integrator(self.load_integral, self.Kiload * margin, self.Vmin, self.Vmax)
 
 
-def _speed_error(m: GGOV1, command: float, power: float, speed: float) -> float:
-    measured = lag(m.measured, power, m.Tpelec)
+def _speed_error(self: GGOV1, command: float, power: float, speed: float) -> float:
+    measured = lag(self.measured, power, self.Tpelec)
     # What moves the valve directly reaches the droop late, and must not look like an error until then.
-    lateness = m.Tact + (m.Teng + m.Tb + m.Tpelec if m.Rselect == ELECTRICAL_POWER else 0.0)
-    command = lag(m.expected, command, m.direct * lateness)
-    reset = integrator(m.reset, m.Kimw * (m.scheduled + command - measured), -1.1 * m.R, 1.1 * m.R)
-    if m.Rselect == ELECTRICAL_POWER:
-        shortfall = m.setpoint + command - measured
-    elif m.Rselect:
-        shortfall = m.setpoint + command / m.Kturb - (m.valve.value if m.Rselect == VALVE_STROKE else m.request.value)
+    lateness = self.Tact + (self.Teng + self.Tb + self.Tpelec if self.Rselect == ELECTRICAL_POWER else 0.0)
+    command = lag(self.expected, command, self.direct * lateness)
+    reset = integrator(self.reset, self.Kimw * (self.scheduled + command - measured), -1.1 * self.R, 1.1 * self.R)
+    if self.Rselect == ELECTRICAL_POWER:
+        shortfall = self.setpoint + command - measured
+    elif self.Rselect:
+        shortfall = (
+            self.setpoint
+            + command / self.Kturb
+            - (self.valve.value if self.Rselect == VALVE_STROKE else self.request.value)
+        )
     else:
         shortfall = 0.0
-    return clip(deadband(m.R * shortfall + reset - speed, -m.db, m.db), m.minerr, m.maxerr)
+    return clip(deadband(self.R * shortfall + reset - speed, -self.db, self.db), self.minerr, self.maxerr)

@@ -66,16 +66,16 @@ class IEEEG1(Governor):
     PMIN = lower_limit("least valve position", below="PMAX")
     T4 = time_constant("steam chest")
     K1 = parameter("share after the steam chest")
-    K2 = parameter("the second machine's")
+    K2 = parameter("that share for a second machine")
     T5 = time_constant("second stage")
     K3 = parameter("share after the second stage")
-    K4 = parameter("the second machine's")
+    K4 = parameter("that share for a second machine")
     T6 = time_constant("third stage")
     K5 = parameter("share after the third stage")
-    K6 = parameter("the second machine's")
+    K6 = parameter("that share for a second machine")
     T7 = time_constant("fourth stage")
     K7 = parameter("share after the fourth stage")
-    K8 = parameter("the second machine's")
+    K8 = parameter("that share for a second machine")
     setpoint = derived()
     shaping = state("lead-lag")
     valve = state("valve position")
@@ -127,6 +127,7 @@ class IEEEG1(Governor):
 
 
 def four_stages(turbine: IEEEG1, steam: float) -> float:
+    """The power of the turbine's four stages, for this flow of steam."""
     first = lag(turbine.chest, steam, turbine.T4)
     second = lag(turbine.second, first, turbine.T5)
     third = lag(turbine.third, second, turbine.T6)

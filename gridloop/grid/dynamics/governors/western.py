@@ -49,6 +49,7 @@ class WSIEG1(IEEEG1):
         ]
 
     def _blocked(self, limit: str) -> bool:
+        """Whether IBLOCK sets this limit to the valve's starting position."""
         return not getattr(self, limit) and self.IBLOCK in (3, 1 if limit == "PMIN" else 2)
 
     def remove_limits(self) -> None:
@@ -56,7 +57,7 @@ class WSIEG1(IEEEG1):
         self.db2 = 0.0
 
     def power_range(self, base: float) -> tuple[float, float]:
-        """A limit that stands for the start leaves no room, whatever the power."""
+        """A limit that IBLOCK sets to the valve's starting position leaves no room, whatever the power."""
         return (
             math.inf if self._blocked("PMIN") else _along(self.PMIN + self.db2, *_points(self)),
             -math.inf if self._blocked("PMAX") else _along(self.PMAX - self.db2, *_points(self)),
@@ -88,13 +89,25 @@ class WSIEG1(IEEEG1):
         signals.torque = four_stages(self, _along(position, positions, powers))
 
 
-def _points(m: WSIEG1) -> tuple[Points, Points]:
-    end = 1.0 if max(m.GV1, m.GV2, m.GV3, m.GV4, m.GV5, m.PGV1, m.PGV2, m.PGV3, m.PGV4, m.PGV5) < 1 else 0.0
-    return (m.GV1, m.GV2, m.GV3, m.GV4, m.GV5, end), (m.PGV1, m.PGV2, m.PGV3, m.PGV4, m.PGV5, end)
+def _points(self: WSIEG1) -> tuple[Points, Points]:
+    end = (
+        1.0
+        if max(self.GV1, self.GV2, self.GV3, self.GV4, self.GV5, self.PGV1, self.PGV2, self.PGV3, self.PGV4, self.PGV5)
+        < 1
+        else 0.0
+    )
+    return (self.GV1, self.GV2, self.GV3, self.GV4, self.GV5, end), (
+        self.PGV1,
+        self.PGV2,
+        self.PGV3,
+        self.PGV4,
+        self.PGV5,
+        end,
+    )
 
 
 def _along(x: float, xs: Points, ys: Points) -> float:
-    """The curve; or with its two axes swapped, its inverse."""
+    """Read the valve's curve at x. With `xs` and `ys` swapped, this gives its inverse."""
     x0 = y0 = 0.0
     for point in range(len(xs)):
         if xs[point] or ys[point]:

@@ -1,4 +1,4 @@
-"""What joins an inverter to the network."""
+"""The converters that join inverters to the network, as sources of current or of voltage."""
 
 import math
 from typing import Any
@@ -25,12 +25,12 @@ class REGCA1(Generator):
     LVPLSW = switch("whether low voltage limits the active current")
     TG = time_constant("converter", positive=True)
     RRPWR = upper_limit("fastest rise of active current")
-    BRKPT = parameter("voltage below which it does")
+    BRKPT = parameter("voltage below which the active current is limited")
     ZEROX = parameter("voltage at which that limit is 0")
     LVPL1 = upper_limit("that limit at BRKPT")
     VOLIM = upper_limit("voltage above which it absorbs reactive current")
     LVPNT1 = parameter("voltage below which less active current gets through")
-    LVPNT0 = parameter("voltage at which none does")
+    LVPNT0 = parameter("voltage at which no active current gets through")
     IOLIM = lower_limit("least reactive current at high voltage")
     TFLTR = time_constant("voltage filter")
     KHV = parameter("gain above VOLIM")

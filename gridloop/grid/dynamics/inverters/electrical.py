@@ -17,7 +17,7 @@ from gridloop.grid.dynamics.declarations import (
 from gridloop.grid.dynamics.model import DynamicModel
 from gridloop.grid.dynamics.signals import Signals
 
-LOWEST_VOLTAGE = 0.01  # pu, that a power is divided by
+LOWEST_VOLTAGE = 0.01  # pu; a power is never divided by less
 SHORT_LAG = 0.01  # s
 
 
@@ -39,8 +39,8 @@ class ElectricalControl(DynamicModel):
     PMAX: float
     IMAX: float
 
-    ratio = derived()  # of reactive to active power
-    bias = derived()  # from the reactive order to a voltage
+    ratio = derived()  # reactive over active power, if it holds its power factor
+    bias = derived()  # added to the reactive order to give a voltage set-point
     regulated = meter("BUSR")
     sensed = state("sensed voltage")
     remote = state("sensed voltage of the regulated bus")
@@ -79,6 +79,7 @@ class ElectricalControl(DynamicModel):
         signals.reactive_order, self.bias = reactive, self.regulated.voltage - reactive
 
     def support_at_rest(self) -> float:
+        """The reactive current that supports the voltage at the start."""
         return 0.0
 
     def sense(self, signals: Signals) -> None:
@@ -112,7 +113,7 @@ def _reactive_current(self: Any, signals: Signals, support: float, most: float) 
 
 
 def _currents(self: Any, signals: Signals, order: float, support: float, most_p: float, most_q: float) -> float:
-    """Sets both commands. The one with priority takes what it needs of IMAX. Gives the limit of the active one."""
+    """Set both current commands, and return the active one's limit. The one with priority comes first in IMAX."""
     order += signals.reference
     signals.limited_order = servo(self.order, order, self.TPORD, self.DPMIN, self.DPMAX, self.PMIN, self.PMAX)
     freeze(self.order, signals.voltage_dip)
@@ -127,6 +128,7 @@ def _currents(self: Any, signals: Signals, order: float, support: float, most_p:
 
 
 def _rest_of(whole: float, part: float) -> float:
+    """What a current limit leaves for one axis, when the other axis takes this part."""
     return math.sqrt(max(whole * whole - part * part, 0.0))
 
 

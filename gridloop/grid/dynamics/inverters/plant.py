@@ -98,6 +98,7 @@ class REPCA1(DynamicModel):
 
 
 def _controlled(self: REPCA1, measured: Meter) -> float:
+    """The quantity that the reactive loop holds: reactive power, or a voltage with droop or compensation."""
     if not self.REFFLAG:
         return measured.reactive
     if not self.VCFLAG:

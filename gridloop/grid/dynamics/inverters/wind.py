@@ -38,7 +38,7 @@ class WTTQA1(DynamicModel):
     SPD4 = parameter("the speed there")
     TRATE = parameter("turbine rating in MW; 0 for the machine's base")
     scale = derived()  # from the machine's base to the turbine's
-    offset = derived()  # of the order from the power, when some current does not get through
+    offset = derived()  # by how much the order exceeds the power, when some current does not get through
     power = state("sensed power")
     speed_order = state("speed order")
     torque = state("torque integral")

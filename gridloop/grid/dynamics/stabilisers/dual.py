@@ -20,7 +20,7 @@ RAMP_LAGS = 8  # as many as PSS/E has
 
 
 class DualInput(Stabiliser):
-    """All that comes before the limits, and the records' common beginning."""
+    """What PSS2A and PSS2B share: the figures with which their records begin, and the blocks before their limits."""
 
     ICS1 = input_code("first input")
     REMBUS1 = parameter("its remote bus, or 0")
@@ -113,17 +113,25 @@ class PSS2B(DualInput):
         signals.stabiliser = clip(lead_lag(self.third, second, self.T10, self.T11), self.VSTMIN, self.VSTMAX)
 
 
-def _inputs(m: DualInput, signals: Signals) -> tuple[float, float]:
-    return chosen(m.ICS1, signals, m.bus1, m.slope1), chosen(m.ICS2, signals, m.bus2, m.slope2)
+def _inputs(self: DualInput, signals: Signals) -> tuple[float, float]:
+    return chosen(self.ICS1, signals, self.bus1, self.slope1), chosen(self.ICS2, signals, self.bus2, self.slope2)
 
 
-def _compensated(m: DualInput, one: float, other: float) -> float:
-    one = lag(m.sensed1, _washed(m.washout2, _washed(m.washout1, one - m.rest1, m.Tw1), m.Tw2), m.T6)
-    other = m.Ks2 * lag(m.sensed2, _washed(m.washout4, _washed(m.washout3, other - m.rest2, m.Tw3), m.Tw4), m.T7)
-    tracked = one + m.Ks3 * other
-    for count, ramp in enumerate((m.ramp1, m.ramp2, m.ramp3, m.ramp4, m.ramp5, m.ramp6, m.ramp7, m.ramp8)):
-        tracked = lead_lag(ramp, tracked, m.T8 if count < m.N else 0.0, m.T9 if count < m.M * m.N else 0.0)
-    return lead_lag(m.second, lead_lag(m.first, m.Ks1 * (tracked - other), m.T1, m.T2), m.T3, m.T4)
+def _compensated(self: DualInput, one: float, other: float) -> float:
+    one = lag(
+        self.sensed1, _washed(self.washout2, _washed(self.washout1, one - self.rest1, self.Tw1), self.Tw2), self.T6
+    )
+    other = self.Ks2 * lag(
+        self.sensed2, _washed(self.washout4, _washed(self.washout3, other - self.rest2, self.Tw3), self.Tw4), self.T7
+    )
+    tracked = one + self.Ks3 * other
+    for count, ramp in enumerate(
+        (self.ramp1, self.ramp2, self.ramp3, self.ramp4, self.ramp5, self.ramp6, self.ramp7, self.ramp8)
+    ):
+        tracked = lead_lag(
+            ramp, tracked, self.T8 if count < self.N else 0.0, self.T9 if count < self.M * self.N else 0.0
+        )
+    return lead_lag(self.second, lead_lag(self.first, self.Ks1 * (tracked - other), self.T1, self.T2), self.T3, self.T4)
 
 
 def _washed(slow: State, signal: float, time: float) -> float:

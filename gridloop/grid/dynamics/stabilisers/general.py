@@ -145,10 +145,10 @@ def _order(a1: float, a2: float) -> int:
     return 2 if a2 else 1 if a1 else 0
 
 
-def _summed(m: ST2CUT, signals: Signals) -> float:
-    one = lag(m.sensed1, chosen(m.ICS1, signals, m.bus1, m.slope1), m.T1)
-    other = lag(m.sensed2, chosen(m.ICS2, signals, m.bus2, m.slope2), m.T2)
-    return m.K1 * one + m.K2 * other
+def _summed(self: ST2CUT, signals: Signals) -> float:
+    one = lag(self.sensed1, chosen(self.ICS1, signals, self.bus1, self.slope1), self.T1)
+    other = lag(self.sensed2, chosen(self.ICS2, signals, self.bus2, self.slope2), self.T2)
+    return self.K1 * one + self.K2 * other
 
 
 def _washout_or_lag(slow: State, signal: float, gain: float, time: float) -> float:
@@ -156,15 +156,15 @@ def _washout_or_lag(slow: State, signal: float, gain: float, time: float) -> flo
     return gain * slow.rate if gain else lagged
 
 
-def _start_output(m: IEEEST | ST2CUT, washout_gain: str, voltage: float, origin: float) -> None:
-    """The cut-offs count from `origin`."""
-    m.admit("output", 0.0, "LSMIN", "LSMAX")
-    m.lowest, m.highest = origin + (m.VCL or -math.inf), origin + (m.VCU or math.inf)
-    if not m.lowest <= voltage <= m.highest:
-        m.assumptions.append("it starts cut off, since its terminal voltage is outside VCL and VCU")
-    if not getattr(m, washout_gain):
-        m.assumptions.append(f"{washout_gain} is 0, so its washout is a lag on the input's change from the start")
+def _start_output(self: IEEEST | ST2CUT, washout_gain: str, voltage: float, origin: float) -> None:
+    """Start the output's limits and cut-offs. VCL and VCU count from the voltage `origin`."""
+    self.admit("output", 0.0, "LSMIN", "LSMAX")
+    self.lowest, self.highest = origin + (self.VCL or -math.inf), origin + (self.VCU or math.inf)
+    if not self.lowest <= voltage <= self.highest:
+        self.assumptions.append("it starts cut off, since its terminal voltage is outside VCL and VCU")
+    if not getattr(self, washout_gain):
+        self.assumptions.append(f"{washout_gain} is 0, so its washout is a lag on the input's change from the start")
 
 
-def _output(m: IEEEST | ST2CUT, signal: float, signals: Signals) -> float:
-    return clip(signal, m.LSMIN, m.LSMAX) if m.lowest <= signals.voltage <= m.highest else 0.0
+def _output(self: IEEEST | ST2CUT, signal: float, signals: Signals) -> float:
+    return clip(signal, self.LSMIN, self.LSMAX) if self.lowest <= signals.voltage <= self.highest else 0.0

@@ -15,7 +15,7 @@ def input_code(which: str) -> float:
 
 
 def chosen(code: float, signals: Signals, bus: Meter, slope: State) -> float:
-    """Speed and frequency are deviations."""
+    """The input with this code. Speed and frequency are deviations."""
     rate = washout(slope, bus.voltage, 1.0, DIFFERENTIATOR if code == VOLTAGE_RATE else 0.0)
     accelerating = signals.torque - signals.electrical_torque
     return (0.0, signals.speed, bus.frequency, signals.power, accelerating, bus.voltage, rate)[int(code)]
