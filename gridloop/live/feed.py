@@ -37,6 +37,7 @@ class Feed:
         self._seats = roster(scenario)
         self._events = list(scenario.events)
         self._statuses: tuple[Status, ...] = ()
+        self._agents_of: dict[str, list[str]] = {}  # by host
         self._added: deque[dict[str, Any]] = deque()
         self._lock = threading.Lock()
         self._history: History | None = None
@@ -48,6 +49,10 @@ class Feed:
         return bool(self._statuses) and not self._spool_gone
 
     def take_status(self, status: Status) -> None:
+        """A host's `agents` are named only in its first status, and when they change."""
+        self._agents_of |= {name: host["agents"] for name, host in status["hosts"].items() if "agents" in host}
+        hosts = {name: host | {"agents": self._agents_of.get(name, ())} for name, host in status["hosts"].items()}
+        status = status | {"hosts": hosts}
         earlier = [one for one in self._statuses if one["time"] < status["time"]]
         self._statuses = (*earlier[1 - STATUSES_KEPT :], status)
 

@@ -5,14 +5,14 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from gridloop.results.curves import HIGHLIGHTED, MAX_FAINT, thin
 from gridloop.results.page import Chart, Series, Table
 from gridloop.results.run import Run
 from gridloop.results.signal import Block
+from gridloop.results.traces import matching
 
-MAX_FIGURES = 200  # of each sort, for one group
+MAX_FIGURES = 200  # of one group's reports, and as many of its traces
 MAX_CHARTS = 12
 MAX_COLUMNS = 12
 _OF_REPORTS = {"total": np.sum, "mean": np.mean, "min": np.min, "max": np.max}
@@ -20,7 +20,7 @@ _OF_TRACES = "min", "max", "mean", "final"
 
 
 def reported_figures(run: Run, group: str) -> dict[str, dict[str, float]]:
-    """Over the agents that gave a number under each key. True counts as 1."""
+    """For each key, figures over the agents that reported a number under it. True counts as 1."""
     numbers: dict[str, list[float]] = {}
     for report in run.reports(group).values():
         for key, value in _single_values(report):
@@ -44,14 +44,11 @@ def _single_values(report: Mapping[Any, Any], prefix: str = "") -> Iterator[tupl
 
 
 def trace_figures(run: Run, group: str) -> dict[str, dict[str, float]]:
-    """Over all finite values of each trace. `final` is the mean of the agents' last values."""
+    """For each trace, figures over all its finite values. `final` is the mean of the agents' last values."""
     pieces: dict[str, dict[str, list[list[float]]]] = {}
     aggregates = "min", "max", "sum", "count", "last"
-    for table in run.trace_tables():
-        grouped = table.filter(
-            (pc.field("group") == group) & pc.field("value").is_valid() & pc.is_finite(pc.field("value"))
-        )
-        found = grouped.group_by(["name", "agent"], use_threads=False).aggregate([("value", one) for one in aggregates])
+    for table in matching(run.trace_tables(), finite=True, group=group):
+        found = table.group_by(["name", "agent"], use_threads=False).aggregate([("value", one) for one in aggregates])
         for row in found.to_pylist():
             piece = [row[f"value_{one}"] for one in aggregates]
             pieces.setdefault(row["name"], {}).setdefault(row["agent"], []).append(piece)
@@ -79,7 +76,7 @@ def agent_parts(run: Run, group: str) -> list[str | Chart | Table]:
 
 
 def _chart(name: str, traces: Mapping[str, Block]) -> Chart:
-    """The agents with the largest values are named."""
+    """The chart of one trace, whose legend names the agents with the largest values."""
     finite = {agent: (time, np.where(np.isfinite(values), values, np.nan)) for agent, (time, values) in traces.items()}
     agents = list(finite)
     if len(agents) > HIGHLIGHTED + 2:

@@ -42,7 +42,7 @@ class Checksums:
         _write(folder, {})
 
     def add(self, names: Iterable[str]) -> None:
-        self.put({name: _entry(self.folder / name, name) for name in names} if self.usable else {})
+        self.put({name: entry_of(self.folder / name) for name in names} if self.usable else {})
 
     def put(self, entries: dict[str, Entry]) -> None:
         if self.usable and entries:
@@ -91,7 +91,7 @@ def storing(folder: Path, name: str) -> Iterator[Path]:
     with drafting(folder / name) as draft:
         yield draft
         if (checksums := Checksums(folder)).usable:
-            checksums.put({name: _entry(draft, name)})
+            checksums.put({name: entry_of(draft, name)})
 
 
 def _is_sealed(head: Path) -> bool:
@@ -104,7 +104,9 @@ def _write(folder: Path, files: dict[str, Entry]) -> None:
     write_json(folder / CHECKSUMS, {"format": FORMAT, "files": files}, indent=1)
 
 
-def _entry(path: Path, name: str) -> Entry:
+def entry_of(path: Path, name: str = "") -> Entry:
+    """What the list says of a file. A draft needs the `name` that it will have."""
+    name = name or path.name
     entry = {"bytes": path.stat().st_size, "sha256": _sha256(path)}
     return entry | {"sha256_lf": _sha256_lf(path)} if _is_text(path, name) and b"\r\n" in path.read_bytes() else entry
 

@@ -1,14 +1,16 @@
 """Signals as curves that a browser can draw."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from gridloop.common.arrays import Floats
 from gridloop.results.page import Series
 from gridloop.results.signal import Block, Signal
 
-POINTS = 1600
-MAX_FAINT = 50
-HIGHLIGHTED = 4
+POINTS = 1600  # of one curve
+MAX_FAINT = 50  # more curves than this are drawn as their range
+HIGHLIGHTED = 4  # curves that the legend names
 
 
 def thin(time: Floats, values: Floats, bucket: int | None = None) -> Block:
@@ -23,9 +25,26 @@ def thin(time: Floats, values: Floats, bucket: int | None = None) -> Block:
 
 
 def thinned(signal: Signal) -> Block:
+    """The same as `thin`, of a signal that need not fit in memory."""
     bucket = max(1, 2 * len(signal) // POINTS)
-    times, values = zip(*(thin(time.copy(), rows.copy(), bucket) for time, rows in signal.blocks()), strict=True)
+    times, values = zip(*(thin(time, rows, bucket) for time, rows in _whole_buckets(signal, bucket)), strict=True)
     return np.concatenate(times), np.concatenate(values)
+
+
+def _whole_buckets(signal: Signal, bucket: int) -> Iterator[Block]:
+    """Copies of the signal's rows, in blocks that split no bucket, so that it does not matter how it was stored."""
+    held: list[Block] = []
+    count = 0
+    for block in signal.blocks():
+        held.append(block)
+        if (count := count + len(block[0])) >= bucket:
+            time, rows = map(np.concatenate, zip(*held, strict=True))
+            whole, count = count - count % bucket, count % bucket
+            yield time[:whole], rows[:whole]
+            held = [(time[whole:], rows[whole:])]
+    if count:
+        time, rows = map(np.concatenate, zip(*held, strict=True))
+        yield time, rows
 
 
 def bundle(time: Floats, values: Floats, names: list[str]) -> list[Series]:
@@ -44,26 +63,36 @@ def bundle(time: Floats, values: Floats, names: list[str]) -> list[Series]:
     return background + curves[::-1]  # the first on top
 
 
-def signal_curves(signal: Signal, label: str, scale: float = 1.0) -> list[Series]:
+def column_sizes(signal: Signal) -> Floats:
+    """The largest absolute value of each column."""
+    return np.asarray(np.abs(signal.extremes()).max(axis=0))
+
+
+def signal_curves(signal: Signal, sizes: Floats, label: str, scale: float = 1.0) -> list[Series]:
+    """The same as `bundle`, of a signal whose `column_sizes` are known. `label` goes before each column's name."""
     names = [f"{label} {name}" for name in signal.names]
-    size = np.abs(signal.extremes()).max(axis=0)
-    moving = np.argsort(-size, kind="stable")[: np.count_nonzero(size)]
-    named, rest = moving[:HIGHLIGHTED], moving[HIGHLIGHTED:]
+    moving = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    named, rest = moving[:HIGHLIGHTED], np.sort(moving[HIGHLIGHTED:])
     if len(rest) <= MAX_FAINT:
-        time, values = thinned(signal)
-        return bundle(time, values * scale, names)
+        kept = np.sort(moving) if len(moving) else np.zeros(1, int)
+        time, values = _thinned_by(signal, lambda rows: scale * rows[:, kept])
+        return bundle(time, values, [names[column] for column in kept])
 
     # A large case's columns are reduced to the few that are drawn, block by block, to save memory.
     def drawn(rows: Floats) -> Floats:
-        others = rows[:, rest]
+        others = rows.take(rest, axis=1)
         return scale * np.column_stack([rows[:, named], others.max(axis=1), others.min(axis=1)])
 
-    time, values = thinned(Signal([], len(signal), lambda: ((time, drawn(rows)) for time, rows in signal.blocks())))
+    time, values = _thinned_by(signal, drawn)
     return [_band(len(rest), time, values[:, -2:]), *bundle(time, values[:, :-2], [names[column] for column in named])]
 
 
+def _thinned_by(signal: Signal, reduce: Callable[[Floats], Floats]) -> Block:
+    return thinned(Signal([], len(signal), lambda: ((time, reduce(rows)) for time, rows in signal.blocks())))
+
+
 def _band(count: int, time: Floats, values: Floats) -> Series:
-    return Series(f"range of the other {count}", time, values.max(axis=1), "band", values.min(axis=1), -1)
+    return Series(f"range of the other {count:,}", time, values.max(axis=1), "band", values.min(axis=1), -1)
 
 
 def held(trace: Block, time: Floats) -> Floats:

@@ -1,13 +1,13 @@
 """Closing a run: its signals become Parquet, and it is measured, judged and reported."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gridloop.plant.events import Switching
 from gridloop.plant.topology import networks_until
 from gridloop.results.activity import activity_verdict, false_data_verdict
 from gridloop.results.agent_figures import agent_parts, reported_figures, trace_figures
-from gridloop.results.archive import archive, write_devices
+from gridloop.results.archive import remove_spool, write_archive, write_devices
 from gridloop.results.folder import update_summary
 from gridloop.results.judge import Judgement
 from gridloop.results.judgements import judgements
@@ -15,18 +15,51 @@ from gridloop.results.metrics import frequency_metrics, frequency_verdict, integ
 from gridloop.results.operation import operation_verdict
 from gridloop.results.page import Section
 from gridloop.results.played import Played, plays
-from gridloop.results.report import write_report
+from gridloop.results.report import report_sections, write_report
 from gridloop.results.run import Run
+from gridloop.results.signal import Signal
+from gridloop.results.spool import SpoolReader
 from gridloop.results.stability import judge_stability
 from gridloop.scenarios.kinds import KINDS
 from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.selections import random_demand
 
 
+class _ClosingRun(Run):
+    """A run that has just been archived. Its signals are read from its spool, at a tenth of the cost of Parquet."""
+
+    def __init__(self, folder: Path, spool: SpoolReader) -> None:
+        super().__init__(folder)
+        self._archived_spool = spool
+
+    def __getitem__(self, name: str) -> Signal:
+        spool = self._archived_spool
+        return spool.signal(name) if name in spool.columns else super().__getitem__(name)
+
+
+class _Assessment(NamedTuple):
+    entries: dict[str, Any]  # for the summary
+    judged: dict[str, Judgement]  # by group
+
+
 def finish(folder: Path, scenario: Scenario, report: bool = True) -> Run:
-    """Also mends a run whose launcher was killed, and may be repeated."""
-    archive(folder)
+    """Close a run's folder. This also mends a run whose launcher was killed, and it may be repeated."""
+    spool = write_archive(folder)
+    try:
+        run = Run(folder) if spool is None else _ClosingRun(folder, spool)
+        entries, judged = _assess(run, scenario)
+        write_devices(folder, {name: one.devices for name, one in judged.items() if one.devices is not None})
+        update_summary(folder, **entries)
+        sections = report_sections(run, scenario, _group_sections(run, scenario, judged)) if report else []
+    finally:
+        remove_spool(folder)  # before the report is written, which may need the room
     run = Run(folder)
+    if report:
+        write_report(run, sections)
+    return run
+
+
+def _assess(run: Run, scenario: Scenario) -> _Assessment:
     summary = run.summary
     counts = summary.get("link_counts", {})
     summary["links"] = {name: link_metrics(own, scenario.plant.step) for name, own in counts.items()}
@@ -43,25 +76,28 @@ def finish(folder: Path, scenario: Scenario, report: bool = True) -> Run:
     if scenario.case.notes and run.status != "failed":
         verdict.append("The case has assumptions or parts left out; the report and `gridloop check` list them")
     judged = judgements(run, scenario) if run.status == "completed" else {}
-    if plays(scenario, scenario.duration):  # a judge speaks of the closed loop
+    if plays(scenario, scenario.duration):  # a judge's verdict assumes a closed loop
         judged = {name: Judgement(devices=one.devices) for name, one in judged.items()}
-    own = [name for name, group in scenario.groups.items() if group.kind not in KINDS]
     for name, figures in entries["groups"].items():
-        judgement, traces = judged.get(name, Judgement()), trace_figures(run, name) if name in own else None
+        judgement = judged.get(name, Judgement())
+        traces = None if scenario.groups[name].kind in KINDS else trace_figures(run, name)
         others = reported_figures(run, name) | ({"traces": traces} if traces else {})
         figures |= judgement.metrics
         figures |= {key: figure for key, figure in others.items() if key not in figures}
         verdict += [f"{name}: {line}" for line in judgement.verdict]
     verdict += [f"Warning: {remark}" for remark in summary.get("remarks", [])]
     warnings = list(dict.fromkeys([*summary.get("warnings", []), *summary.get("remarks", [])]))
-    write_devices(folder, {name: one.devices for name, one in judged.items() if one.devices is not None})
-    update_summary(folder, **entries, warnings=warnings, verdict=verdict + operation_verdict(summary))
-    run = Run(folder)
-    if report:
-        parts = {name: judged[name].parts if name in judged else [] for name in scenario.groups}
-        parts |= {name: [*parts[name], *agent_parts(run, name)] for name in own}
-        write_report(run, scenario, [Section(f"Group {name}", some) for name, some in parts.items() if some])
-    return run
+    return _Assessment(entries | {"warnings": warnings, "verdict": verdict + operation_verdict(summary)}, judged)
+
+
+def _group_sections(run: Run, scenario: Scenario, judged: dict[str, Judgement]) -> list[Section]:
+    """What each group's judge shows, and for a user's agents also what they recorded and reported."""
+    sections = []
+    for name, group in scenario.groups.items():
+        parts = [*judged.get(name, Judgement()).parts, *([] if group.kind in KINDS else agent_parts(run, name))]
+        if parts:
+            sections.append(Section(f"Group {name}", parts))
+    return sections
 
 
 def _physics(run: Run, scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
@@ -69,13 +105,13 @@ def _physics(run: Run, scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
     summary = run.summary
     summary.setdefault("time", scenario.duration)
     networks = networks_until(scenario.case, scenario.events_of(Switching), summary["time"])
-    # A stored run's case may lack the user's models, so a figure that needed them stands.
+    # A stored run's case may lack the user's models, so the stored figure, which needed them, is kept.
     iae = summary.get("frequency", {}).get("iae") if scenario.plant.lacks_models else None
     metrics = frequency_metrics(run["frequency"]) | {"iae": iae or integral_error(run["machine_frequency"], networks)}
     stability = judge_stability(run, scenario)
     entries = {"frequency": metrics, "stability": stability.figures()}
     restless = bool(random_demand(scenario, summary["time"], summary["time"]))
-    if run.status == "diverged" or restless:  # its last rows would contradict the message, or be calm by chance
+    if run.status == "diverged" or restless:  # the last rows would contradict the message, or be calm by chance
         metrics |= {"settling_time": None, "offset": None}
     if plays(scenario, summary["time"]):
         played = Played(run, scenario)

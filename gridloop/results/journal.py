@@ -1,4 +1,4 @@
-"""The files that grow while a run goes, and the marks by which they are checked if it never ends in order.
+"""The journal: the files that grow during a run, and the marks by which they are checked if it never ends in order.
 
 They are written together, and then a mark is appended: for each file its length (uint64) and the CRC-32 of all of it
 (uint32), and last the CRC-32 of the mark itself, all little-endian. So a damaged file is still good up to a mark.
@@ -7,7 +7,7 @@ They are written together, and then a mark is appended: for each file its length
 import errno
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -38,77 +38,73 @@ class Journal:
         self._files = {
             name: (folder / name).open("wb", buffering=0) for name in (*_FILES, MARKS) if commands or name != COMMANDS
         }
-        self.waiting = {name: bytearray() for name in _FILES}  # append here
-        self._written = dict.fromkeys(_FILES, (0, 0))
+        self._written = dict.fromkeys(_FILES, (0, 0))  # each file's length and CRC
         self._broken = False
         hold(self._files[ROWS])
         with suppress(OSError):
             (folder / _RESERVE).write_bytes(bytes(_RESERVE_BYTES))
 
-    def flush(self) -> None:
-        """Raises OSError if the disk is full or the folder is gone. What did reach the disk is marked."""
+    def append(self, data: Mapping[str, bytes | memoryview]) -> None:
+        """Add to each file. Raises OSError if the disk is full or the folder is gone, after marking what did fit."""
         if not self._in_place():
             raise Vanished
-        if self._broken or not any(self.waiting.values()):
+        if self._broken or not any(data.values()):
             return
         try:
             for name in _FILES:
-                self._write(name)
+                self._write(name, memoryview(data[name]))
             self._mark()
         except OSError:
             self._broken = True
             with suppress(OSError):
-                self._give_up_reserve()
+                self.give_up_reserve()
                 self._mark()
             raise
 
+    def give_up_reserve(self) -> None:
+        if self._in_place():
+            (self._folder / _RESERVE).unlink(missing_ok=True)
+
     def close(self) -> None:
-        try:
-            if self._in_place():
-                self._give_up_reserve()
-            self.flush()
-        finally:
-            for file in self._files.values():
-                file.close()
+        for file in self._files.values():
+            file.close()
 
     def _in_place(self) -> bool:
-        """Writing to a file that was removed raises no error."""
+        """Whether the files are still in the folder. Writing to one that was removed raises no error."""
         try:
             return os.path.samestat(os.fstat(self._files[ROWS].fileno()), (self._folder / ROWS).stat())
         except OSError:
             return False
 
-    def _write(self, name: str) -> None:
-        waiting = self.waiting[name]
-        while waiting:
-            count, (length, crc) = self._files[name].write(waiting), self._written[name]
-            self._written[name] = length + count, crc32(memoryview(waiting)[:count], crc)
-            del waiting[:count]
+    def _write(self, name: str, data: memoryview) -> None:
+        while data:
+            count, (length, crc) = self._files[name].write(data), self._written[name]
+            self._written[name] = length + count, crc32(data[:count], crc)
+            data = data[count:]
 
     def _mark(self) -> None:
         mark, file = _MARK.pack(*(number for pair in self._written.values() for number in pair)), self._files[MARKS]
-        file.seek(file.tell() // _MARK_BYTES * _MARK_BYTES)  # over one that did not fit
+        file.seek(file.tell() // _MARK_BYTES * _MARK_BYTES)  # overwrites a mark that was cut short
         mark += crc32(mark).to_bytes(4, "little")
         while mark:
             mark = mark[file.write(mark) :]
 
-    def _give_up_reserve(self) -> None:
-        (self._folder / _RESERVE).unlink(missing_ok=True)
-
 
 def in_use(folder: Path) -> bool:
-    """Whether a living process still writes it."""
+    """Whether a living process still writes the folder's journal."""
     return is_held(folder / ROWS)
 
 
 class Soundness(NamedTuple):
+    """What a check of the journal found."""
+
     lengths: dict[str, int]  # up to which a file may be read; one that is not named may be read to its end
     problems: list[str]
-    damaged: set[str]
+    damaged: set[str]  # the names of the damaged files
 
 
 def check_journal(folder: Path) -> Soundness:
-    live = in_use(folder)  # then the files may well be ahead of their marks
+    live = in_use(folder)  # the files of a run under way may be ahead of their marks
     if not (folder / MARKS).exists():
         return Soundness({}, [f"{lost(folder / MARKS)}; so the spool is read unchecked"], set())
     marks = list(_marks(folder))
@@ -134,7 +130,7 @@ def check_journal(folder: Path) -> Soundness:
 
 
 def _marks(folder: Path) -> Iterator[tuple[int, ...] | None]:
-    """None for one that is damaged."""
+    """The numbers of each mark, or None for a mark that is damaged."""
     with (folder / MARKS).open("rb") as file:
         while len(mark := file.read(_MARK_BYTES)) == _MARK_BYTES:
             body, stated = mark[: _MARK.size], int.from_bytes(mark[_MARK.size :], "little")
@@ -142,6 +138,7 @@ def _marks(folder: Path) -> Iterator[tuple[int, ...] | None]:
 
 
 def _sound_length(path: Path, marks: list[tuple[int, int]]) -> int:
+    """The length at the last mark up to which the file is as it was written."""
     sound, crc = 0, 0
     with suppress(OSError), path.open("rb") as file:
         for length, stated in marks:

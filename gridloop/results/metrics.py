@@ -71,7 +71,7 @@ def integral_error(machine_frequency: Signal, networks: list[tuple[float, Networ
             network = networks[number][1]
             weights, islands = inertia * network.running[at], network.island_of[network.machine_buses[at]]
             weighted = rows[which == number] * (weights / weights.sum())
-            error[which == number] = sum(np.abs(weighted[:, islands == one].sum(axis=1)) for one in set(islands))
+            error[which == number] = sum(np.abs(weighted[:, islands == one].sum(axis=1)) for one in np.unique(islands))
         times.append(time.copy())
         errors.append(error)
     return float(np.trapezoid(np.concatenate(errors), np.concatenate(times)))

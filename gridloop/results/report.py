@@ -1,4 +1,4 @@
-"""report.html of one run."""
+"""The sections of one run's report.html."""
 
 import textwrap
 from contextlib import suppress
@@ -11,7 +11,7 @@ from gridloop.common.errors import InputError
 from gridloop.common.spec import Event
 from gridloop.grid.case import Case
 from gridloop.plant.powerflow import power_flow
-from gridloop.results.curves import signal_curves
+from gridloop.results.curves import column_sizes, signal_curves
 from gridloop.results.folder import REPORT
 from gridloop.results.operation import operation_sections
 from gridloop.results.page import Chart, Section, Table, write_page
@@ -23,14 +23,17 @@ BUSIEST_LINES = 8
 MAX_MARKS = 30
 
 
-def write_report(run: Run, scenario: Scenario, group_sections: list[Section]) -> None:
+def write_report(run: Run, sections: list[Section]) -> None:
+    write_page(run.folder / REPORT, run.summary["scenario"], run.status, run.summary["verdict"], sections)
+
+
+def report_sections(run: Run, scenario: Scenario, group_sections: list[Section]) -> list[Section]:
     summary = run.summary
     sections = []
     if run.signals and len(run["frequency"]):
         sections = [_frequency(run, scenario), *group_sections, _powers(run), _lines(run, scenario.case)]
         sections[:0] = [Played(run, scenario).section()] if plays(scenario, summary.get("time", 0.0)) else []
-    sections += [_links(summary), *operation_sections(summary), _details(summary)]
-    write_page(run.folder / REPORT, summary["scenario"], run.status, summary["verdict"], sections)
+    return [*sections, _links(summary), *operation_sections(summary), _details(summary)]
 
 
 def _frequency(run: Run, scenario: Scenario) -> Section:
@@ -44,7 +47,8 @@ def _frequency(run: Run, scenario: Scenario) -> Section:
         "line": {"dash": "dot", "width": 1, "color": "#8a949e"},
     }
     marks = [dotted | {"x0": time, "x1": time} for time in sorted({event.time for event in events})]
-    curves = signal_curves(run["frequency"], "bus", 1e3)
+    frequency = run["frequency"]
+    curves = signal_curves(frequency, column_sizes(frequency), "bus", 1e3)
     layout = {"shapes": marks if len(marks) <= MAX_MARKS else []}
     chart = Chart("Frequency at each bus", "deviation (mHz)", curves, layout=layout)
     rows = [(event.kind, event.time, _settings(event)) for event in events]
@@ -59,11 +63,10 @@ def _settings(event: Event) -> str:
 
 def _powers(run: Run) -> Section:
     titles = {"load": "Controllable load", "generation": "Generation", "voltage": "Voltage"}
-    charts = [
-        Chart(title, "change (pu)", signal_curves(run[name], "bus"))
-        for name, title in titles.items()
-        if np.any(run[name].extremes())
-    ]
+    charts = []
+    for name, title in titles.items():
+        if (sizes := column_sizes(signal := run[name])).any():
+            charts.append(Chart(title, "change (pu)", signal_curves(signal, sizes, "bus")))
     return Section("Buses", charts or ["No load, generation or voltage changed."])
 
 
@@ -81,7 +84,8 @@ def _lines(run: Run, case: Case) -> Section:
             header += ["largest flow (pu)", "rating (pu)"]
             for row, line in zip(rows, busiest, strict=True):
                 row += [peaks[line], case.lines[line].rating or None]
-    chart = Chart("Flow on each line, from its first bus to its second", "change (pu)", signal_curves(flow, "line"))
+    curves = signal_curves(flow, largest, "line")
+    chart = Chart("Flow on each line, from its first bus to its second", "change (pu)", curves)
     return Section("Lines", [chart, Table(header, rows)])
 
 

@@ -7,14 +7,12 @@ from pathlib import Path
 from typing import Any, TextIO, TypeVar
 
 import msgspec
-import numpy as np
-import pyarrow.compute as pc
 
 from gridloop.common.errors import InputError, suggest
 from gridloop.common.packing import unpack_arrays
 from gridloop.common.paths import legible, user_path
 from gridloop.results import folder as layout
-from gridloop.results.archive import signal_file, trace_table
+from gridloop.results.archive import signal_file
 from gridloop.results.card import Card
 from gridloop.results.checksums import Checksums
 from gridloop.results.glance import frequency_sketch, run_card
@@ -22,13 +20,14 @@ from gridloop.results.sealed import Damaged, warn_of
 from gridloop.results.signal import Block, Signal
 from gridloop.results.spool import SpoolReader
 from gridloop.results.stored_files import StoredFiles
+from gridloop.results.traces import courses_by_agent, matching, trace_table
 
 T = TypeVar("T")
 MAX_NAMES_SHOWN = 50
 
 
 class ByAgent(dict[Any, T]):
-    """A bus can be looked up as 30 or as "30"."""
+    """A dictionary with an entry for each agent, in which a bus can be looked up as 30 or as "30"."""
 
     def _key(self, agent: Any) -> Any:
         other = int(agent) if isinstance(agent, str) and agent.isdecimal() else str(agent)
@@ -51,7 +50,7 @@ class Run:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._damage: list[str] = []  # what is read around, where other damage raises an error
+        self._damage: list[str] = []  # damage that only earns a warning, since the rest can be read without it
         try:
             self._summary: dict[str, Any] | None = layout.read_summary(folder)
         except Damaged as error:
@@ -59,7 +58,7 @@ class Run:
                 raise
             self._summary = None
             self._damage += error.problems
-        # After the summary, so that its checksums cover all that the summary promises.
+        # The checksums are read after the summary, so that they cover every file that the summary promises.
         self._files = StoredFiles(folder)
         self._damage += self._files.checksums.trouble
         # The digest is written once the Parquet files are whole.
@@ -111,9 +110,8 @@ class Run:
             raise InputError(
                 f"{self.folder}: has no signal {name!r}; {suggest(name, [*self.signals, 'devices', 'traces'])}"
             )
-        if (spool := self._spool) is not None:
-            span = spool.spans[name]
-            return Signal(spool.columns[name], len(spool), lambda: ((b[:, 0], b[:, span]) for b in spool.blocks()))
+        if self._spool is not None:
+            return self._spool.signal(name)
         with self._files.parquet(stored := signal_file(name)) as file:
             return Signal(file.schema_arrow.names[1:], file.metadata.num_rows, lambda: self._files.blocks(stored))
 
@@ -131,26 +129,18 @@ class Run:
 
     def trace(self, group: str, name: str, missing_ok: bool = False) -> ByAgent[Block]:
         """What the agents of a group recorded under one name: for each agent, its times and values."""
-        found: dict[str, list[Any]] = {}
-        for table in self._traces(group):
-            grouped = table.filter(pc.field("name") == name).group_by("agent", use_threads=False)
-            lists = grouped.aggregate([("time", "list"), ("value", "list")])
-            for agent, *columns in zip(lists["agent"], lists["time_list"], lists["value_list"], strict=True):
-                block = [column.values.to_numpy(zero_copy_only=False) for column in columns]
-                found.setdefault(agent.as_py(), []).append(block)
+        found = courses_by_agent(matching(self.trace_tables(), group=group, name=name))
         if not (found or missing_ok or self.status == "running"):
             if group not in (groups := self.summary.get("groups", [group])):
                 raise InputError(f"{self.folder}: has no group {group!r}; {suggest(group, groups)}")
             names = ", ".join(map(repr, self.trace_names(group)[:MAX_NAMES_SHOWN])) or "nothing"
             raise InputError(f"{self.folder}: {group} has no trace {name!r}; it recorded {names}")
-        whole = {agent: np.concatenate(blocks, axis=1) for agent, blocks in found.items()}
-        return ByAgent(
-            {agent: (whole[agent][0], whole[agent][1]) for agent in sorted(whole, key=lambda one: (len(one), one))}
-        )
+        return ByAgent(found)
 
     def trace_names(self, group: str) -> list[str]:
         """The names under which the agents of a group recorded anything."""
-        return sorted({name for table in self._traces(group) for name in pc.unique(table["name"]).to_pylist()})
+        tables = matching(self.trace_tables(), group=group)
+        return sorted({name for table in tables for name in table["name"].unique().to_pylist()})
 
     def reports(self, group: str) -> ByAgent[dict[str, Any]]:
         """What each agent of a group returned from `report()`."""
@@ -171,7 +161,7 @@ class Run:
         export(self, [name] if isinstance(name, str) else list(name or ()), stream, units)
 
     def verify(self) -> list[str]:
-        """Check every file and the digest, as `gridloop verify` does. Gives the problems, so none if all is well."""
+        """Check every file and the digest, as `gridloop verify` does. Returns a list of the problems."""
         from gridloop.results.verify import verify_run
 
         return verify_run(self.folder).problems
@@ -181,14 +171,11 @@ class Run:
         return self._files.has(layout.DEVICES)
 
     def device_table(self) -> Any:
-        """As an Arrow table. Not part of the public interface."""
+        """The devices as an Arrow table. Not part of the public interface."""
         if not self.has_devices:
             raise InputError(f"{self.folder}: has no devices; only a completed run with on-off devices lists them")
         with self._files.parquet(layout.DEVICES) as file:
             return file.read(use_threads=False)
-
-    def _traces(self, group: str) -> Iterator[Any]:
-        return (table.filter(pc.field("group") == group) for table in self.trace_tables())
 
     def trace_tables(self) -> Iterator[Any]:
         """All traces, as pieces of one Arrow table. Not part of the public interface."""

@@ -10,6 +10,11 @@ from gridloop.common.arrays import Bools, Floats
 from gridloop.common.errors import suggest
 
 Block = tuple[Floats, Floats]  # times, and a row of values for each
+BLOCK_BYTES = 2**21  # small enough that a block and what is computed from it stay in the processor's cache
+
+
+def rows_per_block(columns: int) -> int:
+    return max(1, BLOCK_BYTES // (8 * max(1, columns)))
 
 
 class Signal:
@@ -17,7 +22,7 @@ class Signal:
 
     def __init__(self, names: list[str], rows: int, blocks: Callable[[], Iterator[Block]], unit: str = "") -> None:
         self.names = names
-        self.unit = unit  # of one from `Run.in_units`
+        self.unit = unit  # given only by `Run.in_units`
         self.blocks = blocks  # reads piece by piece, for runs that do not fit in memory
         self._rows = rows
 
@@ -40,19 +45,26 @@ class Signal:
     def __getitem__(self, name: str | int) -> Floats:
         if name == "time":
             return self.time
-        if str(name) not in self.names:
+        if str(name) not in self._positions:
             raise KeyError(f"there is no column {name!r}; {suggest(name, self.names)}")
-        return self.values[:, self.names.index(str(name))]
+        return self.values[:, self._positions[str(name)]]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
 
     def reduce(self, function: Callable[[Floats], Floats]) -> Block:
         """The times, and `function` of each block of rows, such as their sums."""
-        times, values = zip(*((time.copy(), function(rows)) for time, rows in self.blocks()), strict=True)
+        # Copies, since a view would keep its whole block in memory.
+        times, values = zip(*((time.copy(), np.array(function(rows))) for time, rows in self.blocks()), strict=True)
         return np.concatenate(times), np.concatenate(values)
 
     def extremes(self) -> tuple[Floats, Floats]:
         """The lowest and the highest value of each column."""
-        ranges = np.array([(rows.min(axis=0), rows.max(axis=0)) for _, rows in self.blocks()])
-        return ranges[:, 0].min(axis=0), ranges[:, 1].max(axis=0)
+        lowest, highest = np.full(len(self.names), np.inf), np.full(len(self.names), -np.inf)
+        for _, rows in self.blocks():
+            lowest, highest = np.minimum(lowest, rows.min(axis=0)), np.maximum(highest, rows.max(axis=0))
+        return lowest, highest
 
     def last(self) -> Floats:
         """The last row."""
@@ -66,6 +78,18 @@ class Signal:
         import pandas
 
         return pandas.DataFrame(self.values, pandas.Index(self.time, name="time"), self.names)
+
+
+def steps(signal: Signal) -> Signal:
+    """The change of each column since the row before, which is 0 in the first row."""
+
+    def blocks() -> Iterator[Block]:
+        before = None
+        for time, rows in signal.blocks():
+            yield time, np.diff(rows, axis=0, prepend=rows[:1] if before is None else before)
+            before = rows[-1:]
+
+    return Signal(signal.names, len(signal), blocks)
 
 
 def side_by_side(signals: Sequence[Signal]) -> Iterator[Floats]:

@@ -11,21 +11,21 @@ import pyarrow.parquet as pq
 
 from gridloop.results.checksums import Checksums
 from gridloop.results.sealed import Damaged
-from gridloop.results.signal import Block
+from gridloop.results.signal import Block, rows_per_block
 
 
 class StoredFiles:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.checksums = Checksums(folder)
-        self._checked: set[tuple[str, int, int]] = set()  # name, size and time
+        self._checked: set[tuple[str, int, int]] = set()  # the name, size and time of each file that was found sound
 
     def has(self, name: str) -> bool:
-        """Or should have."""
+        """Whether the folder has this file, or its checksums say that it should have it."""
         return name in self.checksums.files or (self.folder / name).exists()
 
     def sound(self, name: str) -> Path:
-        """Raises Damaged. A file is checked once, unless it changes."""
+        """The path of a file that matches its checksum. Raises Damaged. It is checked again only if it changes."""
         path, state = self.folder / name, None
         with suppress(OSError):
             state = name, (status := path.stat()).st_size, status.st_mtime_ns
@@ -50,6 +50,9 @@ class StoredFiles:
                 yield file.read_row_group(number, use_threads=False)
 
     def blocks(self, name: str) -> Iterator[Block]:
+        """The rows of a signal's file, some at a time."""
         for table in self.row_groups(name):
-            block = np.asarray(table.combine_chunks().to_batches()[0].to_tensor())
-            yield block[:, 0], block[:, 1:]
+            group = np.asarray(table.combine_chunks().to_batches()[0].to_tensor())
+            del table  # a group can be large, and is now held twice
+            for first in range(0, len(group), size := rows_per_block(group.shape[1])):
+                yield group[first : first + size, 0], group[first : first + size, 1:]

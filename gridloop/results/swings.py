@@ -9,7 +9,7 @@ import numpy as np
 
 from gridloop.common.arrays import Floats
 from gridloop.results.metrics import SETTLED_HZ
-from gridloop.results.signal import Block, Signal
+from gridloop.results.signal import Block, Signal, steps
 
 ROUNDING_HZ = 1e-8
 AT_REST_HZ = 1e-6
@@ -99,11 +99,11 @@ def _in_words(swing: float) -> str:
 
 def _liveliest(frequency: Signal, since: float) -> Block:
     """From `since`, the buses that move most towards the end. The last row may come early, and is left out."""
-    first = 2 * len(frequency) // 3
+    first = 2 * len(frequency) // 3 + 1
     travel, row = np.zeros(len(frequency.names)), 0
-    for _, rows in frequency.blocks():
-        travel += np.abs(np.diff(rows[max(0, first - row) :], axis=0)).sum(axis=0)
-        row += len(rows)
+    for _, changes in steps(frequency).blocks():
+        travel += np.abs(changes[max(0, first - row) :]).sum(axis=0)
+        row += len(changes)
     chosen = np.argsort(-travel, kind="stable")[:BUSES_WATCHED]
     time, rows = frequency.reduce(lambda rows: rows[:, chosen])
     return time[time >= since][:-1], rows[time >= since][:-1]

@@ -5,7 +5,6 @@ from pathlib import Path
 from gridloop.common import platform
 from gridloop.common.arrays import Floats
 from gridloop.common.notices import notice
-from gridloop.results.folder import COMMANDS
 from gridloop.results.record import RecordWriter
 from gridloop.results.spool import SpoolWriter
 from gridloop.scenarios.schema import Scenario
@@ -16,10 +15,10 @@ class RealSurroundings(SpoolWriter):
     notice = staticmethod(notice)
 
     def __init__(self, scenario: Scenario, folder: Path, realtime: bool) -> None:
-        # Any other run can be repeated from its scenario.
+        # Only these runs need their commands kept. Any other can be repeated from its scenario.
         unrepeatable = realtime or any(group.external for group in scenario.groups.values())
         super().__init__(folder, scenario.case, commands=unrepeatable)
-        self._commands = RecordWriter(self._journal.waiting[COMMANDS]) if unrepeatable else None
+        self._commands = RecordWriter(self.unwritten_commands) if unrepeatable else None
 
     def add_commands(self, tick: int, held: Floats) -> None:
         if self._commands:
@@ -27,7 +26,7 @@ class RealSurroundings(SpoolWriter):
 
 
 class NoRecord:
-    """For a run that keeps no folder."""
+    """The surroundings of a run that keeps no folder."""
 
     clock = staticmethod(platform.clock)
     notice = staticmethod(notice)

@@ -111,7 +111,7 @@ def test_a_folder_that_vanishes_in_real_time_ends_the_command(pair):
     assert "could not be recorded in out: the folder was removed or moved" in said
 
 
-@pytest.mark.parametrize("stage", ["archive", "judgements", "write_report"])
+@pytest.mark.parametrize("stage", ["write_archive", "judgements", "write_report"])
 def test_a_folder_that_vanishes_as_the_run_is_closed(pair, simulate, monkeypatch, stage):
     usual = getattr(finish, stage)
     monkeypatch.setattr(finish, stage, lambda *arguments: shutil.rmtree(OUT) or usual(*arguments))

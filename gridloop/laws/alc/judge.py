@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridloop import InputError
-from gridloop.toolkit import Chart, Finding, Floats, Judge, Judgement, Series, Table, holds_from, thin, thinned
+from gridloop.toolkit import Chart, Finding, Floats, Judge, Judgement, Series, Table, holds_from, thin
 
 from .design import Graph
 from .group import AlcGroup
@@ -16,16 +16,17 @@ from .optimum import Problem, SolverFailure
 if TYPE_CHECKING:
     from gridloop import Run
 
-NEAR = 0.01  # of the optimal cost
-NOTHING = 1e-6  # of the greatest cost in the run
+NEAR = 0.01  # a cost within this share of the optimum has reached it
+NOTHING = 1e-6  # a cost under this share of the greatest in the run counts as zero
 OPTIMA_DRAWN = 60
+MOST_BARS = 150
 AT_LIMIT = 1e-4  # pu
 
 
 class AlcJudge(Judge[AlcGroup]):
     @cached_property
     def problem(self) -> Problem:
-        """On the lines of the case."""
+        """The problem on the lines of the case, before any of them trips."""
         return self._problem(self.group.graph(self.scenario.case))
 
     def _problem(self, graph: Graph) -> Problem:
@@ -157,46 +158,72 @@ class AlcJudge(Judge[AlcGroup]):
         return note
 
     def _optima(self, run: "Run") -> Series:
-        time, demand = thinned(run["demand"])
-        demand = demand + self.lost_generation_at(time)
-        changes = np.flatnonzero(np.diff(demand, axis=0, prepend=np.nan).any(axis=1))
-        # Each solve takes time, so of many changes only the largest and an even spread are drawn.
-        largest = np.argsort(-np.abs(np.diff(demand, axis=0, prepend=0)).sum(axis=1))[:OPTIMA_DRAWN]
-        spread = changes[:: -(-len(changes) // OPTIMA_DRAWN)]
-        drawn = np.unique([*spread, *np.intersect1d(largest, changes), len(time) - 1])
-        costs = np.array([self._optimal_cost(self.problem, row) for row in demand[drawn]], dtype=float)
+        """The least possible cost through the run."""
+        time, demand = self._demands_drawn(run)
+        costs = np.array([self._optimal_cost(self.problem, row) for row in demand], dtype=float)
         if self.lost_flows():
             problem, missing = self._after_trips
             last_trip = max(event.time for event in self.scenario.events if event.kind == "line_trip")
-            after = time[drawn] > last_trip
-            rows = demand[drawn][after] + missing - self.lost_generation()
+            after = time > last_trip
+            rows = demand[after] + missing - self.lost_generation()
             costs[after] = np.array([self._optimal_cost(problem, row) for row in rows], dtype=float)
-        return Series("optimum", time[drawn].repeat(2)[1:], np.repeat(costs, 2)[:-1], "dashed")
+        return Series("optimum", time.repeat(2)[1:], np.repeat(costs, 2)[:-1], "dashed")
+
+    def _demands_drawn(self, run: "Run") -> tuple[Floats, Floats]:
+        """Times, and by bus the power that the loads must then cover.
+
+        Each solve takes time, so of many changes only the largest and an even spread are drawn.
+        """
+        signal, times, sizes, before = run["demand"], [], [], np.zeros((1, len(self.problem.index)))
+        for time, rows in signal.blocks():
+            rows = rows + self.lost_generation_at(time)
+            times.append(time.copy())
+            sizes.append(np.abs(np.diff(rows, axis=0, prepend=before)).sum(axis=1))
+            before = rows[-1:]
+        time, size = np.concatenate(times), np.concatenate(sizes)
+        changes = np.union1d([0], np.flatnonzero(size))
+        largest = changes[np.argsort(-size[changes])[:OPTIMA_DRAWN]]
+        drawn = time[np.unique([*changes[:: -(-len(changes) // OPTIMA_DRAWN)], *largest, len(time) - 1])]
+        demand = np.concatenate([rows[np.isin(time, drawn)] for time, rows in signal.blocks()])
+        return drawn, demand + self.lost_generation_at(drawn)
 
     def _allocation(self, load: Floats, best: Floats) -> Chart:
         buses = sorted(self.group.load_by_bus())
         rows = [self.scenario.case.index[bus] for bus in buses]
+        if len(buses) > MOST_BARS:
+            return _ranked_loads(load[rows], best[rows])
         series = [Series("final load", buses, load[rows], "bars"), Series("optimum", buses, best[rows], "points")]
         return Chart("Final loads", "change (pu)", series, "bus", layout={"xaxis": {"type": "category"}})
 
     def _judge_lines(self, run: "Run", result: Judgement) -> None:
         flow = run["flow"]
-        (time, flows), final = thinned(flow), flow.last()
+        columns = [flow.names.index(limit.line) for limit in self.group.line_limits]
+        time, flows = flow.reduce(lambda rows: rows[:, columns])
+        final, (time, flows) = flows[-1], thin(time, flows)
         curves, rows = [], []
-        for colour, limit in enumerate(self.group.line_limits):
-            column, (lower, upper) = flow.names.index(limit.line), limit.bounds
+        for column, limit in enumerate(self.group.line_limits):
+            lower, upper = limit.bounds
             excess = max(0.0, final[column] - upper, lower - final[column])
             rows.append((limit.line, lower, upper, final[column], excess))
-            curves.append(Series(f"line {limit.line}", time, flows[:, column], colour=colour))
+            curves.append(Series(f"line {limit.line}", time, flows[:, column], colour=column))
             ends = np.array([time[0], time[-1], np.nan, time[0], time[-1]])
             levels = np.array([lower, lower, np.nan, upper, upper])
-            curves.append(Series("its limits", ends, levels, "dashed", colour=colour))
+            curves.append(Series("its limits", ends, levels, "dashed", colour=column))
             if excess > AT_LIMIT * 10:
                 result.verdict.append(f"line {limit.line} ends {excess:.3f} pu past its limit, at {final[column]:.3f}")
         result.metrics["line_excess"] = {row[0]: row[-1] for row in rows}
         note = "Limits bind the virtual flows at rest. With several areas, loop flow can leave a physical flow higher."
         result.parts.append(Chart("Flows against their limits", "change (pu)", curves, note=note))
         result.parts.append(Table(["line", "lower", "upper", "final flow", "excess"], rows))
+
+
+def _ranked_loads(load: Floats, best: Floats) -> Chart:
+    """For more buses than a bar chart can show."""
+    order = np.lexsort([load, best])
+    rank, values = thin(np.arange(1.0, len(order) + 1), np.column_stack([load, best])[order])
+    series = [Series("final load", rank, values[:, 0]), Series("optimum", rank, values[:, 1], "dashed")]
+    axes = {"yaxis": {"rangemode": "tozero"}}
+    return Chart("Final loads", "change (pu)", series, "buses, in the order of their optimal loads", layout=axes)
 
 
 def _spread(problem: Problem, load: Floats) -> float:

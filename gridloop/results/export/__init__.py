@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, TextIO
 
 from gridloop.common.errors import InputError
 from gridloop.common.paths import drafting, user_path
-from gridloop.results.archive import TRACE_SCHEMA
 from gridloop.results.checksums import Checksums
 from gridloop.results.export.cells import write_table
 from gridloop.results.export.comtrade import write_comtrade
@@ -15,6 +14,7 @@ from gridloop.results.export.matlab import write_matlab
 from gridloop.results.export.units import as_stored, in_units, stored_case
 from gridloop.results.sealed import Damaged
 from gridloop.results.signal import Signal, side_by_side
+from gridloop.results.traces import TRACE_SCHEMA
 
 if TYPE_CHECKING:
     from gridloop.results.run import Run
