@@ -12,10 +12,14 @@ from gridloop.plant.events import PlantEvent
 from gridloop.results.judge import judges
 from gridloop.scenarios.schema import Scenario
 
-CORE_SHARE = 0.02
+CORE_SHARE = 0.02  # of one processor core
 MOST_SAVED = 0.2  # s of work that can be saved up, to fill in the past for a page that has just opened
 
-Moment = tuple[float, NDArray[np.float32], NDArray[np.float32]]  # time, load, demand
+
+class Moment(NamedTuple):
+    time: float
+    load: NDArray[np.float32]  # by bus
+    demand: NDArray[np.float32]
 
 
 class Point(NamedTuple):
@@ -30,8 +34,8 @@ class Costs:
         self._judges = judges(scenario)
         self._points: dict[str, Fading[Point]] = {}
         self._allowance, self._topped_up = MOST_SAVED, time.monotonic()
-        self._work = 0.01  # s that the last moment took
-        self._put_off: Sequence[Moment] = ()  # so that a paused run gets its last figure
+        self._work = 0.01  # the CPU time that judging the last moment took, in s
+        self._put_off: Sequence[Moment] = ()  # a moment that had to wait; a paused run still gets its figure
 
     def add(self, moments: Sequence[Moment], events: list[Any]) -> None:
         now = time.monotonic()
@@ -51,7 +55,7 @@ class Costs:
                 break
 
     def _judge(self, moment: Moment, events: list[Any]) -> None:
-        when, load, demand = moment[0], moment[1].astype(float), moment[2].astype(float)
+        when, load, demand = moment.time, moment.load.astype(float), moment.demand.astype(float)
         for event in events:
             if isinstance(event, PlantEvent) and event.time < when:
                 for bus, power in event.lost_generation(self._case).items():
@@ -62,5 +66,5 @@ class Costs:
                 self._points.setdefault(group, Fading()).add(point)
 
     def after(self, time: float) -> dict[str, list[Point]]:
-        """By group."""
+        """Each group's points that are later than this time."""
         return {group: points.after(time) for group, points in self._points.items()}

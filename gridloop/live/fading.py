@@ -16,7 +16,7 @@ T = TypeVar("T", bound=Timed)
 
 
 class Fading(Generic[T]):
-    """`merge` makes one point of an earlier and a later one."""
+    """Points in the order of time. `merge` makes one point of an earlier and a later one."""
 
     def __init__(self, merge: Callable[[T, T], T] = lambda _, later: later) -> None:
         self._merge = merge

@@ -23,8 +23,8 @@ from gridloop.scenarios.loader import parse_event
 from gridloop.scenarios.roster import roster
 from gridloop.scenarios.schema import Scenario
 
-STATUSES_KEPT = 25  # links are judged over these, which come ten a second
-PATIENCE = 0.3  # s of reading for one answer; a page that opens late gets the past over several
+STATUSES_KEPT = 25  # the links' rates are taken over this many statuses, which come ten a second
+PATIENCE = 0.3  # s spent reading for one answer; a page that opens late gets the past over several answers
 PASSED_ON = ("time", "duration", "open_ended", "paused", "missed_deadlines")
 
 
@@ -37,7 +37,6 @@ class Feed:
         self._seats = roster(scenario)
         self._events = list(scenario.events)
         self._statuses: tuple[Status, ...] = ()
-        self._agents_of: dict[str, list[str]] = {}  # by host
         self._added: deque[dict[str, Any]] = deque()
         self._lock = threading.Lock()
         self._history: History | None = None
@@ -49,10 +48,6 @@ class Feed:
         return bool(self._statuses) and not self._spool_gone
 
     def take_status(self, status: Status) -> None:
-        """A host's `agents` are named only in its first status, and when they change."""
-        self._agents_of |= {name: host["agents"] for name, host in status["hosts"].items() if "agents" in host}
-        hosts = {name: host | {"agents": self._agents_of.get(name, ())} for name, host in status["hosts"].items()}
-        status = status | {"hosts": hosts}
         earlier = [one for one in self._statuses if one["time"] < status["time"]]
         self._statuses = (*earlier[1 - STATUSES_KEPT :], status)
 
@@ -60,7 +55,7 @@ class Feed:
         self._added.append(event)
 
     def read_last_rows(self) -> None:
-        """Call before the spool becomes Parquet."""
+        """Read the rest of the spool, before it becomes Parquet."""
         with self._lock:
             if self._history:
                 self._catch_up(math.inf)
@@ -135,7 +130,7 @@ class Feed:
 
 
 def _initial_flows(case: Case) -> list[float] | None:
-    """None for a case without a power flow, which the linear model can still run."""
+    """The flow on each line at the start. None for a case without a power flow, which the linear model can run."""
     try:
         return [round(flow, 4) for flow in power_flow(case).flow.tolist()]
     except InputError:

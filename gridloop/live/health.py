@@ -15,7 +15,7 @@ Status = dict[str, Any]  # as the plant's console tells it
 
 
 def ailing_agents(seats: list[Seat], events: list[Any], status: Status, step: float) -> dict[str, str]:
-    """By name: "stopped" by an event, or "silent" when its host is out or has fallen behind. All others are running."""
+    """The agents that are not running: "stopped" by an event, or "silent" if their host is out or far behind."""
     now = status["time"]
     heard = {
         name: -inf if host["out"] else host["heard"] for host in status["hosts"].values() for name in host["agents"]
@@ -33,7 +33,7 @@ def ailing_agents(seats: list[Seat], events: list[Any], status: Status, step: fl
 
 
 def link_rates(statuses: Sequence[Status], step: float) -> dict[str, dict[str, float | None]]:
-    """By class, from the first status to the last: messages a second, mean delay in s, and the share lost."""
+    """For each class of links, over these statuses: messages a second, the mean delay in s, and the share lost."""
     first, last = statuses[0], statuses[-1]
     rates: dict[str, dict[str, float | None]] = {}
     for link_class, counts in last["links"].items():

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gridloop.common.arrays import Floats
 from gridloop.common.ticks import ticks
-from gridloop.live.costs import Costs
+from gridloop.live.costs import Costs, Moment
 from gridloop.live.fading import MOST_OLD, SPACING, SPAN, Fading
 from gridloop.live.recordings import Recordings
 from gridloop.plant.events import GeneratorTrip
@@ -20,7 +20,7 @@ from gridloop.scenarios.schema import Scenario
 
 BUS_SIGNALS = ("frequency", "rocof", "load", "demand", "generation", "voltage")
 RANGED, SUMMED = ("frequency", "rocof"), ("load", "demand", "generation")
-DIGITS = 7  # that a page is sent
+DIGITS = 7  # significant digits in what a page is sent
 
 
 class Figure(NamedTuple):
@@ -35,7 +35,7 @@ class Sample(NamedTuple):
     time: float
     figures: dict[str, Figure]  # of the whole grid by signal, and of a group by "GROUP: NAME" or "GROUP, SIGNAL"
     buses: NDArray[np.float32]  # a row for each of BUS_SIGNALS
-    recorded: Floats
+    recorded: Floats  # a row of Recordings
 
 
 class History:
@@ -46,10 +46,11 @@ class History:
         self._stride, self._span_rows = ticks(SPACING, row_seconds), ticks(SPAN, row_seconds)
         self._machines = {machine.name: position for position, machine in enumerate(case.machines)}
         self._inertia = np.array([case.inertia_of(machine) for machine in case.machines])
-        self._group_buses: dict[str, list[int]] = {}
+        group_buses: dict[str, list[int]] = {}
         for seat in seats:
             if seat.bus is not None:
-                self._group_buses.setdefault(seat.group, []).append(case.index[seat.bus])
+                group_buses.setdefault(seat.group, []).append(case.index[seat.bus])
+        self._group_buses = {group: np.array(buses) for group, buses in group_buses.items()}
         self._rows_read = 0
         self._last_row: Floats | None = None
         self._ranges = dict.fromkeys(RANGED, (math.inf, -math.inf))  # since the last sample
@@ -59,11 +60,11 @@ class History:
         self.latest: dict[str, Floats] = {}
 
     def catch_up(self, events: list[Any], patience: float = math.inf) -> None:
-        """After `patience` seconds it leaves the rest for the next call."""
+        """Read the spool's new rows. After `patience` seconds, leave the rest for the next call."""
         deadline, fresh = time.monotonic() + patience, list[Sample]()
         trips = [event for event in events if isinstance(event, GeneratorTrip)]
         old_rows = len(self._spool) - self._span_rows
-        coarse = self._stride * max(1, old_rows // self._stride // MOST_OLD)  # finer ones would only be merged
+        coarse = self._stride * max(1, old_rows // self._stride // MOST_OLD)  # finer samples would only be merged
         for block in self._spool.blocks(self._rows_read):
             rows = self._rows_read + np.arange(len(block))
             first = 0
@@ -80,7 +81,7 @@ class History:
         for sample in fresh:
             self._samples.add(sample)
         load, demand = BUS_SIGNALS.index("load"), BUS_SIGNALS.index("demand")
-        self.costs.add([(sample.time, sample.buses[load], sample.buses[demand]) for sample in fresh], events)
+        self.costs.add([Moment(sample.time, sample.buses[load], sample.buses[demand]) for sample in fresh], events)
 
     def _widen(self, rows: Floats) -> None:
         for signal, (lowest, highest) in self._ranges.items():
@@ -88,7 +89,10 @@ class History:
             self._ranges[signal] = values.min(initial=lowest), values.max(initial=highest)
 
     def _centre(self, row: Floats, before: Floats | None, trips: list[GeneratorTrip]) -> dict[str, float]:
-        """From the running rotors. On `ac`, a mean over their buses can even have the wrong sign just after a trip."""
+        """The frequency and RoCoF at the centre of inertia, from the speeds of the running machines.
+
+        On `ac`, a mean over their buses could even have the wrong sign just after a trip.
+        """
         inertia, speeds = self._inertia.copy(), self._spool.spans["machine_frequency"]
         inertia[[self._machines[trip.machine] for trip in trips if trip.time < row[0]]] = 0.0
         weights = inertia / inertia.sum()
@@ -110,7 +114,7 @@ class History:
         return Sample(now, figures, np.array(list(signals.values()), dtype=np.float32), recorded)
 
     def figures(self, after: float) -> dict[str, list[list[float]]]:
-        """By name: time and value, and the lowest and the highest where they differ from it."""
+        """Each figure's points: the time, the value, and the lowest and the highest if these differ from the value."""
         curves: dict[str, list[list[float]]] = {}
         for sample in self._samples.after(after):
             for name, figure in sample.figures.items():
@@ -130,7 +134,7 @@ class History:
 
 
 def _merged(earlier: Sample, later: Sample) -> Sample:
-    """The later one, with ranges that cover both, so that no dip fades away."""
+    """The later sample, with ranges that cover both, so that no dip fades away."""
     figures = dict(later.figures)
     for name, (_, lowest, highest) in earlier.figures.items():
         own = figures[name]

@@ -43,7 +43,7 @@ def announce(url: str) -> None:
 def launch_live(
     scenario: Scenario, options: Options, watchers: Sequence[Watcher] = (), show: Callable[[str], None] = announce
 ) -> Run:
-    """As `launch`. `show` is given the page's address before the plant starts."""
+    """Launch a run with its page. `show` is given the page's address before the plant starts."""
     page = _LivePage(show)
     try:
         return launch(scenario, options, [page, *watchers])

@@ -4,6 +4,8 @@ Classical scaling of the distances to a few pivot buses gives the outline. Stres
 terms only for each bus's pivots and its near neighbours, so the work grows in step with the case.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -23,14 +25,23 @@ SPREAD_ROUNDS = 15
 Points = NDArray[np.complex64]
 
 
+class Terms(NamedTuple):
+    """Each term pulls one bus towards a wanted distance from another, its anchor."""
+
+    moved: Ints
+    anchors: Ints
+    wanted: Floats
+    weights: Floats
+
+
 def layout(case: Case) -> Floats:
-    """An (x, y) for each bus, wider than high, in units of about a line's length. The same case gives the same."""
+    """An (x, y) for each bus, wider than high, in units of about a line's length. It repeats for the same case."""
     buses = len(case.buses)
     if buses == 1:
         return np.zeros((1, 2))
     graph = _graph(case)
     pivots, distances = _pivots(graph, min(buses, max(FEWEST_PIVOTS, PIVOT_TERMS // buses)))
-    points = _relax(_outline(distances, pivots), *_terms(graph, pivots, distances))
+    points = _relax(_outline(distances, pivots), _terms(graph, pivots, distances))
     points = _spread(points - points.mean())
     points *= np.exp(-0.5j * np.angle((points**2).sum()))  # turns the longest axis level
     return np.column_stack([points.real, points.imag]).astype(float)
@@ -49,7 +60,7 @@ def _graph(case: Case) -> sparse.csr_array:
 
 
 def _pivots(graph: sparse.csr_array, count: int) -> tuple[Ints, Floats]:
-    """Each is the bus furthest from those before it. Also a row of distances from each."""
+    """The pivots, each being the bus furthest from those before it, and a row of distances from each."""
     pivots, rows, nearest = [], [], np.full(graph.shape[0], np.inf)
     for _ in range(count):
         pivots.append(int(nearest.argmax()))
@@ -70,8 +81,7 @@ def _outline(distances: Floats, pivots: Ints) -> Points:
     return np.asarray(points + nudge[0] + 1j * nudge[1], dtype=np.complex64)
 
 
-def _terms(graph: sparse.csr_array, pivots: Ints, distances: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-    """For each term, the bus that it moves, the bus that it looks to, the distance wanted, and a weight."""
+def _terms(graph: sparse.csr_array, pivots: Ints, distances: Floats) -> Terms:
     buses = graph.shape[0]
     moved, anchors, wanted = np.tile(np.arange(buses), len(pivots)), pivots.repeat(buses), distances.ravel()
     # A pivot speaks for the buses that are nearest to it, but for no more of them than could lie half-way.
@@ -85,11 +95,12 @@ def _terms(graph: sparse.csr_array, pivots: Ints, distances: Floats) -> tuple[In
         moved, anchors = np.r_[moved, lines.row, second.row], np.r_[anchors, lines.col, second.col]
         wanted, shares = np.r_[wanted, lines.data, second.data], np.r_[shares, np.ones(lines.nnz + second.nnz)]
     kept = (moved != anchors) & (wanted > 0)
-    return moved[kept], anchors[kept], wanted[kept], shares[kept] / wanted[kept] ** 2
+    return Terms(moved[kept], anchors[kept], wanted[kept], shares[kept] / wanted[kept] ** 2)
 
 
-def _relax(points: Points, moved: Ints, anchors: Ints, wanted: Floats, weights: Floats) -> Points:
+def _relax(points: Points, terms: Terms) -> Points:
     """Each bus moves towards the weighted mean of the places where its terms would have it."""
+    moved, anchors, wanted, weights = terms
     shares = (weights / np.bincount(moved, weights)[moved]).astype(np.float32)
     mean = sparse.csr_array((shares, (moved, np.arange(len(moved)))), shape=(len(points), len(moved)))
     lengths, velocity = wanted.astype(np.float32), np.zeros_like(points)

@@ -8,7 +8,7 @@ import numpy as np
 from gridloop.common.arrays import Floats
 from gridloop.results.spool import SpoolReader
 
-MAX_NAMES = 12  # for one group's figures, and besides those for one bus
+MAX_NAMES = 12  # for one group's figures; a bus with fewer than this may show further names
 
 
 class Recordings:
@@ -25,7 +25,7 @@ class Recordings:
         self._values: list[float] = []
 
     def before(self, time: float) -> Floats:
-        """Call in order of time."""
+        """The row of values just before this time. Calls must come in the order of time."""
         while (self._unread or self._read()) and self._unread[0][0] < time:
             _, group, address, name, value = self._unread.popleft()
             if (place := self._places.get((group, address, name))) is not None:

@@ -10,12 +10,12 @@ _IN_SECONDS = "delays are in seconds"
 
 
 def disturbance_times(scenario: Scenario, end: float) -> list[float]:
-    """Of the events that did something to the grid."""
+    """The times of the events that did something to the grid."""
     return sorted(event.time for event in scenario.events_of(PlantEvent) if event.disturbs_by(end))
 
 
 def open_loops(summary: dict[str, Any], scenario: Scenario) -> list[str]:
-    """Where measurements, messages or commands never got through."""
+    """A line for each place where measurements, messages or commands never got through."""
     disturbed = disturbance_times(scenario, summary["time"])
     fix = f"check the links' loss and delay ({_IN_SECONDS})"
     lines = []
@@ -35,7 +35,7 @@ def open_loops(summary: dict[str, Any], scenario: Scenario) -> list[str]:
 
 
 def activity_verdict(summary: dict[str, Any], scenario: Scenario) -> list[str]:
-    """What must be said before anything else."""
+    """The lines that open the verdict of a run that did not test its controllers."""
     lines = [f"Untested: {line}" for line in open_loops(summary, scenario)]
     for name, group in summary.get("activity", {}).items():
         if not group["commanded"]:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gridloop.results.curves import HIGHLIGHTED, MAX_FAINT, thin
+from gridloop.results.curves import MAX_FAINT, named_count, thin
 from gridloop.results.page import Chart, Series, Table
 from gridloop.results.run import Run
 from gridloop.results.signal import Block
-from gridloop.results.traces import matching
+from gridloop.results.traces import agent_order, matching
 
 MAX_FIGURES = 200  # of one group's reports, and as many of its traces
 MAX_CHARTS = 12
@@ -70,7 +70,7 @@ def agent_parts(run: Run, group: str) -> list[str | Chart | Table]:
         parts.append(Table(["reported", *_OF_REPORTS], [[key, *own.values()] for key, own in figures.items()]))
     reports = {agent: dict(_single_values(report)) for agent, report in run.reports(group).items()}
     if keys := list(dict.fromkeys(key for report in reports.values() for key in report))[:MAX_COLUMNS]:
-        agents = sorted(filter(reports.get, reports), key=lambda agent: (len(str(agent)), str(agent)))
+        agents = sorted(filter(reports.get, reports), key=agent_order)
         parts.append(Table(["agent", *keys], [[str(agent), *map(reports[agent].get, keys)] for agent in agents]))
     return parts
 
@@ -79,9 +79,9 @@ def _chart(name: str, traces: Mapping[str, Block]) -> Chart:
     """The chart of one trace, whose legend names the agents with the largest values."""
     finite = {agent: (time, np.where(np.isfinite(values), values, np.nan)) for agent, (time, values) in traces.items()}
     agents = list(finite)
-    if len(agents) > HIGHLIGHTED + 2:
+    if named_count(len(agents)) < len(agents):
         agents.sort(key=lambda agent: -np.nan_to_num(np.abs(finite[agent][1])).max())
-    named, series = len(agents) if len(agents) <= HIGHLIGHTED + 2 else HIGHLIGHTED, []
+    named, series = named_count(len(agents)), []
     for rank, agent in enumerate(agents[:MAX_FAINT]):
         (time, values), label = thin(*finite[agent]), f"bus {agent}" if agent.isdecimal() else agent
         style: Any = "points" if len(time) == 1 else "line" if rank < named else "faint"

@@ -1,4 +1,8 @@
-"""On-off states that minimise (demand + load)^2 / (2 gain) + the costs of the devices that are not as desired."""
+"""The best on-off states of a stock of devices, and a lower bound on their cost.
+
+The cost is (demand + load)^2 / (2 gain), plus the cost of each device that is not in its desired state. A cut is a
+place in the merit order: the devices before it are off, and the rest are on.
+"""
 
 from typing import NamedTuple
 
@@ -7,13 +11,13 @@ import numpy as np
 from gridloop.agents.merit import MeritOrder, Stock
 from gridloop.common.arrays import Bools, Floats, Ints
 
-TOLERANCE = 1e-5  # of b^2 / K
+TOLERANCE = 1e-5  # in units of (the largest device's power)^2 / gain
 # Unscaled, the solver can better its objective by spending a row's tolerance, and then rejects its own solution.
 ROW_SCALE = 100.0
 # The exact optimum is left out of a summary where it would be slow. Both limits are counts, so the result repeats.
 MOST_DOUBTFUL = 100
 MOST_NODES = 500
-FIRST_TANGENTS = np.linspace(-1.0, 1.0, 17)  # in b
+FIRST_TANGENTS = np.linspace(-1.0, 1.0, 17)  # in units of the largest device's power
 
 
 class Optimum(NamedTuple):
@@ -22,14 +26,14 @@ class Optimum(NamedTuple):
 
 
 class Allocation:
-    """Demand and load count from the desired states. Devices that are not present stay as desired."""
+    """The problem for one stock. Demand and load count from the desired states, in which absent devices stay."""
 
     def __init__(self, stock: Stock, gain: float) -> None:
         self.stock, self.gain = stock, gain
         self._merit = MeritOrder(stock)
         self.largest = self._merit.largest
         self._costs = self._merit.away_from_desired((stock.cost * stock.present)[self._merit.order])  # at each cut
-        self._passed = gain * self._merit.thresholds - self._merit.loads[1:]  # the demand that turns each fully off
+        self._demand_to_turn_off = gain * self._merit.thresholds - self._merit.loads[1:]
 
     def load(self, state: Bools) -> float:
         return float(
@@ -56,8 +60,10 @@ class Allocation:
         return np.asarray(price * (demand + self._merit.loads[cut]) - self.gain * price**2 / 2 + self._costs[cut])
 
     def doubtful(self, demand: float) -> Ints:
-        """The devices that the optimum may take out of their merit order. To do so with any other costs more than
-        the best cut lies above the lower bound."""
+        """The devices that the optimum may take out of their merit order.
+
+        To take any other out would cost more than the gap between the best cut and the lower bound.
+        """
         cut, price = self._relaxed(demand)
         cuts = slice(cut, cut + 2)
         best = ((demand + self._merit.loads[cuts]) ** 2 / (2 * self.gain) + self._costs[cuts]).min()
@@ -87,7 +93,7 @@ class Allocation:
         while True:
             tangents = np.column_stack([np.zeros((len(points), len(free))), -points, np.ones(len(points))])
             result = milp(
-                np.append(regrets, [0.0, 1.0]),  # then the excess, and half its square
+                np.append(regrets, [0.0, 1.0]),  # the last two are the excess demand and half its square
                 integrality=np.append(binary, [0, 0]),
                 bounds=Bounds(np.append(0 * binary, [-np.inf, 0.0]), np.append(binary, [np.inf, np.inf])),
                 constraints=[
@@ -109,9 +115,9 @@ class Allocation:
         return self.exact(demand, nodes=MOST_NODES) if len(self.doubtful(demand)) <= MOST_DOUBTFUL else None
 
     def _relaxed(self, demand: float | Floats) -> tuple[Ints, Floats]:
-        """The devices that are fully off, as a cut, and the price."""
+        """The cut and the price of the optimum in which one device may be partly on."""
         thresholds = self._merit.thresholds
-        cut = np.asarray(self._passed.searchsorted(demand))
+        cut = np.asarray(self._demand_to_turn_off.searchsorted(demand))
         ceiling = (
             np.where(cut < len(thresholds), thresholds.take(cut, mode="clip"), np.inf) if len(thresholds) else np.inf
         )

@@ -15,9 +15,9 @@ from gridloop.scenarios.tables import table_notes
 
 def check_scenario(scenario: Scenario, recorded: bool = True) -> list[Finding]:
     """Everything that can be known without running. Raises InputError if the run should not start."""
-    with gathering_notes() as on_devices:
+    with gathering_notes() as device_notes:
         findings = _findings(scenario, recorded)
-    return findings + [Finding(*note) for note in table_notes(scenario, on_devices)]
+    return findings + [Finding(*note) for note in table_notes(scenario, device_notes)]
 
 
 def _findings(scenario: Scenario, recorded: bool) -> list[Finding]:

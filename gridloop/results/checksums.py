@@ -7,26 +7,27 @@ from pathlib import Path
 from typing import Any
 
 from gridloop.common.errors import InputError
+from gridloop.common.line_ends import LF, read_with_line_ends
 from gridloop.common.paths import drafting
 from gridloop.results.sealed import SEAL, Damaged, lost, read_json, write_json
 
 CHECKSUMS = "checksums.json"
 FORMAT = 1
 _HEADS = ("summary.json", "sweep.json")  # one of them states the folder's format
-_BINARY = (".parquet", ".msgpack", ".record")
+_TOO_LARGE_TO_READ = (".parquet", ".record")  # at once; they are never text
 
-Entry = dict[str, Any]  # `bytes`, `sha256`, and for text with CRLF in it `sha256_lf`, as it would be with LF
+Entry = dict[str, Any]  # `bytes` and `sha256`; for text with CRLF also `sha256_lf`, the hash that it has with LF
 
 
 class Checksums:
-    """As they stand when this is made. Files are named from the folder, with forward slashes."""
+    """A folder's list, as it stood when this object was made. Names are relative to the folder, with slashes."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.files: dict[str, Entry] = {}
         self.expected = (folder / CHECKSUMS).exists() or any(_is_sealed(folder / head) for head in _HEADS)
-        self.trouble: list[str] = []  # with the list itself
-        self.other_line_ends: list[str] = []  # the text files found so, which read as before
+        self.trouble: list[str] = []  # what is wrong with the list itself
+        self.other_line_ends: list[str] = []  # the text files that were found to differ only in their line ends
         if self.expected:
             try:
                 self.files = read_json(folder / CHECKSUMS, sealed=True, newest=FORMAT)["files"]
@@ -39,6 +40,7 @@ class Checksums:
 
     @staticmethod
     def start(folder: Path) -> None:
+        """Give a new folder an empty list."""
         _write(folder, {})
 
     def add(self, names: Iterable[str]) -> None:
@@ -71,23 +73,23 @@ class Checksums:
         try:
             if not path.is_file():
                 return lost(path)
-            if _sha256(path) == entry["sha256"]:
+            if (found := _sha256(path)) == entry["sha256"]:
                 return None
-            size, same_but_for_line_ends = path.stat().st_size, _sha256_lf(path) in entry.values()
+            if (_sha256_of_text(path, name) or found) in entry.values():
+                self.other_line_ends.append(name)
+                return None
+            if _sha256_without_cr(path) in entry.values():
+                return f"{path}: its line ends were changed, but it is not text; copy it again as a binary file"
+            size = path.stat().st_size
         except OSError as error:
             return f"{path}: cannot be read: {error.strerror}"
-        if same_but_for_line_ends and _is_text(path, name):
-            self.other_line_ends.append(name)
-            return None
-        if same_but_for_line_ends:
-            return f"{path}: its line ends were changed, but it is not text; copy it again as a binary file"
         sizes = f", and has {size:,} bytes in place of {entry['bytes']:,}" if size != entry["bytes"] else ""
         return f"{path}: is damaged or was edited: it does not match its checksum{sizes}"
 
 
 @contextmanager
 def storing(folder: Path, name: str) -> Iterator[Path]:
-    """Gives a file to write in place of `name`. If the disk is full, the old one and its checksum both stay."""
+    """Yields a file to write in place of `name`. If the disk is full, the old one and its checksum both stay."""
     with drafting(folder / name) as draft:
         yield draft
         if (checksums := Checksums(folder)).usable:
@@ -106,13 +108,18 @@ def _write(folder: Path, files: dict[str, Entry]) -> None:
 
 def entry_of(path: Path, name: str = "") -> Entry:
     """What the list says of a file. A draft needs the `name` that it will have."""
-    name = name or path.name
     entry = {"bytes": path.stat().st_size, "sha256": _sha256(path)}
-    return entry | {"sha256_lf": _sha256_lf(path)} if _is_text(path, name) and b"\r\n" in path.read_bytes() else entry
+    as_text = _sha256_of_text(path, name or path.name)
+    return entry if as_text in (None, entry["sha256"]) else entry | {"sha256_lf": as_text}
 
 
-def _is_text(path: Path, name: str) -> bool:
-    return not name.endswith(_BINARY) and b"\0" not in path.read_bytes()
+def _sha256_of_text(path: Path, name: str) -> str | None:
+    """The hash that a text file has with LF. Any other file has its plain hash, or None."""
+    if name.endswith(_TOO_LARGE_TO_READ) or b"\r" not in path.read_bytes():
+        return None
+    if name.endswith(".html"):  # plotly's script holds a control character, so a report would pass for binary
+        return _sha256_without_cr(path)
+    return hashlib.sha256(read_with_line_ends(path, LF)).hexdigest()
 
 
 def _sha256(path: Path) -> str:
@@ -120,7 +127,7 @@ def _sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _sha256_lf(path: Path) -> str:
+def _sha256_without_cr(path: Path) -> str:
     digest = hashlib.sha256()
     with path.open("rb") as file:
         for line in file:

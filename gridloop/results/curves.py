@@ -47,20 +47,24 @@ def _whole_buckets(signal: Signal, bucket: int) -> Iterator[Block]:
         yield time, rows
 
 
+def named_count(curves: int) -> int:
+    """How many of a chart's curves its legend names. It leaves no mere one or two without a name."""
+    return curves if curves <= HIGHLIGHTED + 2 else HIGHLIGHTED
+
+
 def bundle(time: Floats, values: Floats, names: list[str]) -> list[Series]:
     """Many curves in one chart: the largest few by name, and the rest faint or, when too many, as their range."""
     size = np.abs(values).max(axis=0)
     moving = [column for column in np.argsort(-size, kind="stable").tolist() if size[column] > 0] or [0]
-    # A few curves keep their order, and so their colours from chart to chart.
-    named, rest = (
-        (sorted(moving), []) if len(moving) <= HIGHLIGHTED + 2 else (moving[:HIGHLIGHTED], moving[HIGHLIGHTED:])
-    )
+    named, rest = moving[: (count := named_count(len(moving)))], moving[count:]
+    if not rest:  # a few curves keep their order, and so their colours from chart to chart
+        named.sort()
     if len(rest) > MAX_FAINT:
         background = [_band(len(rest), time, values[:, rest])]
     else:
         background = [Series(names[column], time, values[:, column], "faint") for column in rest]
     curves = [Series(names[column], time, values[:, column], colour=rank) for rank, column in enumerate(named)]
-    return background + curves[::-1]  # the first on top
+    return background + curves[::-1]  # reversed, so that the first is drawn on top
 
 
 def column_sizes(signal: Signal) -> Floats:
@@ -92,7 +96,7 @@ def _thinned_by(signal: Signal, reduce: Callable[[Floats], Floats]) -> Block:
 
 
 def _band(count: int, time: Floats, values: Floats) -> Series:
-    return Series(f"range of the other {count:,}", time, values.max(axis=1), "band", values.min(axis=1), -1)
+    return Series(f"{count:,} others", time, values.max(axis=1), "band", values.min(axis=1), -1)
 
 
 def held(trace: Block, time: Floats) -> Floats:

@@ -17,12 +17,13 @@ from gridloop.scenarios.schema import Scenario
 
 UNRECORDED = "could not be recorded in"
 _CAUSES = {errno.ENOSPC: "the disk is full", errno.EFBIG: "a file has reached the largest size allowed"}
-_CHART_BYTES = 1.5 * MEGABYTE  # of a report
+_CHART_BYTES = 1.5 * MEGABYTE  # the charts of one report
 _VALUE_BYTES = 7.5  # in Parquet, for a value that moves
 _COLUMN_BYTES = 250  # what Parquet spends on a column, however little is in it
 
 
 def cause(error: Exception, folder: Path) -> str:
+    """Why a folder could not be written, in plain words."""
     if not folder.is_dir():
         return "the folder was removed or moved"
     if not isinstance(error, OSError) or not error.strerror:
@@ -52,9 +53,9 @@ def recording(folder: Path, what: str = "the run") -> Iterator[None]:
 
 
 class Size(NamedTuple):
-    """In bytes, and without the agents' traces, of which nothing is known before they run."""
+    """A folder's size in bytes, without the agents' traces, of which nothing is known before they run."""
 
-    closed: float  # as if what can move always did; a grid at rest takes less
+    closed: float  # if every signal that can move does so; a grid at rest takes less
     peak: float  # as the run is closed, its rows lie both in the spool and in Parquet
 
     def __str__(self) -> str:
@@ -78,7 +79,7 @@ def folder_size(scenario: Scenario) -> Size:
 
 
 def room_warnings(scenario: Scenario, folder: Path) -> list[str]:
-    """`folder` need not exist yet."""
+    """A warning if the run may not fit on the disk of `folder`, which need not exist yet."""
     with suppress(OSError):
         existing = next(place for place in (folder.absolute(), *folder.absolute().parents) if place.exists())
         if (peak := folder_size(scenario).peak) > (free := shutil.disk_usage(existing).free):

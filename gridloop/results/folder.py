@@ -24,8 +24,8 @@ SIGNALS = "signals"
 TRACES = "traces.parquet"
 DEVICES = "devices.parquet"
 AGENT_REPORTS = "agents.msgpack"
-JUDGEMENTS = "judgements.json"  # of the user's own laws
-COMMANDS = "commands.record"  # of a run that depended on the wall clock or on devices
+JUDGEMENTS = "judgements.json"  # what the judges of the user's own laws said
+COMMANDS = "commands.record"  # kept by a run that depended on the wall clock or on devices
 SPOOL = "spool"  # the signals of a run that has not been closed
 
 
@@ -76,7 +76,7 @@ def _write(folder: Path, summary: dict[str, Any]) -> None:
 
 
 def plain(value: Any) -> Any:
-    """Strict JSON: no numpy types, and null for what is not finite."""
+    """The value in a form for strict JSON: without numpy types, and with None for what is not finite."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):

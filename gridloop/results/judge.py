@@ -27,12 +27,16 @@ G = TypeVar("G", bound=Group)
 
 
 class Finding(NamedTuple):
+    """A line of `gridloop check`."""
+
     text: str
     warning: bool = False
 
 
 @dataclass
 class Judgement:
+    """What a judge says of a run."""
+
     metrics: dict[str, Any] = field(default_factory=dict)  # `groups.NAME` in the summary
     verdict: list[str] = field(default_factory=list)  # lines for the terminal and the top of the report
     parts: list[str | Chart | Table] = field(default_factory=list)  # the group's section of the report
@@ -40,6 +44,8 @@ class Judgement:
 
 
 class Judge(Generic[G]):
+    """Checks one group before a run, and judges it afterwards. A law's own judge overrides what it needs."""
+
     def __init__(self, scenario: Scenario, name: str) -> None:
         self.scenario = scenario
         self.group = cast(G, scenario.groups[name])
@@ -54,11 +60,11 @@ class Judge(Generic[G]):
         return Judgement()
 
     def present_costs(self, load: Floats, demand: Floats) -> tuple[float, float | None] | None:
-        """The cost of one row of signals and the least possible, for watching a run; None if there is no such thing."""
+        """For the live page: the cost of one row of signals, and the least possible cost. None if the law has none."""
         return None
 
     def agent_events(self) -> list[AgentEvent]:
-        """Those that are aimed at this group."""
+        """The events that are aimed at this group."""
         return [event for event in self.scenario.events_of(AgentEvent) if event.group == self.setting.name]
 
     def scheduled_demand(self, time: float | None = None) -> Floats:
@@ -76,11 +82,10 @@ class Judge(Generic[G]):
         return self._by_bus([event.lost_generation(self.scenario.case) for event in self._events()])
 
     def lost_generation_at(self, times: Floats) -> Floats:
-        """The same at each of these times, a row for each."""
+        """The lost generation by bus, with a row for each of these times."""
         lost = np.zeros((len(times), len(self.scenario.case.buses)))
-        for event in self._events():
-            if change := event.lost_generation(self.scenario.case):
-                lost[times > event.time] += self._by_bus([change])
+        for time, change in self._losses:
+            lost[times > time] += change
         return lost
 
     def islands(self) -> list[list[int]]:
@@ -112,14 +117,24 @@ class Judge(Generic[G]):
     def _final_network(self) -> Network:
         return networks_until(self.scenario.case, self.scenario.events_of(Switching), self.scenario.duration)[-1][1]
 
+    @cached_property
+    def _losses(self) -> list[tuple[float, Floats]]:
+        """The time of each event that takes generation away, and how much it takes by bus."""
+        changes = ((event.time, event.lost_generation(self.scenario.case)) for event in self._events())
+        return [(time, self._by_bus([change])) for time, change in changes if change]
+
     def _events(self) -> list[PlantEvent]:
         return [event for event in self.scenario.events_of(PlantEvent) if event.time < self.scenario.duration]
 
     def _by_bus(self, changes: list[dict[int, float]]) -> Floats:
-        return np.array(
-            [sum(change.get(bus, 0.0) for change in changes) for bus in self.scenario.case.index], dtype=float
-        )
+        index = self.scenario.case.index
+        total = np.zeros(len(index))
+        for change in changes:
+            for bus, power in change.items():
+                total[index[bus]] += power
+        return total
 
 
 def judges(scenario: Scenario) -> dict[str, Judge[Any]]:
+    """The judge of each group that has one."""
     return {name: judge(scenario, name) for name, group in scenario.groups.items() if (judge := group.judge_class())}

@@ -1,6 +1,6 @@
 """Getting each group's judgement.
 
-One that rests on a user's law or dynamic model is kept, since a stored run's code is never run to report it.
+A judgement that rests on a user's law or dynamic model is stored, since `gridloop report` never runs a folder's code.
 """
 
 import json
@@ -20,28 +20,28 @@ from gridloop.scenarios.schema import Scenario
 
 
 def judgements(run: Run, scenario: Scenario) -> dict[str, Judgement]:
-    """Of a completed run, for each group that has a judge."""
+    """The judgement of each group of a completed run that has a judge."""
     found: dict[str, Judgement] = {}
-    own = {}
+    to_store = {}
     for name, group in scenario.groups.items():
         if isinstance(group, Unloaded) or scenario.plant.lacks_models:
-            found |= _kept(run, name)
+            found |= _stored(run, name)
         elif scenario.plant.models or (group.kind in scenario.origin.code and not isinstance(group, CustomGroup)):
             try:
                 if judgement := _judge(run, scenario, name):
-                    own[name], found[name] = json.loads(json.dumps(plain(asdict(judgement)))), judgement
+                    to_store[name], found[name] = json.loads(json.dumps(plain(asdict(judgement)))), judgement
             except Exception as error:
                 found[name] = Judgement(verdict=[f"not judged, since its judge failed:\n{users_traceback(error)}"])
         elif judgement := _judge(run, scenario, name):
             found[name] = judgement
-    if own:
+    if to_store:
         with storing(run.folder, JUDGEMENTS) as draft:
-            draft.write_text(json.dumps(own), encoding="utf-8")
+            draft.write_text(json.dumps(to_store), encoding="utf-8")
     return found
 
 
 def _judge(run: Run, scenario: Scenario, group: str) -> Judgement | None:
-    """A device gives no final report, and nor does a host that is out. Some judges cannot do without."""
+    """A judge may fail for want of a final report, which an outside device or a host that is out never gives."""
     if not (judge := scenario.groups[group].judge_class()):
         return None
     try:
@@ -55,7 +55,7 @@ def _judge(run: Run, scenario: Scenario, group: str) -> Judgement | None:
     return judgement
 
 
-def _kept(run: Run, group: str) -> dict[str, Judgement]:
+def _stored(run: Run, group: str) -> dict[str, Judgement]:
     Checksums(run.folder).require(JUDGEMENTS)
     if not (path := run.folder / JUDGEMENTS).exists():
         return {}

@@ -9,14 +9,17 @@ from gridloop.plant.network import Network
 from gridloop.results.signal import Signal, holds_from
 
 SETTLED_HZ = 0.001
-FINAL_SECONDS = 5.0
-CREEP_HZ, CREEP_SHARE = 5e-5, 0.005  # the most that a frequency at rest moves in half of that time
+FINAL_SECONDS = 5.0  # the end of a run, over which its final figures are taken
+CREEP_HZ, CREEP_SHARE = 5e-5, 0.005  # the most that a frequency at rest moves in half of FINAL_SECONDS
 ROCOF_WINDOW = 0.5  # s
 ROUNDING = 1e-6  # s
 
 
 def frequency_metrics(frequency: Signal) -> dict[str, Any]:
-    """In Hz and s. `final` is the largest deviation at any bus in the last 5 s, and `offset` where it rests."""
+    """The figures of the frequency, in Hz and s.
+
+    `final` is the largest deviation at any bus in the last 5 s, and `offset` is the deviation at which it rests.
+    """
     time, extremes = frequency.reduce(lambda rows: np.stack([rows.min(1), rows.max(1), rows.argmin(1)], axis=1))
     lowest, highest, lowest_bus = extremes.T
     worst, dip = np.maximum(-lowest, highest), int(lowest.argmin())
@@ -41,7 +44,7 @@ def _creeps(values: Floats) -> bool:
 
 
 def _worst_rocof(frequency: Signal) -> float | None:
-    """In Hz/s, at any bus. None if the rows lie further apart than the window, or span less."""
+    """The worst rate of change at any bus, in Hz/s. None if the rows are too few or too far apart for the window."""
     worst, time, rows = None, np.empty(0), np.empty((0, len(frequency.names)))
     for new_time, new_rows in frequency.blocks():
         time, rows = np.append(time, new_time), np.vstack([rows, new_rows])
@@ -57,7 +60,7 @@ def _worst_rocof(frequency: Signal) -> float | None:
 
 
 def integral_error(machine_frequency: Signal, networks: list[tuple[float, Network]]) -> float:
-    """In Hz s: of the centre of inertia of the running machines. Islands count by their inertia."""
+    """The integral of the absolute deviation at the centre of inertia, in Hz s. Islands count by their inertia."""
     case = networks[0][1].case
     # By name, since a later release may simulate machines that a stored run left out.
     positions = {machine.name: position for position, machine in enumerate(case.machines)}
@@ -80,7 +83,7 @@ def integral_error(machine_frequency: Signal, networks: list[tuple[float, Networ
 def frequency_verdict(
     metrics: dict[str, Any], instability: str | None = None, restless: bool = False, end: float = FINAL_SECONDS
 ) -> str:
-    """`restless` tells that the demand moves at random to the end."""
+    """The verdict's line on the frequency. `restless` means that the demand moves at random to the end."""
     worst = f"dip {metrics['dip'] * 1e3:.1f} mHz at bus {metrics['dip_bus']}, {metrics['dip_time']:g} s"
     if metrics["peak"] > metrics["dip"]:
         worst = f"peak {metrics['peak'] * 1e3:.1f} mHz; {worst}"
@@ -99,8 +102,10 @@ def frequency_verdict(
 
 
 def link_metrics(counts: dict[str, int], step: float) -> dict[str, Any]:
-    """From the counters of one class of links. Delays are those injected, in s."""
-    lags = dict(sorted((int(name[6:]), total) for name, total in counts.items() if name.startswith("delay/")))
+    """The figures of one class of links, from its counters. Delays are the injected ones, in s."""
+    lags = dict(
+        sorted((int(name.removeprefix("delay/")), total) for name, total in counts.items() if name.startswith("delay/"))
+    )
     metrics: dict[str, Any] = {"sent": 0, "lost": 0} | {name: n for name, n in counts.items() if "/" not in name}
     if lags:
         delays, totals = np.round(np.array(list(lags)) * step, 9), np.array(list(lags.values()))

@@ -3,6 +3,7 @@
 import base64
 import json
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
@@ -21,6 +22,7 @@ from gridloop.results.folder import REPORT, plain
 
 ASSETS = Path(__file__).with_name("assets")
 MAX_TABLE_ROWS = 200
+_LONG_BUS_LIST = re.compile(r"(?<![\d,-])((?:\d+(?:-\d+)?,){12})((?:\d+(?:-\d+)?,){12,}\d+(?:-\d+)?)")
 
 Style = Literal["line", "faint", "dashed", "steps", "points", "linked", "bars", "band"]
 
@@ -42,8 +44,8 @@ class Chart:
     series: Sequence[Series]
     x_label: str = "time (s)"
     note: str = ""
-    layout: dict[str, Any] = field(default_factory=dict)  # for plotly, over the defaults
-    traces: Sequence[dict[str, Any]] = ()  # for plotly, for what a Series cannot draw
+    layout: dict[str, Any] = field(default_factory=dict)  # plotly's settings, which override the defaults
+    traces: Sequence[dict[str, Any]] = ()  # in plotly's own form, for what a Series cannot draw
 
 
 @dataclass
@@ -60,7 +62,7 @@ class Section:
 
 
 def plotly_script() -> Path:
-    """Found without importing plotly, which is slow."""
+    """The file of plotly.js. It is found without importing plotly, which is slow."""
     spec = find_spec("plotly")
     assert spec and spec.origin
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
@@ -73,7 +75,7 @@ def write_page(path: Path, title: str, status: str, lead: Sequence[str], section
     )
     body = "".join(_section(number, section) for number, section in enumerate(sections))
     badge = f'<span class="badge" data-status="{escape(status)}">{escape(status)}</span>' if status else ""
-    verdict = f'<ul class="lead">{"".join(f"<li>{escape(line)}</li>" for line in lead)}</ul>' if lead else ""
+    verdict = f'<ul class="lead">{"".join(f"<li>{_folded(line)}</li>" for line in lead)}</ul>' if lead else ""
     style, plotly, charts = (
         file.read_text(encoding="utf-8") for file in (ASSETS / "style.css", plotly_script(), ASSETS / "charts.js")
     )
@@ -88,6 +90,11 @@ def write_page(path: Path, title: str, status: str, lead: Sequence[str], section
         draft.write_text(legible(text), encoding="utf-8")
 
 
+def _folded(line: str) -> str:
+    """A line as HTML, in which most of a long list of buses shows only after a click."""
+    return _LONG_BUS_LIST.sub(r'\1<details class="more"><summary> and more</summary>\2</details>', escape(line))
+
+
 def shown(value: Any) -> str:
     """A value as a table shows it."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
@@ -99,7 +106,7 @@ def shown(value: Any) -> str:
     if isinstance(value, float | np.floating):
         if math.isinf(value):
             return "\N{INFINITY}" if value > 0 else "-\N{INFINITY}"
-        return f"{value:,.0f}" if 1e4 <= abs(float(value)) < 1e9 else f"{value + 0.0:.5g}"  # + 0.0: never "-0"
+        return f"{value:,.0f}" if 1e4 <= abs(float(value)) < 1e9 else f"{value + 0.0:.5g}"  # + 0.0 avoids "-0"
     return str(value)
 
 

@@ -19,7 +19,7 @@ _TITLES = {"load": "controllable load", "generation": "generation"}
 
 
 def plays(scenario: Scenario, end: float) -> list[FrequencyProfile]:
-    """The events that had begun to play by this time, the first first."""
+    """The frequency profiles that had begun to play by this time, the earliest first."""
     return sorted((one for one in scenario.events_of(FrequencyProfile) if one.time < end), key=lambda one: one.time)
 
 
@@ -33,7 +33,10 @@ class Played:
         self.lowest, self.highest = self._frequencies()
 
     def _responses(self) -> tuple[Floats, dict[str, Floats]]:
-        """Governors answer the plant's own frequency, so generation counts only where no load responded."""
+        """The times and the total response: of the loads or, if none responded, of the generation at the agents' buses.
+
+        Loads come first, since generation also holds the governors' answer to the plant's own frequency.
+        """
         time, load = self._run["load"].reduce(lambda rows: rows.sum(axis=1))
         if load.any() or not any(group["acted"] for group in self._run.summary.get("activity", {}).values()):
             return time, {"load": load}
@@ -43,7 +46,7 @@ class Played:
         return time, {"generation": self._run["generation"].reduce(lambda rows: rows[:, columns].sum(axis=1))[1]}
 
     def _frequencies(self) -> tuple[Floats, Floats]:
-        """Over the buses; NaN before the first event."""
+        """The lowest and the highest frequency that was played to any bus, at each row. NaN before the first event."""
         step, case = self._scenario.plant.step, self._scenario.case
         lowest, highest = np.full((2, len(self.time)), np.nan)
         until = dict.fromkeys(case.index, np.inf)  # when a later event takes each bus over
@@ -108,7 +111,7 @@ class Played:
             "deviation (mHz)",
             [played],
             note=note,
-            layout={"yaxis2": axis | {"showgrid": False, "zeroline": False, "automargin": True}, "showlegend": True},
+            layout={"yaxis2": axis | {"showgrid": False, "zeroline": False, "automargin": True}},
             traces=[response | {"mode": "lines"}],
         )
         some = np.flatnonzero(rows)[:: max(1, rows.sum() // POINTS)]

@@ -26,7 +26,7 @@ class RecordWriter:
         """`record` holds what has yet to go to the file."""
         self._record = record
         self._record += _HEADER
-        self._last = np.zeros(1, np.int64)  # stands for all zeros
+        self._last = np.zeros(1, np.int64)  # at first all commands are zero
 
     def add(self, tick: int, held: Floats) -> None:
         bits = held.view(np.int64).flatten()  # as bits, in which 0.0 and -0.0 differ
@@ -38,7 +38,7 @@ class RecordWriter:
 
 
 def read_record(folder: Path, size: int) -> Iterator[tuple[int, NDArray[Any]]]:
-    """Each tick with its changes. A last entry that was cut short belongs to a step that was never taken."""
+    """Each tick with its changes. A last entry that was cut short is left out, since its step was never taken."""
     damaged = InputError(f"{folder / COMMANDS}: is damaged, or belongs to another scenario or a newer gridloop")
     with (folder / COMMANDS).open("rb") as file:
         if file.read(len(_HEADER)) != _HEADER:

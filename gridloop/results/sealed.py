@@ -1,6 +1,6 @@
 """JSON files that carry their own checksum.
 
-It is taken of the data and not of the bytes, so other line ends or indentation do not count as damage.
+The checksum is taken of the data and not of the bytes, so other line ends or indentation do not count as damage.
 """
 
 import hashlib
@@ -42,7 +42,7 @@ def write_json(path: Path, data: dict[str, Any], sealed: bool = True, indent: in
 
 
 def read_json(path: Path, sealed: bool, newest: int | None = None) -> dict[str, Any]:
-    """Raises Damaged. Unless it must be `sealed`, a file without a checksum is taken as it is.
+    """Read a file, or raise Damaged. Unless it must be `sealed`, a file without a checksum is taken as it is.
 
     With `newest`, the file states its format, and a later one than that is refused.
     """

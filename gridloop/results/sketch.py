@@ -17,7 +17,7 @@ MAX_TICKS = 6
 
 
 class Axis(NamedTuple):
-    place: Callable[[Any], float]  # in pixels
+    place: Callable[[Any], float]  # from a value to pixels
     ticks: dict[Any, str]
 
 

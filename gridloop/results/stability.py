@@ -1,4 +1,4 @@
-"""Whether a run was stable. It can tell only if the loop was closed and disturbed, and then watched for long enough."""
+"""Whether a run was stable. That is known only if its loop was closed, disturbed, and then watched for long enough."""
 
 import math
 from dataclasses import replace
@@ -19,10 +19,10 @@ from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.selections import forcings, random_demand
 
 LOOPS_WATCHED = 12  # a loop with a delay swings once in about four delays
-NOISE_GAIN = 5.0  # the most that a stable loop is taken to make of its noise
+NOISE_GAIN = 5.0  # a stable loop is taken to amplify its noise by no more than this
 DEMAND_GAIN = 10.0  # the same for random demand, whose peaks are not cut, and which governors are late to meet
-SMOOTH_VALUES = 10  # a command that took this many values is no relay's
-SUDDEN = 0.25  # of a command's peak
+SMOOTH_VALUES = 10  # a power that took this many values is controlled smoothly, and not by a relay
+SUDDEN = 0.25  # a fall to zero from this share of a power's peak is sudden
 
 
 def criterion(tolerance: float = SETTLED_HZ) -> str:
@@ -81,6 +81,7 @@ def judge_stability(run: Run, scenario: Scenario, tolerance: float = SETTLED_HZ)
 
 
 def _over_at(event: Event, end: float) -> float:
+    """The time from which an event changes nothing more."""
     if isinstance(event, LoadEvent):
         return event.time + event.span
     return event.end if isinstance(event, LoadNoise | Spell) and event.end < end else event.time
@@ -96,13 +97,13 @@ def _demand_may_explain(run: Run, scenario: Scenario, end: float) -> bool:
 
 
 def _response(scenario: Scenario) -> float:
-    """Of the grid alone, in pu/Hz."""
+    """The frequency response of the grid without its agents, in pu/Hz."""
     plant, case = scenario.plant, scenario.case
     return sum(plant.droop(case).values()) + sum(plant.bus_damping(case).values())
 
 
 def _loop_time(run: Run, scenario: Scenario) -> float:
-    """From a measurement to the command that answers it, by the delays that the links really had."""
+    """The time from a measurement to the command that answers it, with the delays that the links really had."""
     delay = {name: link.get("delay", {}).get("p99", 0.0) for name, link in run.summary.get("links", {}).items()}
     period = max((group.period for group in scenario.groups.values()), default=0.0)
     return float(period + sum(delay.values()) + delay.get("coordinator", 0.0))

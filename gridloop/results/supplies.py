@@ -24,7 +24,7 @@ def loop_delay(scenario: Scenario) -> float:
 
 
 def bus_supplies(scenario: Scenario) -> dict[int, Supply]:
-    """Governors without their limits, all damping, and `integral` agents with the delay of their links."""
+    """Each bus's supply: its governors without limits, its damping, and `integral` agents with their links' delay."""
     plant, delay = scenario.plant.bus_supply(scenario.case), loop_delay(scenario)
     paths = {bus: [path(unit.from_frequency, unit.denominator) for unit in own.governors] for bus, own in plant.items()}
     for name, group in scenario.groups.items():
@@ -38,7 +38,7 @@ def bus_supplies(scenario: Scenario) -> dict[int, Supply]:
 
 
 class Supplies:
-    """As one group's judge sees them. So that they are described once, only one group gets findings and parts."""
+    """The supplies as one group's judge sees them. Only one group gets findings and parts, so that none repeat."""
 
     def __init__(self, scenario: Scenario, group: str) -> None:
         self.by_bus = bus_supplies(scenario)
@@ -73,7 +73,7 @@ class Supplies:
         lines = [f"bus {bus} is not passive: {_shortfall(self.results[bus])}" for bus in short[:MAX_WARNINGS]]
         if rest := sorted(short[MAX_WARNINGS:]):
             lines.append(f"bus {bus_list(rest)} is not passive either, by less")
-        if marginal := [bus for bus in self.failing if bus not in short]:
+        if marginal := [bus for bus in self.failing if self.results[bus].margin >= 0]:
             lines.append(f"bus {bus_list(marginal)} is not strictly passive: any more plant.damping makes it so")
         return [Finding(line, warning=True) for line in lines]
 
@@ -116,7 +116,7 @@ def _where(frequency: float) -> str:
 
 
 def nyquist_chart(supplies: dict[str, Supply]) -> Chart:
-    """The first few are named, and set the view."""
+    """The first few supplies are named in the legend, and set the range of the axes."""
     responses = {name: nyquist(supply)[1] for name, supply in supplies.items()}
     named = list(responses)[:NAMED_CURVES]
     reach = max(max(np.abs(responses[name].real).max() for name in named), 1e-9)

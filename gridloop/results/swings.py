@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,37 +11,48 @@ from gridloop.common.arrays import Floats
 from gridloop.results.metrics import SETTLED_HZ
 from gridloop.results.signal import Block, Signal, steps
 
+
+class Growth(NamedTuple):
+    """A swing grows if, with the span cut into `parts`, each of the `last` few exceeds the one before by `factor`."""
+
+    parts: int
+    last: int
+    factor: float
+
+
+GROWTHS = Growth(8, 5, 1.02), Growth(16, 5, 1.15)  # noise rarely meets either
 ROUNDING_HZ = 1e-8
 AT_REST_HZ = 1e-6
 MIN_ROWS = 48
 BUSES_WATCHED = 12
-# (Parts of the span, how many of the last must rise, and by how much each.) Noise rarely does either.
-GROWTH = ((8, 5, 1.02), (16, 5, 1.15))
-LEAST_CYCLES, MANY_CYCLES = 3.0, 8.0  # to call it a swing, and to measure its size to a few percent
-# The last third's swing over the middle third's.
+LEAST_CYCLES, MANY_CYCLES = 3.0, 8.0  # cycles needed to speak of a swing, and to measure it to a few percent
+# These are ratios of the swing in the last third of the span to that in the middle third.
 CLEARLY_DYING, DYING, LASTING = 0.6, 0.95, 0.995
-QUICK_SHARE = 0.7
-UNEVEN = 0.5  # the least of the last four sixths over the greatest, in a limit cycle
+QUICK_SHARE = 0.7  # a quick swing must explain this share of the change from row to row
+UNEVEN = 0.5  # in a limit cycle, each of the last four sixths swings by at least this share of the greatest
 
 
 @dataclass(frozen=True)
 class Stability:
     stable: bool | None  # None when the run cannot tell
     reason: str
-    swing: float | None = None  # Hz, in the last third
-    growth: float | None = None  # of the swing, from the middle third to the last
+    swing: float | None = None  # Hz, in the last third of the span
+    growth: float | None = None  # the last third's swing over the middle third's
     frequency: float | None = None  # Hz, of a swing that lasts or grows
     needs: float | None = None  # a duration that may tell, in s
 
     def figures(self) -> dict[str, Any]:
-        """As in a summary."""
+        """The entry `stability` of a summary."""
         return {name: value for name, value in asdict(self).items() if name != "needs"}
 
 
 def judge_swings(
     frequency: Signal, since: float, tolerance: float = SETTLED_HZ, noise: float = 0.0, periods: Collection[float] = ()
 ) -> Stability:
-    """`noise` is the largest swing that noise alone might cause. Commands step at these `periods`."""
+    """Judge the frequency from the time `since` on.
+
+    `noise` is the largest swing that noise alone might cause, and `periods` are those at which commands step.
+    """
     time, rows = _liveliest(frequency, since)
     longer = 2 * float(time[-1]) if len(time) else 2 * since
     if len(rows) < MIN_ROWS:
@@ -62,8 +73,8 @@ def judge_swings(
     receding = np.abs(rows[-1]).max() > np.abs(rows[2 * len(rows) // 3]).max()
 
     def found(stable: bool | None, reason: str) -> Stability:
-        pitch = hertz if stable is False and cycles >= LEAST_CYCLES else None
-        return Stability(stable, reason, last, ratio, pitch, longer if stable is None else None)
+        lasting_hertz = hertz if stable is False and cycles >= LEAST_CYCLES else None
+        return Stability(stable, reason, last, ratio, lasting_hertz, longer if stable is None else None)
 
     if rising is not None:
         if rising and cycles >= LEAST_CYCLES:
@@ -98,7 +109,10 @@ def _in_words(swing: float) -> str:
 
 
 def _liveliest(frequency: Signal, since: float) -> Block:
-    """From `since`, the buses that move most towards the end. The last row may come early, and is left out."""
+    """The rows from `since` on, of the buses that move most near the end.
+
+    The last row is left out, since it may come sooner than the others.
+    """
     first = 2 * len(frequency) // 3 + 1
     travel, row = np.zeros(len(frequency.names)), 0
     for _, changes in steps(frequency).blocks():
@@ -110,12 +124,12 @@ def _liveliest(frequency: Signal, since: float) -> Block:
 
 
 def _rising(rows: Floats) -> bool | None:
-    """True if it rises to its greatest of the second half, False if it only rises, and None if it does not.
+    """True if the swing rises to its greatest of the second half, False if it only rises, and otherwise None.
 
-    Looks at the change from row to row, where a small oscillation shows beneath a large, slow recovery.
+    This looks at the change from row to row, where a small oscillation shows beneath a large, slow recovery.
     """
     found = None
-    for parts, count, rise in GROWTH:
+    for parts, count, rise in GROWTHS:
         swings = [_swing(part) for part in np.array_split(np.diff(rows, axis=0), parts)]
         if all(after > rise * before > 0 for before, after in pairwise(swings[-count:])):
             found = found or swings[-1] >= max(swings[parts // 2 :])
@@ -125,7 +139,7 @@ def _rising(rows: Floats) -> bool | None:
 def _quick_swing(time: Floats, rows: Floats, periods: Collection[float]) -> tuple[float, float, float] | None:
     """The frequency, cycles and size of a small swing beneath a slow one, if it is what varies from row to row."""
     hertz, cycles = _oscillation(time, np.diff(rows, 2, axis=0))
-    gain = 2 * np.sin(np.pi * hertz * (time[1] - time[0]))  # of a difference, at that frequency
+    gain = 2 * np.sin(np.pi * hertz * (time[1] - time[0]))  # by which a difference of rows scales that frequency
     ending = rows[-max(len(rows) // 5, 5) :]
     bends = _swing(np.diff(ending, 2, axis=0))
     # The steps of a command leave a ripple, which only follows the slow swing.
@@ -136,7 +150,7 @@ def _quick_swing(time: Floats, rows: Floats, periods: Collection[float]) -> tupl
 
 
 def _levels_off(swings: list[float]) -> bool:
-    """As on the way down to a limit cycle."""
+    """Whether the swing falls ever more slowly, as it does on the way down to a limit cycle."""
     first, _, last = (1 - after / before for before, after in pairwise(swings))
     return last < min(0.1, 0.7 * first)
 

@@ -38,11 +38,19 @@ def matching(tables: Iterable[Any], finite: bool = False, **wanted: str) -> Iter
 
 def courses_by_agent(tables: Iterable[Any]) -> dict[str, Block]:
     """Each agent's times and values, with the buses in the order of their numbers."""
-    found: dict[str, list[Any]] = {}
-    for table in tables:
-        lists = table.group_by("agent", use_threads=False).aggregate([("time", "list"), ("value", "list")])
-        for agent, *columns in zip(lists["agent"], lists["time_list"], lists["value_list"], strict=True):
-            piece = [column.values.to_numpy(zero_copy_only=False) for column in columns]
-            found.setdefault(agent.as_py(), []).append(piece)
-    whole = {agent: np.concatenate(pieces, axis=1) for agent, pieces in found.items()}
-    return {agent: (whole[agent][0], whole[agent][1]) for agent in sorted(whole, key=lambda one: (len(one), one))}
+    if not (pieces := [table.select(["agent", "time", "value"]) for table in tables if len(table)]):
+        return {}
+    whole = pa.concat_tables(pieces)
+    agents = whole["agent"].combine_chunks().dictionary_encode()
+    codes, names = agents.indices.to_numpy(), agents.dictionary.to_pylist()
+    order, ends = np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()
+    times, values = (np.split(whole[column].to_numpy()[order], ends[:-1]) for column in ("time", "value"))
+    return {
+        names[code]: (times[code], values[code])
+        for code in sorted(range(len(names)), key=lambda code: agent_order(names[code]))
+    }
+
+
+def agent_order(agent: int | str) -> tuple[int, str]:
+    """A key that sorts buses by their numbers, also when these are text."""
+    return len(str(agent)), str(agent)

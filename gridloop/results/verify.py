@@ -21,7 +21,7 @@ class Verified(NamedTuple):
 
     @classmethod
     def of(cls, checksums: Checksums, problems: list[str], *notes: str) -> "Verified":
-        """With what there is to say of the list of checksums, once its files have been checked."""
+        """The outcome, with what there is to say of the list of checksums. Call it after the files are checked."""
         said = list(notes)
         if not checksums.expected:
             said.append("It has format 1, without checksums, so a changed figure in the other files cannot be seen")
@@ -43,7 +43,7 @@ def verify_run(folder: Path) -> Verified:
 
     def contents() -> None:
         run = Run(folder)
-        if not checksums.usable:  # then a file can only be seen to open
+        if not checksums.usable:  # without checksums, all that can be checked is that each file opens
             attempt(lambda: _require_file(folder / FILE))
             attempt(lambda: [None for _ in run.trace_tables()])
             attempt(lambda: run.reports(""))

@@ -12,6 +12,7 @@ import pytest
 
 import gridloop
 from gridloop import InputError
+from gridloop.results.checksums import Checksums
 from gridloop.results.sealed import DamageWarning
 from gridloop.results.verify import verify_run
 from gridloop.runtime import session
@@ -235,6 +236,18 @@ def test_other_line_ends_are_no_damage(pair, simulate, ending):
             assert not found.problems and "Line ends were changed" in found.notes[-1]
         assert replay(rebuild(Path("run")), None).digest == digest
         assert resume(pair, {}) == []
+
+
+def test_text_is_told_from_binary_as_for_a_sweeps_inputs(tmp_path):
+    texts = {"wide.csv": ("a\nb\n", "utf-16"), "old.raw": ("\xe9\n", "cp1252"), "report.html": ("\x01\n", "utf-8")}
+    Checksums.start(tmp_path)
+    for stored, changed in ("\n", "\r\n"), ("\r\n", "\n"):
+        for name, (text, encoding) in texts.items():
+            (tmp_path / name).write_text(text, encoding, newline=stored)
+            Checksums(tmp_path).add([name])
+            (tmp_path / name).write_text(text, encoding, newline=changed)
+        checksums = Checksums(tmp_path)
+        assert (checksums.problems(texts), checksums.other_line_ends) == ([], list(texts))
 
 
 def test_line_ends_in_a_binary_file_are_named_as_the_cause(pair, simulate):

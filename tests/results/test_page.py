@@ -26,6 +26,14 @@ def test_a_bundle_names_the_largest_and_spans_the_rest():
     assert (band.low[-1], band.y[-1]) == (2, 192)
 
 
+def test_a_long_list_of_buses_is_folded_and_loses_nothing(tmp_path, light_pages):
+    buses = [str(bus) for bus in range(1, 200, 2)]
+    write_page(tmp_path / "page.html", "", "", [f"bus {','.join(buses)} <is> off", "bus 1,3,5-7 is off"], [])
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert f"<li>bus {','.join(buses[:12])},<details" in page
+    assert f"</summary>{','.join(buses[12:])}</details> &lt;is&gt; off</li><li>bus 1,3,5-7 is off</li>" in page
+
+
 def test_names_stay_text_and_numbers_are_readable(tmp_path):
     name = "</script><b>x"
     parts = [

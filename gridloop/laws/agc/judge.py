@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from gridloop import Run
 
 SETTLED = 0.01  # pu
-SAFE_PHASE = 1.0  # gain times delay; an integrator behind a pure delay is unstable from pi / 2
+SAFE_PHASE = 1.0  # the most for gain times delay; an integrator behind a pure delay is unstable from pi / 2
 
 
 class AgcJudge(Judge[AgcGroup]):

@@ -102,9 +102,11 @@ class AlcJudge(Judge[AlcGroup]):
     def judge(self, run: "Run") -> Judgement:
         time, cost = run["load"].reduce(self.problem.cost)
         load, (problem, missing) = run["load"].last(), self._after_trips
-        result = Judgement({"cost": cost[-1], "optimal_cost": None, "marginal_cost_spread": _spread(problem, load)})
+        result = Judgement(
+            {"cost": cost[-1], "optimal_cost": None, "marginal_cost_spread": _marginal_cost_spread(problem, load)}
+        )
         curves = [Series("cost", *thin(time, cost)), self._optima(run)]
-        result.parts.append(Chart("Cost against the central optimum", "cost", curves, note=self._basis()))
+        result.parts.append(Chart("Cost against the central optimum", "cost", curves, note=self._optimum_note()))
         try:
             optimum = problem.solve(run["demand"].last() + missing)
             unknown = "no loads within the limits can cover the final demand"
@@ -144,7 +146,7 @@ class AlcJudge(Judge[AlcGroup]):
         exchange = self.setting.exchange_time(self.group.period, self.group.expected_delay)
         return Finding(f"the gains and the phase lead are tuned for {exchange:.3g} s from one agent's step to the next")
 
-    def _basis(self) -> str:
+    def _optimum_note(self) -> str:
         note = "The optimum is a central solver's, for the demand that the plant recorded."
         if self.scenario.plant.model == "ac":
             note += (
@@ -218,7 +220,7 @@ class AlcJudge(Judge[AlcGroup]):
 
 
 def _ranked_loads(load: Floats, best: Floats) -> Chart:
-    """For more buses than a bar chart can show."""
+    """The final loads of more buses than a bar chart can show."""
     order = np.lexsort([load, best])
     rank, values = thin(np.arange(1.0, len(order) + 1), np.column_stack([load, best])[order])
     series = [Series("final load", rank, values[:, 0]), Series("optimum", rank, values[:, 1], "dashed")]
@@ -226,7 +228,7 @@ def _ranked_loads(load: Floats, best: Floats) -> Chart:
     return Chart("Final loads", "change (pu)", series, "buses, in the order of their optimal loads", layout=axes)
 
 
-def _spread(problem: Problem, load: Floats) -> float:
+def _marginal_cost_spread(problem: Problem, load: Floats) -> float:
     """The largest relative range of marginal cost among an area's loads that are off their limits."""
     marginal, margin = problem.marginal_costs(load), AT_LIMIT * np.minimum(1, 10 * (problem.upper - problem.lower))
     free = (load > problem.lower + margin) & (load < problem.upper - margin)

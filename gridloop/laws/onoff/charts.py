@@ -38,7 +38,7 @@ def timeline(switches: list[Switches], bus: Ints, end: float) -> Chart:
     labels = [str(bus[shown[row]]) if one_to_a_bus else f"{shown[row] + 1} (bus {bus[shown[row]]})" for row in labelled]
     last = max(side.time.max(initial=0.0) for side in switches)
     layout = {
-        "showlegend": True,
+        "showlegend": True,  # for traces, which are no Series
         "xaxis": {"range": [0, min(end, 1.25 * last) or end]},
         "yaxis": {"tickvals": list(labelled), "ticktext": labels, "range": [len(shown), -1], "zeroline": False},
     }
@@ -71,7 +71,7 @@ def dips(buses: list[int], dip: Floats, with_devices: list[int]) -> Chart:
         for name, chosen, colour in (("buses with devices", has, 0), ("other buses", ~has, -1))
         if chosen.any()
     ]
-    axis = {"type": "category", "categoryorder": "array", "categoryarray": buses, "nticks": 15, "tickangle": 0}
+    axis = {"type": "category", "categoryorder": "array", "categoryarray": buses, "nticks": 10, "tickangle": 0}
     return Chart("Worst dip at each bus", "dip (mHz)", series, "bus", layout={"xaxis": axis, "barmode": "overlay"})
 
 

@@ -1,4 +1,4 @@
-"""What the devices of an `onoff` group did, by name: chattering, a limit cycle, a return to normal."""
+"""The judge of an `onoff` group: whether its devices chattered, fell into a limit cycle, or went back to normal."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -22,7 +22,7 @@ BUSIEST = 10
 MOST_CHATTER_DELAY = 0.05  # s; a longer loop switches at the pace of the grid's own swings
 LEAST_WATCH = 5.0  # s; in less, a transient looks like a limit cycle
 ROWS_PER_CYCLE = 4  # the recorded frequency says nothing of a faster cycle
-LASTING_SWING = 0.75  # of what it was a little earlier
+LASTING_SWING = 0.75  # a swing lasts if it keeps this share of its size a little earlier
 
 
 class OnOffJudge(Judge[OnOffGroup]):
@@ -116,11 +116,12 @@ class OnOffJudge(Judge[OnOffGroup]):
     def _swings_last(self, run: "Run", since: float) -> Bools:
         """By device, whether its bus's frequency keeps swinging, as it does not in a transient that dies away."""
         middle, index = (since + self.scenario.duration) / 2, self.scenario.case.index
-        earlier, later = np.zeros((2, len(index)))  # the distance that it travels, in which slow drift counts little
+        earlier, later = np.zeros((2, len(index)))  # how far the frequency travels in each half; drift counts little
+        before = np.zeros((1, len(index)))
         for time, rows in run["frequency"].blocks():
-            moves = np.abs(np.diff(rows, axis=0))
-            earlier += moves[(time[1:] > since) & (time[1:] <= middle)].sum(axis=0)
-            later += moves[time[1:] > middle].sum(axis=0)
+            moves, before = np.abs(np.diff(rows, axis=0, prepend=before)), rows[-1:]
+            earlier += moves[(time > since) & (time <= middle)].sum(axis=0)
+            later += moves[time > middle].sum(axis=0)
         return np.isin(self.design.bus, np.array(list(index))[later >= LASTING_SWING * earlier])
 
     def _verdict(self, devices: dict[str, Any], metrics: dict[str, Any], switches: list[Switches]) -> list[str]:
@@ -159,7 +160,7 @@ class OnOffJudge(Judge[OnOffGroup]):
 
 
 def _given(relays: Relays, prefix: str) -> dict[str, Floats]:
-    """The columns that the rule has."""
+    """The relays' settings as columns, without those that the rule does not use."""
     columns = dict(zip(Relays._fields[1:], relays[1:], strict=True))
     return {prefix + name: column for name, column in columns.items() if np.isfinite(column).all()}
 

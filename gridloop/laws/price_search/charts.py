@@ -1,4 +1,4 @@
-"""The report of a price search."""
+"""The charts of a `price_search` group."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from gridloop.toolkit import Chart, Floats, Series, Table, thin
 
 from .history import Log
 
-FLOOR = 1e-4  # of the guarantee: a logarithmic axis cannot show a gap of zero
+FLOOR = 1e-4  # as a share of the guarantee; a logarithmic axis cannot show a gap of zero
 LOGARITHMIC = {"yaxis": {"type": "log"}}
 
 

@@ -28,8 +28,8 @@ _EMPTY = np.empty(0), np.empty(0)
 class Change(NamedTuple):
     time: float
     event: AgentEvent
-    present: Bools  # of all devices, from then on
-    moved: int
+    present: Bools  # for each device, from this time on
+    moved: int  # how many devices came or went
 
 
 def changes(scenario: Scenario, group: str, stock: Stock, by_bus: dict[int, Ints]) -> Iterator[Change]:
@@ -58,7 +58,7 @@ class Market:
         self._buses = {bus: Allocation(stock.select(own), gain) for bus, own in by_bus.items()}
 
     def cost(self, demand: Floats, loads: dict[int, Floats]) -> Floats:
-        """Takes each bus's load to come from its cheapest devices."""
+        """The total cost, if each bus's load comes from its cheapest devices."""
         devices = sum(problem.least_device_cost(loads[bus]) for bus, problem in self._buses.items())
         return np.asarray((demand + sum(loads.values())) ** 2 / (2 * self.whole.gain) + devices)
 

@@ -28,10 +28,11 @@ from .search import guaranteed_gap
 if TYPE_CHECKING:
     from gridloop import Run
 
-LOPSIDED = 0.05
-LARGEST = 1e6  # number in a message
+LOPSIDED = 0.05  # a split this near to 0 or 1 makes a search slow
+LARGEST = 1e6  # the largest number that a message may hold
 NOMINAL = 0.001  # Hz
-ROUNDING = 1e-12  # of the cost
+ROUNDING = 1e-12  # as a share of the cost
+VALUES_AT_ONCE = 2**22  # rows times buses, which bounds the memory of a long run
 
 
 class PriceSearchJudge(Judge[PriceSearchGroup]):
@@ -102,7 +103,11 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
             return Judgement(metrics, verdict, [*bracket_charts(log)])
         devices = self._final_devices(run)
         time, recorded = run["demand"].reduce(lambda rows: rows.sum(axis=1))
-        demand = recorded + self.lost_generation_at(time).sum(axis=1)
+        lost = [
+            self.lost_generation_at(time[rows]).sum(axis=1)
+            for rows in _pieces(0, len(time), len(self.scenario.case.buses))
+        ]
+        demand = recorded + np.concatenate(lost)
         load, cost, bound = self._course(log, time, demand)
         problem = self.problem(devices["present"] == 1)
         metrics |= self._cost_metrics(run, problem, demand[-1], devices["state"] == 1)
@@ -135,8 +140,10 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
         starts = time.searchsorted([start for start, _ in spans], side="right")
         course = np.zeros((3, len(time)))
         for (_, present), start, end in zip(spans, starts, [*starts[1:], len(time)], strict=True):
-            if start < end:
-                market, rows = Market(stock._replace(present=present), by_bus, self.gain), slice(start, end)
+            if start == end:
+                continue
+            market = Market(stock._replace(present=present), by_bus, self.gain)
+            for rows in _pieces(start, end, len(by_bus)):
                 # A row shows the commands that were sent before its time.
                 loads = {bus: log.load(bus, time[rows] - self.setting.step / 2) for bus in by_bus}
                 course[0, rows] = sum(loads.values())
@@ -159,7 +166,7 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
         }
 
     def _obstacles(self) -> list[str]:
-        """Where the scenario leaves what the guarantee assumes."""
+        """The ways in which the scenario breaks the assumptions of the guarantee."""
         parted = ["the grid ends in islands, and the search finds one price"] if len(self.islands()) > 1 else []
         others = [name for name in self.scenario.groups if name not in (self.command, self.setting.name)]
         beside = [f"it leaves out group {', '.join(others)}"] if others else []
@@ -167,7 +174,7 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
         return [*hindrances, *parted, *beside, *self.sensor_errors("demand")]
 
     def _unfinished(self, run: "Run", log: Log, metrics: dict[str, Any]) -> list[str]:
-        """Where the plant has not come to what the search decided."""
+        """The ways in which the plant has not yet reached what the search decided."""
         largest = float(self._devices[1].power.max(initial=0.0))
         price, limits = self._generation(run).sum() / self.gain, self.setting.generation_limits
         held = [bus for bus, share in self.shares.items() if not limits[bus][0] <= share * price <= limits[bus][1]]
@@ -180,19 +187,19 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
         return [text for text, fails in checks.items() if fails]
 
     def _generation(self, run: "Run") -> Floats:
-        """Of each unit, at the end."""
+        """The generation of each unit at the end."""
         return (run["generation"].last() + self.lost_generation())[
             [self.scenario.case.index[bus] for bus in self.shares]
         ]
 
-    def _misshared(self, run: "Run") -> float:
+    def _cost_of_poor_sharing(self, run: "Run") -> float:
         """What the units' real generation costs, beyond the least for its total."""
         generation, shares = self._generation(run), np.array([*self.shares.values()])
         return float(((generation - shares * generation.sum() / self.gain) ** 2 / shares).sum() / 2)
 
     def _cost_metrics(self, run: "Run", problem: Allocation, demand: float, state: Bools) -> dict[str, Any]:
         """Until the units have taken over, the cost is what the devices' states would come to at best."""
-        cost = problem.cost(demand, state) + (self._misshared(run) if _at_nominal(run) else 0.0)
+        cost = problem.cost(demand, state) + (self._cost_of_poor_sharing(run) if _at_nominal(run) else 0.0)
         bound = float(problem.lower_bound(demand))
         guarantee = guaranteed_gap(problem.largest, self.gain, self.group.dead_band)
         optimum = problem.exact_if_quick(demand)
@@ -208,6 +215,12 @@ class PriceSearchJudge(Judge[PriceSearchGroup]):
             "optimal_cost": optimum and optimum.cost,
             "devices_unlike_optimum": optimum and int((optimum.state != state).sum()),
         }
+
+
+def _pieces(start: int, end: int, buses: int) -> list[slice]:
+    """A span of rows, cut into pieces that fit in memory with a column for each bus."""
+    size = max(1, VALUES_AT_ONCE // max(1, buses))
+    return [slice(first, min(first + size, end)) for first in range(start, end, size)]
 
 
 def _at_nominal(run: "Run") -> bool:

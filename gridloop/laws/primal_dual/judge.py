@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 PRICES_DRAWN = 1600
-NEAR = 0.01  # of the least cost
+NEAR = 0.01  # a cost within this share of the least is good enough
 LEAST_POWER = 1e-4  # pu
 
 
@@ -65,7 +65,7 @@ class PrimalDualJudge(Judge[PrimalDualGroup]):
         if saturated:
             effect = "the others make up for it" if self.scenario.plant.model == "ac" else "this plant has no limits"
             result.verdict.append(f"bus {bus_list(saturated)} is asked past its governor's limit; {effect}")
-        if gone := [bus for bus in self.shares if bus not in buses]:
+        if gone := [bus for bus in self.shares if bus not in left]:
             result.verdict.append(f"bus {bus_list(gone)} lost a machine, and is left out of these figures")
         if cost > (1 + NEAR) * optimal_cost and np.abs(generation - best).max() > LEAST_POWER:
             result.verdict.append(f"that costs {cost:.6g}, where {optimal_cost:.6g} would do")

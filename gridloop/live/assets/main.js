@@ -11,7 +11,7 @@ import { Timespan } from "./timespan.js";
 const FRAME_MS = 150;
 const RACING_FRAME_MS = 500; // when the run is not paced, it wants every core
 const SLOWEST_FRAME_MS = 1000;
-const REST = 15; // times as long as drawing took: the browser shares its machine with the plant
+const REST = 15; // the page rests this many times as long as it drew, since it shares its machine with the plant
 
 export let network;
 

@@ -1,12 +1,13 @@
 // The diagram. It is a canvas, because a case may have thousands of buses.
 
-import { FONT, INK, fill, freshPen, roundedUp, stroke } from "./canvas.js";
+import { INK, fill, freshPen, roundedUp, stroke } from "./canvas.js";
+import { arrow, distanceToSegment, drawFlag, label, ring, square } from "./shapes.js";
 import { byId, element, fixed, rounded, showRows, write } from "./text.js";
 import { within } from "./timespan.js";
 import { Viewport } from "./viewport.js";
 
 const LOW = [213, 94, 0],
-  NOMINAL = [250, 250, 250],
+  NOMINAL = [226, 226, 226],
   HIGH = [0, 114, 178];
 const RUNNING = "#00765a",
   LINE = "#a3adb7",
@@ -18,17 +19,13 @@ const LOADINGS = [
 const FLAGS = { stopped: "×", silent: "!" };
 const FAULT_SHOWN = 2; // s at least, since most clear between two frames
 const LEAST_RANGE = 0.01; // Hz
+const DENSE = 5; // px: buses of a smaller radius are plain dots, since their rims would hide their colours
+const MOST_FLAGS = 30; // on dots; more would cover the diagram, so then the dark rims must do
 
 // The root makes a small lasting deviation visible on a scale that a deep dip has set.
 const mixed = (share) =>
   `rgb(${NOMINAL.map((part, i) => part + Math.sqrt(Math.abs(share)) * ((share < 0 ? LOW : HIGH)[i] - part))})`;
 const largest = (values, least) => values.reduce((most, value) => Math.max(most, Math.abs(value)), least);
-
-function distanceToSegment([x, y], [x0, y0], [x1, y1]) {
-  const along = ((x - x0) * (x1 - x0) + (y - y0) * (y1 - y0)) / ((x1 - x0) ** 2 + (y1 - y0) ** 2 || 1);
-  const share = Math.min(Math.max(along, 0), 1);
-  return Math.hypot(x - x0 - share * (x1 - x0), y - y0 - share * (y1 - y0));
-}
 
 export class Network {
   #pointer = null;
@@ -67,11 +64,28 @@ export class Network {
     return Math.min(Math.max(this.viewport.unit * 0.42, 1.5), 13);
   }
 
+  get #dense() {
+    return this.#radius < DENSE;
+  }
+
+  /** Whether anything between these places may be on the canvas. */
+  #inView(first, second = first) {
+    const slack = this.#radius + 5;
+    return this.viewport.size.every(
+      (size, axis) => Math.max(first[axis], second[axis]) > -slack && Math.min(first[axis], second[axis]) < size + slack,
+    );
+  }
+
   draw() {
     const { canvas, viewport } = this;
     const pen = freshPen(canvas, viewport.size);
-    this.#drawLines(pen);
-    this.#drawBuses(pen);
+    const lines = this.#lineDrawings(pen);
+    // Among dots, a line that calls for attention would be hidden unless it is drawn last.
+    const onTop = ({ notable }) => notable && this.#dense;
+    for (const line of lines) if (!onTop(line)) line.draw();
+    const drawMarks = this.#drawBuses(pen);
+    for (const line of lines) if (onTop(line)) line.draw();
+    drawMarks();
     this.#showTip();
     byId("whole").hidden = viewport.zoom === 1;
   }
@@ -83,7 +97,8 @@ export class Network {
     return [start, end].map(([x, y]) => [x - dy * aside, y + dx * aside]);
   }
 
-  #drawLines(pen) {
+  /** Shows the key of the lines, and gives a `draw` for each line in view, and whether it is `notable`. */
+  #lineDrawings(pen) {
     const { run, scene } = this;
     const total = byId("line-view").value === "loading";
     const flows = scene.lines.map(
@@ -94,25 +109,32 @@ export class Network {
     const tripped = run.tripped.lines;
     const widest = Math.min(this.#radius * 0.6, 6);
     const chosen = this.chosenLine();
-    scene.lines.forEach(({ name, rating }, line) => {
+    const thinnest = this.#dense ? 0.4 : 0.8;
+    const drawings = scene.lines.flatMap(({ name, rating }, line) => {
       const ends = this.#ends(line);
-      if (tripped.has(name)) return stroke(pen, ends, INK, 2.5, [0.1, 5]);
-      if (name === chosen) stroke(pen, ends, CHOSEN, widest + 6);
+      if (!this.#inView(...ends)) return [];
+      if (tripped.has(name)) return { notable: true, draw: () => stroke(pen, ends, INK, 2.5, [0.1, 5]) };
       const share = Math.abs(flows[line]) / (rated ? rating || Infinity : most);
-      const width = 0.8 + Math.min(share, 1) * widest;
+      const width = thinnest + Math.min(share, 1) * widest;
       const colour = (rated && LOADINGS.findLast(([least]) => share > least)?.[1]) || LINE;
-      stroke(pen, ends, colour, width);
-      if (share > 0.03 && this.#radius > 6)
-        fill(pen, arrow(flows[line] > 0 ? ends : ends.toReversed(), 3 + width * 0.9), colour);
+      const draw = () => {
+        if (name === chosen) stroke(pen, ends, CHOSEN, widest + 6);
+        stroke(pen, ends, colour, width);
+        if (share > 0.03 && this.#radius > 6)
+          fill(pen, arrow(flows[line] > 0 ? ends : ends.toReversed(), 3 + width * 0.9), colour);
+      };
+      return { notable: name === chosen || colour !== LINE, draw };
     });
     const keys = rated ? [[0.5, LINE, "50% of rating"], ...LOADINGS] : [[1, LINE, `${rounded(most)} pu`]];
     const make = () => element("span", {}, element("i", { className: "stroke" }), element("span", {}));
     showRows(byId("line-keys"), keys, make, ({ children }, [share, color, text]) => {
-      Object.assign(children[0].style, { color, borderTopWidth: `${0.8 + share * widest}px` });
+      Object.assign(children[0].style, { color, borderTopWidth: `${thinnest + share * widest}px` });
       write(children[1], text);
     });
+    return drawings;
   }
 
+  /** Gives a function that draws the marks on the buses, which must come after all else. */
   #drawBuses(pen) {
     const { run, viewport } = this;
     const radius = this.#radius;
@@ -131,10 +153,13 @@ export class Network {
     );
     write(byId("scale-low"), rounded(-range * 1e3));
     write(byId("scale-high"), `+${rounded(range * 1e3)} mHz`);
-    const flags = [];
+    // Green rims say nothing where most buses have one.
+    const rimIfRunning = !this.#dense || run.groupsAt.size < this.scene.buses.length / 4;
+    byId("running-key").hidden = !rimIfRunning;
+    const [faultFlags, agentFlags, rings, squares] = [[], [], [], []];
     this.scene.buses.forEach((number, bus) => {
       const [x, y] = viewport.places[bus];
-      if (x < -radius || y < -radius || x > viewport.size[0] + radius || y > viewport.size[1] + radius) return;
+      if (!this.#inView([x, y])) return;
       const machines = run.machinesAt.get(String(number)) ?? [];
       const shape = (size, colour) => {
         pen.beginPath();
@@ -147,24 +172,26 @@ export class Network {
       const health = run.health(String(number)).map(([, state]) => state);
       const ailment = health.find((state) => state !== "running");
       const share = Math.min(Math.max((run.state.latest?.frequency[bus] ?? 0) / range, -1), 1);
-      const rim = radius * (health.length ? 0.15 : 0.07);
-      if (String(number) === run.address) shape(radius + 5, CHOSEN);
-      shape(radius, ailment ? INK : health.length ? RUNNING : GREY);
-      shape(radius - rim, mixed(share));
-      if (machines.some(({ name }) => tripped.has(name))) stroke(pen, square(x, y, radius + 3.5), INK, 2.5, [0.1, 5]);
-      if (faults.some((fault) => fault.bus === number)) flags.push(["F", x - radius * 0.85, y - radius * 0.85]);
-      if (ailment) flags.push([FLAGS[ailment], x + radius * 0.85, y - radius * 0.85]);
+      if (String(number) === run.address) {
+        if (this.#dense) rings.push([x, y]);
+        else shape(radius + 5, CHOSEN);
+      }
+      const rimColour = ailment ? INK : health.length && rimIfRunning ? RUNNING : !this.#dense && GREY;
+      const rim = radius * (this.#dense ? 0.35 : health.length ? 0.15 : 0.07);
+      if (rimColour) shape(radius, rimColour);
+      shape(rimColour ? radius - rim : radius, mixed(share));
+      if (machines.some(({ name }) => tripped.has(name))) squares.push(square(x, y, radius + 3.5));
+      if (faults.some((fault) => fault.bus === number)) faultFlags.push(["F", x - radius * 0.85, y - radius * 0.85]);
+      if (ailment) agentFlags.push([FLAGS[ailment], x + radius * 0.85, y - radius * 0.85]);
       const letters = Math.min(radius * 1.05, (radius * 3.2) / String(number).length);
       if (letters >= 6.5) label(pen, number, x, y, letters, Math.abs(share) > 0.75 ? "#fff" : INK);
     });
-    for (const [flag, x, y] of flags) {
-      const size = Math.max(radius * 0.55, 4);
-      pen.beginPath();
-      pen.arc(x, y, size, 0, 2 * Math.PI);
-      pen.fillStyle = INK;
-      pen.fill();
-      label(pen, flag, x, y, size * 1.8, "#fff");
-    }
+    const flags = this.#dense && agentFlags.length > MOST_FLAGS ? faultFlags : [...faultFlags, ...agentFlags];
+    return () => {
+      for (const corners of squares) stroke(pen, corners, INK, 2.5, [0.1, 5]);
+      for (const place of rings) ring(pen, ...place, radius + 5, CHOSEN);
+      for (const flag of flags) drawFlag(pen, ...flag, Math.max(radius * 0.55, 4));
+    };
   }
 
   #find(place) {
@@ -215,21 +242,4 @@ export class Network {
     };
     Object.assign(tip.style, { left: beside(0, tip.offsetWidth), top: beside(1, tip.offsetHeight) });
   }
-}
-
-function label(pen, text, x, y, size, colour) {
-  Object.assign(pen, { font: `600 ${Math.round(size)}px ${FONT}`, fillStyle: colour });
-  pen.fillText(text, x, y + size * 0.06);
-}
-
-function square(x, y, reach) {
-  return [0, 1, 2, 3, 4].map((corner) => [x + (corner & 2 ? reach : -reach), y + ((corner + 1) & 2 ? reach : -reach)]);
-}
-
-function arrow([[x0, y0], [x1, y1]], size) {
-  const angle = Math.atan2(y1 - y0, x1 - x0);
-  return [0, 2.3, -2.3].map((turn) => [
-    (x0 + x1) / 2 + size * Math.cos(angle + turn),
-    (y0 + y1) / 2 + size * Math.sin(angle + turn),
-  ]);
 }

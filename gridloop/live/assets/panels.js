@@ -3,6 +3,7 @@
 import { byId, describe, element, fixed, showRows, write } from "./text.js";
 
 const MOST_EVENTS = 200;
+const count = (number) => number.toLocaleString("en");
 
 export function showStatus(status) {
   if (byId("status").dataset.status === status) return;
@@ -25,7 +26,7 @@ function showGauge(id, figure, words, alarm = false) {
 export function showHeader({ scene, state }) {
   const ailing = Object.keys(state.ailing).length;
   const missed = state.missed_deadlines;
-  showGauge("agents", scene.agents.length - ailing, `of ${scene.agents.length} agents running`, ailing > 0);
+  showGauge("agents", count(scene.agents.length - ailing), `of ${count(scene.agents.length)} agents running`, ailing > 0);
   if (scene.mode === "realtime")
     showGauge("deadlines", missed, `missed ${missed === 1 ? "deadline" : "deadlines"}`, missed > 0);
   showGauge("clock", fixed(state.time, 1), state.open_ended ? "s" : `of ${state.duration} s`);
@@ -52,7 +53,7 @@ export function showLinks({ state }) {
     make,
     ({ cells }, [name, { rate, delay, loss }]) => {
       write(cells[0], name);
-      write(cells[1], Number(rate.toPrecision(2)));
+      write(cells[1], count(Number(rate.toPrecision(2))));
       write(cells[2], delay === null ? "–" : `${fixed(delay * 1e3, 0)} ms`);
       write(cells[3], loss === null ? "–" : `${fixed(loss * 100, loss && loss < 0.1 ? 1 : 0)}%`);
       cells[3].classList.toggle("alarm", loss > 0);

@@ -12,7 +12,9 @@ const TICK_SPACE = [56, 22]; // the least px between ticks, across and down
 function ticks(low, high, most) {
   const step = roundedUp((high - low) / Math.max(most, 2));
   const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step);
+  const count = Math.floor(high / step) - first + 1;
+  if (count < 2) return ticks(low, high, Math.max(most, 2) * 1.5); // one tick would give no scale
+  return Array.from({ length: count }, (_, index) => (first + index) * step);
 }
 
 export class Strip {

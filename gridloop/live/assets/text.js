@@ -32,7 +32,13 @@ export function rounded(value, digits = 4) {
 }
 
 const signed = (value) => (value > 0 ? "+" : "") + rounded(value);
-const buses = (list) => `${/^\d+$/.test(list) ? "bus" : "buses"} ${list}`;
+const MOST_LISTED = 12; // buses or ranges of them; a step at every bus of a large case would fill the panel
+
+function buses(list) {
+  const parts = String(list).split(",");
+  const shown = parts.length > MOST_LISTED ? `${parts.slice(0, MOST_LISTED)} and more` : list;
+  return `${/^\d+$/.test(list) ? "bus" : "buses"} ${shown}`;
+}
 
 function agents(event) {
   const chosen = [event.coordinator && "coordinator", event.buses && buses(event.buses)].filter(Boolean);

@@ -7,13 +7,27 @@ const GREY = "#8a949e",
   ZERO = "#b8c0c8";
 const colourAt = (position) => (position < 0 ? GREY : PALETTE[position % PALETTE.length]);
 const FAINT = "faint";
+const CROWDED = 150; // beyond this many, bars and markers would be slow to draw, and hide each other
 
 // plotly reads a subset of HTML in its labels.
 const asText = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const asLabels = (values) =>
   Array.isArray(values) ? values.map((value) => (typeof value === "string" ? asText(value) : value)) : values;
 
+const OUTLINED = { size: 7, line: { color: "#fff", width: 1 } };
+
+// page.py sends long runs of floats as base64.
+const unpacked = (values) =>
+  values.bdata ? [...new Float32Array(Uint8Array.from(atob(values.bdata), (c) => c.charCodeAt(0)).buffer)] : values;
+
+// Thin bars as one broken line, which is a single element on the page.
+const stems = (x, y) => ({
+  x: unpacked(x).flatMap((place) => [place, place, null]),
+  y: unpacked(y).flatMap((height) => [0, height, null]),
+});
+
 function tracesOf(series, colour) {
+  const crowded = ["bars", "points"].includes(series.style) && unpacked(series.y).length > CROWDED;
   const base = {
     name: asText(series.name),
     showlegend: series.name !== "",
@@ -30,10 +44,11 @@ function tracesOf(series, colour) {
     case "steps":
       return [{ ...base, line: { ...line, shape: "hv" } }];
     case "points":
-      return [{ ...base, mode: "markers", marker: { color: colour, size: 7, line: { color: "#fff", width: 1 } } }];
+      return [{ ...base, mode: "markers", marker: { color: colour, ...(crowded ? { size: 3 } : OUTLINED) } }];
     case "linked":
       return [{ ...base, mode: "lines+markers", line, marker: { color: colour, size: 6 } }];
     case "bars":
+      if (crowded) return [{ ...base, ...stems(base.x, base.y), line: { ...line, width: 1 } }];
       return [{ ...base, type: "bar", marker: { color: colour } }];
     case "band": {
       const edge = { ...base, line: { width: 0 }, hoverinfo: "skip", legendgroup: base.name };
@@ -76,7 +91,7 @@ function drawChart(element, chart) {
     font: { family: getComputedStyle(element).fontFamily, size: 12, color: "#1c2630" },
     margin: { l: 60, r: 16, t: 30, b: 44 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", bgcolor: "#fff0" },
-    showlegend: chart.series.length > 1,
+    showlegend: chart.series.some((series) => series.name !== "" && series.style !== "faint"),
     hoverlabel: { namelength: -1 },
     modebar: { orientation: "v" },
     ...chart.layout,

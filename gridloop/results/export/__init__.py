@@ -24,7 +24,7 @@ _KINDS = ".csv, .mat, or .cfg for COMTRADE"
 
 
 def export(run: "Run", names: list[str], target: TextIO | str | Path, units: bool) -> None:
-    """Without `names`, all that the kind of file can hold."""
+    """Write the signals or tables with these `names`. Without names, write all that the kind of file can hold."""
     path = user_path(target) if isinstance(target, str | os.PathLike) else None
     kind = path.suffix.lower() if path else ".csv"
     if kind not in (".csv", ".mat", ".cfg"):
@@ -60,7 +60,7 @@ def export(run: "Run", names: list[str], target: TextIO | str | Path, units: boo
 def _about(run: "Run") -> dict[str, str]:
     try:
         summary = run.summary
-    except Damaged:  # which was warned of when the run was opened
+    except Damaged:  # the user was warned when the run was opened
         summary = {"scenario": run.folder.resolve().name, "status": "damaged"}
     return {key: str(summary.get(key, "")) for key in ("scenario", "status", "digest")}
 

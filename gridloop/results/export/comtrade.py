@@ -38,7 +38,7 @@ def write_comtrade(path: Path, station: str, nominal: float, signals: Mapping[st
 
 
 def _write_samples(path: Path, signals: list[Signal], offsets: Floats, microseconds: int) -> tuple[Floats, Floats]:
-    """Gives each channel's lowest and highest value, as stored."""
+    """Write the .dat file, and return each channel's lowest and highest value, as stored."""
     sample = np.dtype([("number", "<u4"), ("stamp", "<u4"), ("values", "<f4", (len(offsets),))])
     lowest, highest, count = np.zeros(len(offsets)), np.zeros(len(offsets)), 0
     with path.open("wb") as file:
@@ -54,7 +54,7 @@ def _write_samples(path: Path, signals: list[Signal], offsets: Floats, microseco
 
 
 def _rates(time: Floats) -> list[str]:
-    """One rate, or none and so the time stamps, if the last row came sooner than the others."""
+    """The lines on sampling rates. If the rows are uneven they state no rate, so that readers use the time stamps."""
     span = time[-1] / max(1, len(time) - 1)
     if span and np.abs(time - span * np.arange(len(time))).max() < 1e-8:
         return ["1", f"{1 / span:.15g},{len(time)}"]

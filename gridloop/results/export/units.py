@@ -76,7 +76,7 @@ def _converted(signal: Signal, conversion: Conversion, columns: list[str]) -> Si
 
 
 def _conversion(signal: str, case: Case, model: str) -> Conversion:
-    """Only those that need it solve the power flow, which a case for the linear model may lack."""
+    """The power flow is solved only for signals that need it, since a case for the linear model may have none."""
     match signal:
         case "frequency" | "machine_frequency":
             return Conversion("Hz", case.frequency)
@@ -98,11 +98,11 @@ def _conversion(signal: str, case: Case, model: str) -> Conversion:
 
 
 def _stator_losses(case: Case) -> Floats:
-    """By machine. On `ac`, the mechanical power covers them."""
+    """Each machine's stator losses, which on `ac` its mechanical power covers."""
     solved, losses = power_flow(case), []
     for machine, power in zip(case.machines, solved.power, strict=True):
         generator = cast(Generator, machine.generator.build())
-        inverter = generator.follows or generator.governs_itself  # whose generation is its electrical power
+        inverter = generator.follows or generator.governs_itself  # then generation is the electrical power
         resistance = 0.0 if inverter else generator.impedance(machine.impedance).real * BASE_MVA / machine.base
         losses.append(resistance * abs(power / solved.voltage[case.index[machine.bus]]) ** 2)
     return np.array(losses)
