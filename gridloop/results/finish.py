@@ -1,5 +1,6 @@
 """Closing a run: its signals become Parquet, and it is measured, judged and reported."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,12 +18,14 @@ from gridloop.results.page import Section
 from gridloop.results.played import Played, plays
 from gridloop.results.report import report_sections, write_report
 from gridloop.results.run import Run
-from gridloop.results.signal import Signal
+from gridloop.results.signal import Block, Signal
 from gridloop.results.spool import SpoolReader
 from gridloop.results.stability import judge_stability
 from gridloop.scenarios.kinds import KINDS
 from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.selections import random_demand
+
+MOST_VALUES_KEPT = 10**6  # a signal up to this size is read only once
 
 
 class _ClosingRun(Run):
@@ -31,10 +34,21 @@ class _ClosingRun(Run):
     def __init__(self, folder: Path, spool: SpoolReader) -> None:
         super().__init__(folder)
         self._archived_spool = spool
+        self._kept: dict[str, list[Block]] = {}
 
     def __getitem__(self, name: str) -> Signal:
-        spool = self._archived_spool
-        return spool.signal(name) if name in spool.columns else super().__getitem__(name)
+        if name not in self._archived_spool.columns:
+            return super().__getitem__(name)
+        signal = self._archived_spool.signal(name)
+        if len(signal) * len(signal.names) > MOST_VALUES_KEPT:
+            return signal
+        if name not in self._kept:
+            self._kept[name] = list(_copies(signal.blocks()))
+        return Signal(signal.names, len(signal), lambda: _copies(self._kept[name]))  # a judge may change its own
+
+
+def _copies(blocks: Iterable[Block]) -> Iterator[Block]:
+    return ((time.copy(), rows.copy()) for time, rows in blocks)
 
 
 class _Assessment(NamedTuple):

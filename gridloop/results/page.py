@@ -76,18 +76,18 @@ def write_page(path: Path, title: str, status: str, lead: Sequence[str], section
     body = "".join(_section(number, section) for number, section in enumerate(sections))
     badge = f'<span class="badge" data-status="{escape(status)}">{escape(status)}</span>' if status else ""
     verdict = f'<ul class="lead">{"".join(f"<li>{_folded(line)}</li>" for line in lead)}</ul>' if lead else ""
-    style, plotly, charts = (
-        file.read_text(encoding="utf-8") for file in (ASSETS / "style.css", plotly_script(), ASSETS / "charts.js")
-    )
+    style = (ASSETS / "style.css").read_text(encoding="utf-8")
     text = (
         f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{escape(title)} - gridloop</title>'
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
         f'<style>{style}</style></head><body><header><span class="brand">gridloop</span><h1>{escape(title)}</h1>'
         f'{badge}<nav>{menu}</nav></header><main class="report">{verdict}{body}</main>'
-        f"<script>{plotly}</script><script>{charts}\ndrawEmbeddedCharts();</script></body></html>"
     )
-    with storing(path.parent, REPORT) if path.name == REPORT else drafting(path) as draft:
-        draft.write_text(legible(text), encoding="utf-8")
+    with storing(path.parent, REPORT) if path.name == REPORT else drafting(path) as draft, draft.open("wb") as file:
+        file.write(legible(text).encode())
+        for script in plotly_script(), ASSETS / "charts.js":  # as bytes, since decoding plotly's 5 MB is slow
+            file.writelines([b"<script>", script.read_bytes(), b"</script>"])
+        file.write(b"<script>drawEmbeddedCharts();</script></body></html>")
 
 
 def _folded(line: str) -> str:

@@ -79,14 +79,15 @@ class SpoolWriter:
 
     def flush(self) -> None:
         """Return once all that was added is in the files."""
+        self._start_writing()  # on the thread, where Ctrl-C cannot part a write from its mark
         self._wait_for_thread()
-        self._journal.append(self._take_unwritten())
 
     def close(self) -> None:
         try:
             self._thread.shutdown()
             self._journal.give_up_reserve()
-            self.flush()
+            self._wait_for_thread()
+            self._journal.append(self._take_unwritten())
         finally:
             self._journal.close()
 
@@ -147,9 +148,9 @@ class SpoolReader:
             yield np.fromfile(self._folder / ROWS, "<f8", count, offset=offset).reshape(-1, self._width)
 
     def signal(self, name: str) -> Signal:
-        return Signal(self.columns[name], len(self), lambda: self.span_blocks(self.spans[name]))
+        return Signal(list(self.columns[name]), len(self), lambda: self._span_blocks(self.spans[name]))
 
-    def span_blocks(self, span: slice) -> Iterator[Block]:
+    def _span_blocks(self, span: slice) -> Iterator[Block]:
         """The times and a span of columns, some rows at a time."""
         if 8 * self._width <= WIDE_ROW_BYTES:
             yield from ((block[:, 0], block[:, span]) for block in self.blocks())

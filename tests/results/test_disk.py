@@ -13,8 +13,9 @@ from support import GRIDLOOP, wait_until
 
 import gridloop
 from gridloop import RunFailed
-from gridloop.results import finish
+from gridloop.results import finish, spool
 from gridloop.results.disk import folder_size
+from gridloop.runtime import session
 from gridloop.runtime.console import Watcher
 from gridloop.runtime.launcher import Options, finish_record, launch, record
 from gridloop.scenarios.loader import load_scenario
@@ -62,6 +63,15 @@ def test_a_full_disk_ends_the_run_and_every_whole_row_opens(pair, simulate, size
         assert (run.status, run.verify()) == (status, [])
         assert run["frequency"].values.tolist() == whole[:rows].tolist()
     assert not list(OUT.rglob("*.draft"))
+
+
+def test_a_write_that_fails_behind_the_ticks_ends_the_run_too(pair, simulate, monkeypatch):
+    monkeypatch.setattr(spool, "WRITE_BYTES", 1000)
+    monkeypatch.setattr(session, "NEWS_SECONDS", 1e9)
+    with pytest.raises(RunFailed, match="a file has reached"), files_up_to(20_000):
+        simulate(pair, {"duration": 1000, "agents.shed.enabled": False}, out=OUT)
+    run = rebuild(OUT)
+    assert (len(run["flow"]), run.verify()) == (147, []) and run.summary["time"] < 17
 
 
 def test_a_disk_that_is_full_at_the_start_leaves_the_folder_free(pair, simulate):
@@ -160,10 +170,10 @@ def test_the_size_of_a_folder_is_foreseen(name, keys):
 
     scenario, options = load_scenario(name, keys), Options("inprocess", out=OUT)
     record(scenario, options, [], [])
-    spool, foreseen = size(), folder_size(scenario)
+    unclosed, foreseen = size(), folder_size(scenario)
     finish_record(scenario, OUT, options)
     assert (foreseen.closed, foreseen.peak) == pytest.approx(
-        (size(), max(size(), spool + size() - (OUT / "report.html").stat().st_size)), rel=0.25
+        (size(), max(size(), unclosed + size() - (OUT / "report.html").stat().st_size)), rel=0.25
     )
 
 

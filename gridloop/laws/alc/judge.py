@@ -37,13 +37,15 @@ class AlcJudge(Judge[AlcGroup]):
     def _after_trips(self) -> tuple[Problem, Floats]:
         """The problem on the lines that are left, and by bus the power that trips have taken from it."""
         case, lost, missing = self.scenario.case, self.lost_flows(), self.lost_generation()
-        graph = self.group.graph(case)
+        if not lost:
+            return self.problem, missing
+        graph = self.problem.graph
         linked = {frozenset((line.start, line.end)) for line in case.lines if line.name not in lost}
         for line in case.lines:
             if line.name in lost and line.end in graph[line.start] and frozenset((line.start, line.end)) not in linked:
                 missing[[case.index[line.start], case.index[line.end]]] += -lost[line.name], lost[line.name]
         left = {bus: {to: b for to, b in own.items() if frozenset((bus, to)) in linked} for bus, own in graph.items()}
-        return self._problem(left) if lost else self.problem, missing
+        return self._problem(left), missing
 
     def check(self) -> list[Finding]:
         demand = self.scheduled_demand() + self.lost_generation()
