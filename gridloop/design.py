@@ -41,7 +41,7 @@ __all__ = [
 
 
 def supply(kind: str, **keys: Any) -> Supply:
-    """One unit, from the keys of a `[[plant.supply]]` entry: `droop`, `pi`, `integrator` or `turbine`."""
+    """The supply of one unit, from the keys of a `[[plant.supply]]` entry: `droop`, `pi`, `integrator` or `turbine`."""
     try:
         unit = TypeAdapter(AnySupply).validate_python({"kind": kind, **keys}).governor()
     except ValidationError as error:

@@ -27,11 +27,11 @@ __all__ = ["GridEnv"]
 Vector = NDArray[np.float32]
 Reward = Callable[[Mapping[int, Tick], NDArray[np.float64]], float]
 COMMANDS = ("load", "generation")
-SCALE = 0.1  # Hz
+SCALE = 0.1  # the deviation, in Hz, that halves the default reward
 
 
 def _default_reward(ticks: Mapping[int, Tick], commands: NDArray[np.float64]) -> float:
-    """From 0 to 1. It is never negative, so that ending an episode early by wrecking the grid does not pay."""
+    """A reward from 0 to 1. It is never negative, so ending an episode early by wrecking the grid does not pay."""
     frequencies = np.array([tick.frequency for tick in ticks.values()] or [0.0])
     return float(1 / (1 + np.mean((frequencies / SCALE) ** 2) + 0.1 * np.mean(commands**2)))
 
@@ -69,7 +69,8 @@ class GridEnv(gymnasium.Env[Vector, Vector]):
         played = loaded.groups[group]
         assert isinstance(played, DrivenGroup)
         self.buses = list(played.buses)
-        self._group, self._observe, self._command, self._limit, self._reward = group, observe, command, limit, reward
+        self._group, self._period = group, played.period
+        self._observe, self._command, self._limit, self._reward = observe, command, limit, reward
         period = ticks(played.period, loaded.plant.step)
         self._steps = max(1, ticks(loaded.duration, played.period))
         self._last_tick = self._steps * period + 1  # the run goes on for a tick, so that the last step is observed
@@ -78,7 +79,7 @@ class GridEnv(gymnasium.Env[Vector, Vector]):
         self.observation_space = gymnasium.spaces.Box(-LARGEST, LARGEST, (len(observe) * len(self.buses),), np.float32)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:
-        """`seed` is the episode's. By default the first has the scenario's own, and later ones new ones."""
+        """Begin an episode. Without a seed, the first episode has the scenario's, and each later one a new one."""
         if seed is None and self._np_random is None:
             seed = self._scenario.seed
         super().reset(seed=seed)
@@ -86,8 +87,9 @@ class GridEnv(gymnasium.Env[Vector, Vector]):
         seed = int(self.np_random.integers(2**63)) if seed is None else seed
         duration = self._last_tick * self._scenario.plant.step
         episode = self._scenario.model_copy(update={"seed": seed, "duration": duration})
-        self._turns, self._left = unrecorded(episode, roster(episode), self._group), self._steps
-        self._rows = np.zeros((len(self.buses), len(self._observe)))
+        self._turns = unrecorded(episode, roster(episode), self._group)
+        self._steps_left = self._steps
+        self._observed = np.zeros((len(self.buses), len(self._observe)))
         return self._read(next(self._turns)), {"time": 0.0, "seed": seed}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
@@ -102,19 +104,17 @@ class GridEnv(gymnasium.Env[Vector, Vector]):
         for bus, power in zip(self.buses, commands.tolist(), strict=True):
             if bus in self._ticks:
                 getattr(self._ticks[bus], f"set_{self._command}")(power)
-        self._left -= 1
-        info: dict[str, Any] = {
-            "time": round((self._steps - self._left) * self._scenario.groups[self._group].period, 9)
-        }
+        self._steps_left -= 1
+        info: dict[str, Any] = {"time": round((self._steps - self._steps_left) * self._period, 9)}
         try:
             observation = self._read(next(self._turns))
         except Diverged as error:
             self.close()
             return self._read(Ticks()), 0.0, True, False, info | {"diverged": str(error)}
         reward = float(self._reward(self._ticks, commands))
-        if not self._left:
+        if not self._steps_left:
             self.close()
-        return observation, reward, False, not self._left, info
+        return observation, reward, False, not self._steps_left, info
 
     def close(self) -> None:
         if self._turns:
@@ -122,12 +122,12 @@ class GridEnv(gymnasium.Env[Vector, Vector]):
         self._turns = None
 
     def _read(self, turn: Ticks) -> Vector:
-        """A bus whose agent is stopped keeps its last values."""
+        """Turn a step's ticks into an observation. A bus whose agent is stopped keeps its last values."""
         self._ticks = turn
-        for row, bus in zip(self._rows, self.buses, strict=True):
+        for row, bus in zip(self._observed, self.buses, strict=True):
             if bus in turn:
                 row[:] = [getattr(turn[bus], name) for name in self._observe]
-        return self._rows.clip(-LARGEST, LARGEST).astype(np.float32).ravel()
+        return self._observed.clip(-LARGEST, LARGEST).astype(np.float32).ravel()
 
 
 gymnasium.register("gridloop/Grid-v0", "gridloop.gym:GridEnv")

@@ -1,4 +1,4 @@
-"""`gridloop.sweep`, `gridloop.margin` and `gridloop.load`."""
+"""The Python functions `gridloop.sweep`, `gridloop.margin` and `gridloop.load`."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -52,7 +52,7 @@ def margin(
     """Find the first value of a key at which a scenario turns unstable, as `gridloop margin` does.
 
     Several keys in `vary` take the same value. `tolerance` is the lasting swing that still counts as stable, in Hz.
-    It and the ends may have units, as in `between=(0, "300 ms")`.
+    The tolerance and the two ends may have units, as in `between=(0, "300 ms")`.
     """
     keys, ends = [vary] if isinstance(vary, str) else as_toml(vary), as_toml(between)
     if not (isinstance(keys, list) and keys and all(isinstance(key, str) for key in keys)):
@@ -65,7 +65,7 @@ def margin(
 
 def load(folder: str | Path) -> run.Run | Any:
     """Open the folder of a run or of a sweep, also one that is still being written or was cut short."""
-    # With Any for a sweep's rows, code that opens a run needs no cast.
+    # A sweep's rows are typed as Any, so that users' code that opens a run needs no cast.
     return SweepRows(Sweep(Path(folder))) if is_sweep(user_path(folder)) else run.load(folder)
 
 

@@ -1,4 +1,4 @@
-"""A study's messages name the options of its command. A Python caller gets the names of its arguments."""
+"""Rewords a study's messages for Python callers, who know the option --vary as the argument `vary`."""
 
 import re
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ def in_python(text: str) -> str:
 
 @contextmanager
 def python_errors() -> Iterator[None]:
+    """Reword the errors raised inside, and turn an interruption into the KeyboardInterrupt that Python users expect."""
     try:
         yield
     except InputError as error:

@@ -31,22 +31,22 @@ QUEUED_PER_WORKER = 3  # enough to keep each busy, and few enough that large inp
 
 
 def do_on_cluster(jobs: Mapping[str, Job], address: str) -> Outcomes:
-    for name in ("distributed.client", "distributed.comm.tcp"):  # they log the troubles that we name
+    for name in ("distributed.client", "distributed.comm.tcp"):  # they would log errors that we report ourselves
         logging.getLogger(name).disabled = True
     mismatches = Mismatches(address)
     with _connect(address, mismatches) as client, client.as_current():
         try:
             yield from _Feeder(client, address, mismatches).do(jobs)
         except (OSError, CancelledError):
-            raise RunFailed(mismatches.after(f"lost the connection to the scheduler at {address}")) from None
+            raise RunFailed(mismatches.explain(f"lost the connection to the scheduler at {address}")) from None
         except RunFailed as error:
-            raise RunFailed(mismatches.after(str(error))) from None
+            raise RunFailed(mismatches.explain(str(error))) from None
 
 
 def _connect(address: str, mismatches: Mismatches) -> Any:
     try:
         get_address_host(address)  # the client itself takes long to refuse an address that makes no sense
-        mismatches.look()
+        mismatches.refresh()
     except Exception as error:  # Dask raises many kinds
         raise InputError(f"--scheduler: cannot reach {address}: {error}; start one with: dask scheduler") from None
     try:
@@ -54,27 +54,29 @@ def _connect(address: str, mismatches: Mismatches) -> Any:
     except Exception as error:
         trouble = f"--scheduler: cannot use {address}: {error}"
     gc.collect()  # left until Python exits, the half-made client would hold that up, and print a traceback
-    raise InputError(mismatches.after(trouble))
+    raise InputError(mismatches.explain(trouble))
 
 
 class _Feeder:
+    """Submits jobs a few at a time, and collects their outcomes."""
+
     def __init__(self, client: Any, address: str, mismatches: Mismatches) -> None:
         self._client, self._address, self._mismatches = client, address, mismatches
-        self._known: set[str] = set()
-        self._seen_worker = time.monotonic()
+        self._known_workers: set[str] = set()
+        self._last_had_worker = time.monotonic()
 
     def do(self, jobs: Mapping[str, Job]) -> Outcomes:
-        """Dask blames a worker's death on all the tasks that it held. Only one that kills by itself has failed."""
+        """Dask blames a worker's death on every job that it held, so each blamed job is tried again alone."""
         blamed = []
-        for key, outcome in self._together(jobs):
+        for key, outcome in self._run(jobs):
             if outcome is WORKER_DIED:
                 blamed.append(key)
             else:
                 yield key, outcome
         for key in blamed:
-            yield from self._together({key: jobs[key]})
+            yield from self._run({key: jobs[key]})
 
-    def _together(self, jobs: Mapping[str, Job]) -> Outcomes:
+    def _run(self, jobs: Mapping[str, Job]) -> Outcomes:
         waiting = iter(jobs.items())
         running: dict[Any, str] = {}
         left = len(jobs)
@@ -93,16 +95,16 @@ class _Feeder:
         if self._client.status != "running":
             raise ConnectionError
         if workers := self._client.nthreads().keys():
-            self._seen_worker = time.monotonic()
-        elif time.monotonic() - self._seen_worker > NO_WORKER_SECONDS:
+            self._last_had_worker = time.monotonic()
+        elif time.monotonic() - self._last_had_worker > NO_WORKER_SECONDS:
             raise RunFailed(f"{self._address} has had no worker for {NO_WORKER_SECONDS} s; start one with: dask worker")
-        if workers - self._known:
-            self._known |= workers
-            self._mismatches.look()
+        if workers - self._known_workers:
+            self._known_workers |= workers
+            self._mismatches.refresh()
         return len(workers)
 
     def _outcome(self, future: Any) -> Outcome | None:
-        """None if it was lost with its worker, and is being done again."""
+        """Gives None if the outcome was lost with its worker, so that Dask is doing the job again."""
         try:
             outcome: Outcome = future.result(timeout=CONNECT_SECONDS)
         except TimeoutError:
@@ -113,7 +115,7 @@ class _Feeder:
             return WORKER_DIED
         except CancelledError:
             raise
-        except Exception as error:  # no fault of the run's, so it gets no row
+        except Exception as error:  # the cluster is at fault and not the run, so this is no failed row
             needs = f"the scheduler and each worker need gridloop {__version__}"
             raise RunFailed(f"the cluster could not do a run: {' '.join(str(error).split())}; {needs}") from None
         return outcome
@@ -126,10 +128,10 @@ def _do_if_same_version(job: Job, version: str) -> Outcome:
     return do(job)
 
 
-@cache  # so once
+@cache  # so that it runs once in each process
 def _allow_children() -> None:
     """Undo what keeps `multiprocessing` from working in a Dask worker as it does elsewhere."""
-    if multiprocessing.parent_process():  # its nanny has made it a daemon, and changed how children start
+    if multiprocessing.parent_process():  # Dask's nanny made this process a daemon, and changed how children start
         multiprocessing.current_process().daemon = False
         multiprocessing.set_start_method(None, force=True)
     let_forks_be_terminated()

@@ -1,4 +1,4 @@
-"""Which parts of a Dask cluster have other versions than this process. Dask fails on that in many obscure ways."""
+"""Finds the parts of a cluster that run another version of Dask or Python, since Dask's own errors do not say so."""
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
@@ -12,17 +12,17 @@ ANSWER_SECONDS = 10
 
 
 class Mismatches:
-    """Remembers them, since a worker of another version leaves at its first task."""
+    """Every mismatch seen so far. They are remembered, since a worker of another version quits at its first task."""
 
     def __init__(self, address: str) -> None:
         self._address = address
         self._own = _described(get_versions())
         self._others: list[str] = []
-        self.workers: set[str] = set()  # the addresses of those that differ
+        self.workers: set[str] = set()  # the addresses of the workers whose versions differ
 
-    def look(self) -> None:
-        """Raises OSError if the scheduler cannot be reached."""
-        with ThreadPoolExecutor(1) as thread:  # a notebook's own thread runs a loop already
+    def refresh(self) -> None:
+        """Ask the cluster for its versions. Raises OSError if the scheduler cannot be reached."""
+        with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already runs an event loop
             scheduler, workers = thread.submit(asyncio.run, self._ask()).result()
         self.workers |= {address for address, versions in workers.items() if _described(versions) != self._own}
         for part, versions in [("the scheduler", scheduler), *(("a worker", one) for one in workers.values())]:
@@ -30,7 +30,7 @@ class Mismatches:
                 self._others.append(text)
 
     async def _ask(self) -> tuple[Any, dict[str, Any]]:
-        """Not through a client, which may be unable even to connect to another version."""
+        """Call the scheduler directly, since a Dask client may be unable even to connect to another version."""
         connection = Security().get_connection_args("client")
         async with rpc(self._address, connection_args=connection, timeout=ANSWER_SECONDS) as scheduler:
             own, workers = await asyncio.wait_for(scheduler.versions(), 2 * ANSWER_SECONDS), {}
@@ -39,8 +39,8 @@ class Mismatches:
                 workers = await asyncio.wait_for(asked, ANSWER_SECONDS)
         return own, workers
 
-    def after(self, trouble: str) -> str:
-        """The trouble, and then its likely cause if that is one of these."""
+    def explain(self, trouble: str) -> str:
+        """Add any mismatches to an error message, as its likely cause."""
         if not self._others:
             return trouble
         return f"{trouble}. This process has {self._own}, but {' and '.join(self._others)}; install the same on all"

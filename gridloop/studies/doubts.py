@@ -1,4 +1,4 @@
-"""What a study warns of in the scenarios that it is about to run."""
+"""Collects the warnings about the scenarios that a study is about to run."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +12,7 @@ from gridloop.scenarios.tables import table_notes
 
 
 class Doubts:
-    """Figures that may be in another unit, and what is doubtful in the tables, each said once."""
+    """Warnings of figures that may be in the wrong unit, and of doubtful tables. Each is given only once."""
 
     def __init__(self) -> None:
         self._found: dict[str, str] = {}
@@ -20,13 +20,13 @@ class Doubts:
 
     def add(self, scenario: Scenario) -> None:
         for text in unit_slips(scenario):
-            self._found.setdefault(text.split()[0], text)  # of each key, the first value
+            self._found.setdefault(text.split()[0], text)  # one warning for each key, about its first value
         if (files := tuple(scenario.origin.files)) not in self._files:  # tables can be slow to read
             self._files.add(files)
-            with suppress(InputError):  # which its runs report
-                with gathering_notes() as on_devices:
+            with suppress(InputError):  # the scenario's runs will report the error
+                with gathering_notes() as device_notes:
                     roster(scenario)
-                self._found |= {text: text for text, warning in table_notes(scenario, on_devices) if warning}
+                self._found |= {text: text for text, warning in table_notes(scenario, device_notes) if warning}
 
     @property
     def warnings(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""What `gridloop.margin` gives."""
+"""The result of `gridloop.margin`, and how it shows itself in a terminal or a notebook."""
 
 from dataclasses import replace
 

@@ -33,30 +33,30 @@ _ONE_AT_A_TIME = threading.Lock()  # runs share the process's modules, and a Das
 
 @dataclass(frozen=True)
 class Job:
-    name: str
+    name: str  # of the scenario
     files: dict[str, bytes]  # the resolved scenario and its inputs
     seed: int
-    tolerance: float = SETTLED_HZ
-    keep: Path | None = None  # where the run folder stays; by default only the outcome does
-    classes: GivenClasses | None = None  # to run in place of their files, which only their own process can
+    tolerance: float = SETTLED_HZ  # the lasting swing that still counts as stable
+    keep: Path | None = None  # where to keep the run folder; by default it is deleted
+    classes: GivenClasses | None = None  # users' classes to run from memory, which ties the job to this process
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The same wherever and however fast the job ran."""
+    """What a job found. It holds nothing that depends on where or how fast the job ran."""
 
     status: str
     message: str = ""
     digest: str | None = None
     metrics: dict[str, Any] = field(default_factory=dict)
-    outline: list[float] = field(default_factory=list)  # the worst deviation in Hz, in equal spans of the time reached
-    gridloop: str = FIRST_RELEASE  # the release that made it; only the first did not say
-    needs: float | None = None  # a duration with which a run that cannot tell may do so
+    outline: list[float] = field(default_factory=list)  # the worst deviation in Hz, in each equal span of the run
+    gridloop: str = FIRST_RELEASE  # the release that made it; only the first release did not store this
+    needs: float | None = None  # if the run was too short to judge, a duration that may be enough
     untested: str = ""  # the first line of its verdict, if a controller never acted or no disturbance came
 
     @property
     def reason(self) -> str:
-        """Why it failed, or why it counts as stable or not."""
+        """Why the run failed, or why it counts as stable or not."""
         reason = self.message or self.metrics["stability.reason"]
         return (
             f"{self.untested}; {reason}" if self.untested and self.metrics["stability.stable"] is not None else reason
@@ -68,6 +68,7 @@ class Outcome:
 
 
 def pack(scenario: Scenario) -> dict[str, bytes]:
+    """The resolved scenario and every file that it needs, by their paths in a run folder."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
         folder = save_scenario(scenario, Path(temporary)).parent
         return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
@@ -80,7 +81,7 @@ def unpack(files: dict[str, bytes], folder: Path) -> None:
 
 
 def do(job: Job) -> Outcome:
-    """Whatever goes wrong with the run is its outcome."""
+    """Do the run in this process. A run that fails raises nothing: it gives a failed outcome."""
     scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)  # Windows deletes no file that is still open
     with _ONE_AT_A_TIME, threadpool_limits(1), scratch as temporary:
         folder = Path(temporary).resolve()
@@ -92,6 +93,7 @@ def do(job: Job) -> Outcome:
         path = (source / FILE).replace(source / f"{job.name}.toml")
 
         def portable(message: object) -> str:
+            """The message on one line, without the temporary folders' names."""
             return " ".join(str(message).replace(f"{source}{os.sep}", "").replace(f"{out}{os.sep}", "").split())
 
         try:
@@ -101,11 +103,22 @@ def do(job: Job) -> Outcome:
             return Outcome("failed", portable(error), gridloop=__version__)
         if run.status == Interrupted.status:
             raise KeyboardInterrupt
-        stability = judge_stability(run, scenario, job.tolerance)
-        metrics = {"time": run.summary["time"]} | flatten({"stability": stability.figures()}) | run_metrics(run)
-        message, outline = portable(run.summary["message"]), _outline(run)
-        untested = next(iter(activity_verdict(run.summary, scenario)), "") if run.status == "completed" else ""
-        return Outcome(run.status, message, run.digest, plain(metrics), outline, __version__, stability.needs, untested)
+        return _outcome_of(job, scenario, run, portable(run.summary["message"]))
+
+
+def _outcome_of(job: Job, scenario: Scenario, run: Run, message: str) -> Outcome:
+    stability = judge_stability(run, scenario, job.tolerance)
+    metrics = {"time": run.summary["time"]} | flatten({"stability": stability.figures()})
+    return Outcome(
+        status=run.status,
+        message=message,
+        digest=run.digest,
+        metrics=plain(metrics | run_metrics(run)),
+        outline=_outline(run),
+        gridloop=__version__,
+        needs=stability.needs,
+        untested=next(iter(activity_verdict(run.summary, scenario)), "") if run.status == "completed" else "",
+    )
 
 
 def run_metrics(run: Run) -> dict[str, Any]:

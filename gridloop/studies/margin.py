@@ -1,4 +1,4 @@
-"""The first edge of stability along one key: a scan of its range, and then bisection."""
+"""Finds the first edge of stability along one key, by a scan of its range and then bisection."""
 
 import math
 from bisect import insort
@@ -22,19 +22,21 @@ from gridloop.studies.doubts import Doubts
 from gridloop.studies.job import Job, do, pack
 from gridloop.studies.linear.verdict import instability
 
-PRECISION = 0.005  # of the value
-FINEST = 1e-5  # of the range, for an edge at zero
-# Shares of the range. They crowd at its low end, where a narrow band of instability is likeliest to hide.
+PRECISION = 0.005  # bisection ends when the gap is this share of the value...
+FINEST = 1e-5  # ...or, for an edge at zero, this share of the range
+# Where to scan, as shares of the range. A narrow band of instability is likeliest to hide at the low end.
 SCAN = (0, 1 / 64, 1 / 32, 1 / 16, *(eighths / 8 for eighths in range(1, 9)))
-LONGEST = 16  # times the scenario's duration
-MOST_DOUBTS = 3  # runs that cannot tell, after which an edge is not narrowed further
+LONGEST = 16  # a trial may last up to this many times the scenario's duration
+MOST_UNSURE = 3  # an edge is not narrowed further once this many trials inside it cannot tell
 
 
 class Trial(NamedTuple):
+    """The verdict on one value."""
+
     value: float
-    stable: bool | None  # None when it cannot tell
+    stable: bool | None  # None when the run cannot tell
     reason: str
-    untested: str = ""
+    untested: str = ""  # says so, if a controller never acted or no disturbance came
 
     @property
     def word(self) -> str:
@@ -43,14 +45,16 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Margin:
+    """What a search found."""
+
     keys: Sequence[str]
     trials: Sequence[Trial]  # by rising value
-    causes: Sequence[str] = ()  # of the first instability, that lie in the plant
-    warnings: Sequence[str] = ()  # of figures that may be in another unit
+    causes: Sequence[str] = ()  # says so, if the plant is unstable by itself at the first unstable value
+    warnings: Sequence[str] = ()  # about figures that may be in the wrong unit, and doubtful tables
 
     @property
     def edges(self) -> list[tuple[Trial, Trial]]:
-        """Each pair of neighbours that disagree, among the trials that can tell."""
+        """Each pair of neighbouring trials that disagree, among those that can tell."""
         sure = [trial for trial in self.trials if trial.stable is not None]
         return [(low, high) for low, high in pairwise(sure) if low.stable != high.stable]
 
@@ -60,12 +64,12 @@ class Margin:
 
     def _finding(self) -> str:
         name, edges = " = ".join(self.keys), self.edges
-        doubts = [trial for trial in self.trials if trial.stable is None]
+        unsure = [trial for trial in self.trials if trial.stable is None]
         if not edges:
             sure = [trial for trial in self.trials if trial.stable is not None]
-            if doubts:
+            if unsure:
                 found = f"{name} = {_values(sure)}: {sure[0].word}. " if sure else ""
-                return f"Cannot tell: no edge was found. {found}At {_values(doubts)}: {doubts[0].reason}."
+                return f"Cannot tell: no edge was found. {found}At {_values(unsure)}: {unsure[0].reason}."
             return (
                 f"No margin found: both ends are {sure[0].word}, {name} = {sure[0].value:g} and {sure[-1].value:g}, "
                 f"and so are the {len(sure) - 2} values tried between them. Try another --between."
@@ -73,7 +77,7 @@ class Margin:
         low, high = edges[0]
         stable, unstable = (low, high) if low.stable else (high, low)
         lines = [f"Margin: {name} = {stable.value:.6g} is stable, and {unstable.value:.6g} is not."]
-        if before := [trial for trial in doubts if trial.value < high.value]:
+        if before := [trial for trial in unsure if trial.value < high.value]:
             lines.append(f"Cannot tell at {_values(before)}: {before[0].reason}.")
         for low, high in edges[1:]:
             change = "returns" if high.stable else "is lost"
@@ -86,7 +90,7 @@ def _values(trials: Sequence[Trial]) -> str:
 
 
 def in_hertz(tolerance: Any) -> Any:
-    """From a number or from text, with or without a unit. `Search` refuses what is neither."""
+    """Convert a number, or text with or without a unit. Anything else is passed on, for `Search` to refuse."""
     try:
         return Unit("Hz").convert(tolerance) if figure_in(tolerance) else float(tolerance)
     except (ValueError, TypeError) as error:
@@ -109,7 +113,7 @@ class Search:
         tell: Callable[[Trial], None] = lambda trial: None,
         warn: Callable[[str], None] = lambda text: None,
     ) -> Margin:
-        """An end may have a unit."""
+        """Search between two ends, which may have units. `tell` is called after each trial, and `warn` before them."""
         self._check_keys()
         low, high = self._number(low), self._number(high)
         for text in (warnings := self._check(low, high)):
@@ -118,10 +122,10 @@ class Search:
         return Margin(self.keys, trials, self._causes(trials), warnings)
 
     def _scan(self, low: float, high: float, tell: Callable[[Trial], None]) -> list[Trial]:
-        grain, trials = self._grain(low, high), list[Trial]()
+        spacing, trials = self._spacing(low, high), list[Trial]()
 
         def rounded(value: float) -> float:
-            return round(round(value / grain) * grain, 9) if grain else float(f"{value:.4g}")
+            return round(round(value / spacing) * spacing, 9) if spacing else float(f"{value:.4g}")
 
         def attempt(value: float) -> None:
             tell(trial := self._try(value))
@@ -137,7 +141,7 @@ class Search:
             lower, upper = max(between[:2], between[-2:], key=lambda gap: gap[1] - gap[0])
             middle = rounded((lower + upper) / 2)
             narrow = upper - lower <= max(PRECISION * abs(middle), FINEST * (high - low))
-            if narrow or not lower < middle < upper or len(between) - 2 >= MOST_DOUBTS:
+            if narrow or not lower < middle < upper or len(between) - 2 >= MOST_UNSURE:
                 break
             attempt(middle)
         return trials
@@ -169,7 +173,7 @@ class Search:
         return float(number)
 
     def _check(self, low: float, high: float) -> list[str]:
-        """Gives warnings."""
+        """Refuse a bad range or tolerance, and give the warnings about the scenarios at both ends."""
         if not (low < high and math.isfinite(high - low)):
             raise InputError(
                 f"--between: the range is empty or endless, from {low:g} to {high:g}; give its low end first"
@@ -187,21 +191,22 @@ class Search:
         longer = {"duration": duration} if duration else {}
         return load_scenario(self.source, {**self.settings, **longer, **dict.fromkeys(self.keys, number)})
 
-    def _grain(self, low: float, high: float) -> float | None:
-        """The spacing of the values that the keys tell apart: any, whole ticks or whole numbers."""
+    def _spacing(self, low: float, high: float) -> float | None:
+        """The spacing of the values that the keys tell apart: a tick, 1 for a count, or None if any value will do."""
         step = self._load(low).plant.step
         if all(key.endswith(".delay") for key in self.keys):
             return step
-        for grain, probe in ((None, low + (high - low) / math.pi), (step, round(low + step, 9))):
+        # Find out which values the keys accept, by loading one that is no round number, and then a whole tick.
+        for spacing, probe in ((None, low + (high - low) / math.pi), (step, round(low + step, 9))):
             try:
                 self._load(probe)
             except InputError:
                 continue
-            return grain
+            return spacing
         return 1
 
     def _try(self, value: float) -> Trial:
-        """A run that is too short to tell is repeated at a greater length."""
+        """Judge one value. A run that is too short to tell is repeated at a greater length."""
         scenario = self._load(value)
         given, step = scenario.duration, scenario.plant.step
         while True:

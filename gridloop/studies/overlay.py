@@ -1,4 +1,4 @@
-"""Several runs in one chart, and the page of `gridloop report A B ...`."""
+"""Lays several runs over each other in one chart, and writes the page of `gridloop report A B ...`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -16,20 +16,15 @@ from gridloop.results.run import Run
 from gridloop.scenarios.kinds import KINDS
 from gridloop.studies.job import run_metrics
 from gridloop.studies.rebuild import saved_scenario
-from gridloop.studies.sweep.report import SAME_FOR_ANY_SEED
+from gridloop.studies.sweep.report import MAX_CURVES, SAME_FOR_ANY_SEED
 from gridloop.studies.sweep.values import label
 
-MAX_RUNS = 14
-COLOURS = 7
-
-
-def furthest(rows: Floats) -> Floats:
-    """In each row, the value that is furthest from zero."""
-    return np.take_along_axis(rows, np.abs(rows).argmax(axis=1, keepdims=True), axis=1).ravel()
+MAX_RUNS = 2 * MAX_CURVES  # each colour is used for a solid curve and a dashed one
 
 
 def largest(rows: Floats) -> Floats:
-    return np.abs(furthest(rows))
+    sizes: Floats = np.abs(rows).max(axis=1)
+    return sizes
 
 
 def total(rows: Floats) -> Floats:
@@ -38,11 +33,11 @@ def total(rows: Floats) -> Floats:
 
 
 def mean(rows: Floats) -> Floats:
-    return total(rows / rows.shape[1])
+    return total(rows / rows.shape[1])  # dividing first keeps a diverged run's sum from overflowing
 
 
 def overlay(runs: Mapping[str, Run], signal: str, reduce: Callable[[Floats], Floats], scale: float = 1) -> list[Series]:
-    """A curve for each run that recorded anything."""
+    """A curve for each run that recorded the signal. `reduce` turns each row of the signal into one value."""
     series = []
     for number, (name, run) in enumerate(runs.items()):
         if signal in run.signals and len(run[signal]) and run[signal].names:
@@ -52,11 +47,11 @@ def overlay(runs: Mapping[str, Run], signal: str, reduce: Callable[[Floats], Flo
 
 
 def _curve(name: str, number: int, time: Floats, values: Floats) -> Series:
-    return Series(name, *thin(time, values), "line" if number < COLOURS else "dashed", colour=number)
+    return Series(name, *thin(time, values), "line" if number < MAX_CURVES else "dashed", colour=number)
 
 
 def write_comparison(folders: Sequence[Path], out: Path) -> list[str]:
-    """Gives what it says of runs that are alike."""
+    """Write the page, and give its remarks on runs that are alike."""
     if len(folders) > MAX_RUNS:
         raise InputError(f"{len(folders)} runs are over the limit of {MAX_RUNS}; for more, use gridloop sweep")
     if len({folder.resolve() for folder in folders}) < len(folders):
@@ -97,7 +92,7 @@ def write_comparison(folders: Sequence[Path], out: Path) -> list[str]:
 def _alike(runs: Mapping[str, Run], scenarios: Mapping[str, dict[str, str]]) -> list[str]:
     digests = {run.digest for run in runs.values()}
     lines = ["The signals of these runs are identical."] if len(digests) == 1 and None not in digests else []
-    twins: dict[object, list[str]] = {}  # the same but for the seed
+    twins: dict[object, list[str]] = {}  # runs with the same signals, and the same keys but for the seed
     for name, run in runs.items():
         if run.digest:
             twins.setdefault((run.digest, *(scenarios[name] | {"seed": ""}).items()), []).append(name)
@@ -109,7 +104,8 @@ def _alike(runs: Mapping[str, Run], scenarios: Mapping[str, dict[str, str]]) -> 
 
 
 def _trace_charts(runs: Mapping[str, Run]) -> list[Chart]:
-    own = {
+    """A chart for each value that users' own agents recorded."""
+    recorded = {
         (group, name): None
         for run in runs.values()
         for group, figures in run.summary.get("groups", {}).items()
@@ -117,18 +113,21 @@ def _trace_charts(runs: Mapping[str, Run]) -> list[Chart]:
         for name in run.trace_names(group)
     }
     charts = []
-    for group, name in list(own)[:MAX_CHARTS]:
+    for group, name in list(recorded)[:MAX_CHARTS]:
         series = []
         for number, (title, run) in enumerate(runs.items()):
             if traces := run.trace(group, name, missing_ok=True).values():
                 time = np.unique(np.concatenate([time for time, _ in traces]))
-                values = sum(held(trace, time) for trace in traces) / sum(time >= own[0] for own, _ in traces)
+                started = sum(time >= times[0] for times, _ in traces)  # how many agents have recorded by then
+                values = sum(held(trace, time) for trace in traces) / started
                 series.append(_curve(title, number, time, np.asarray(values)))
         charts.append(Chart(f"{group}: {name}, mean over the agents", name, series))
     return charts
 
 
 def _keys(scenario: dict[str, Any]) -> dict[str, str]:
+    """Every value of a scenario as text, under its dotted key."""
+
     def numbered(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: numbered(item) for key, item in value.items()}

@@ -19,7 +19,7 @@ from gridloop.scenarios.store import FILE
 
 
 def rebuild(folder: Path) -> Run:
-    """Also closes a run that was killed."""
+    """Write the verdict and the report again. A run that was killed is first closed as interrupted."""
     folder = user_path(folder)
     running = read_summary(folder)["status"] == "running"
     if running and (in_use(folder) or not SpoolReader.exists(folder)):
@@ -33,12 +33,12 @@ def rebuild(folder: Path) -> Run:
 
 
 def _check(folder: Path) -> None:
-    """Figures drawn from a damaged file must not get a checksum of their own. A report reads no code and no record."""
+    """Refuse damage to any file that the report reads, or wrong figures would be stored with a fresh checksum."""
     checksums = Checksums(folder)
     unread = [
         name for name in checksums.files if name == COMMANDS or (name.startswith(INPUTS) and name.endswith(".py"))
     ]
-    warn_of(checksums.problems(unread))
+    warn_of(checksums.problems(unread))  # a report reads neither users' code nor the record of commands
     checksums.require(*(name for name in checksums.files if name not in (*unread, REPORT, DEVICES)))
 
 

@@ -1,4 +1,4 @@
-"""The table that a study gives to Python."""
+"""The table in which a sweep or a margin gives its rows to Python."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -42,10 +42,10 @@ class Rows(Sequence[dict[str, Any]]):
             return np.array(values)
         if kinds <= {int, float, type(None)} and kinds != {type(None)}:
             return np.array(values, float)
-        return np.fromiter(values, object)  # so "cannot tell" stays None, which is not true as NaN is
+        return np.fromiter(values, object)  # "cannot tell" stays None, since NaN would count as true
 
     def to_pandas(self) -> Any:
-        """A DataFrame. Needs pandas."""
+        """The rows as a DataFrame. This needs pandas."""
         import pandas
 
         return pandas.DataFrame({name: self._column(name) for name in self.columns})

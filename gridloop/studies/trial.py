@@ -1,4 +1,4 @@
-"""For `check`: the first few steps of a scenario with the user's own code, just as a run would take them."""
+"""Tries out a user's own code for `gridloop check`, by running the first few steps of its scenario."""
 
 import tempfile
 from pathlib import Path
@@ -15,12 +15,12 @@ from gridloop.scenarios.roster import roster
 from gridloop.scenarios.schema import Scenario
 from gridloop.studies.watchdog import Watchdog
 
-STEPS = 3  # of the slowest agent, once the first messages can have come
-MAX_WAIT = 2.0  # simulated seconds, for those messages
+STEPS = 3  # the slowest agent takes this many steps after the first messages can have come
+MAX_WAIT = 2.0  # the longest wait for those messages, in simulated seconds
 
 
 def try_out(scenario: Scenario) -> list[str]:
-    """Gives warnings. Raises InputError for what would end a run."""
+    """Give the warnings about the user's code, and raise InputError for a fault that would end a run."""
     if not scenario.origin.code:
         return []
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
@@ -31,7 +31,7 @@ def try_out(scenario: Scenario) -> list[str]:
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt
     warnings = list(summary["remarks"])
-    if IN_REPORT in summary["message"]:  # which may need a whole run
+    if IN_REPORT in summary["message"]:  # an agent's report() may need a whole run, so this is only a warning
         warnings.append(f"after the first few steps, {summary['message']}")
     elif summary["message"]:
         raise InputError(f"{scenario.origin.path}: in the first few steps, {summary['message']}")
@@ -46,17 +46,18 @@ def _shortened(scenario: Scenario) -> Scenario:
     duration = seconds(min(scenario.last_tick, STEPS * period + ticks(wait, step)), step)
 
     def without_devices(group: Group) -> Group:
-        """A user's class that only holds the place of devices is never run."""
+        """Agents stand in for outside devices, unless their class is a user's placeholder that no run would step."""
         unused = group.external is True and group.kind in scenario.origin.code
         return group.without_devices().model_copy(update={"enabled": group.enabled and not unused})
 
     agents = {name: without_devices(group) for name, group in scenario.agents.items()}
     short = scenario.model_copy(update={"duration": duration, "agents": agents})
-    vars(short).pop("groups", None)  # cached from the original's
+    vars(short).pop("groups", None)  # the copy still holds the original's cached groups
     return short
 
 
 def _left_behind(scenario: Scenario, reads: list[Path]) -> list[str]:
+    """Warn of each file or module that the code uses and that a run folder would not keep."""
     warnings = [
         f"your code reads {path.resolve()}, which is neither kept with a run nor noticed by a sweep; name it in a "
         f'parameter, such as `table: Path = Path("{path.name}")`, and read that'

@@ -9,7 +9,7 @@ from gridloop.common.errors import RunFailed
 from gridloop.runtime.console import News, Order, Watcher
 from gridloop.scenarios.schema import Scenario
 
-LOOK_SECONDS = 0.25
+POLL_SECONDS = 0.25
 
 
 class Stuck(RunFailed):
@@ -18,24 +18,26 @@ class Stuck(RunFailed):
 
 
 class Watchdog(Watcher):
+    """Raises Stuck in the run's thread when no tick has finished within the scenario's timeouts."""
+
     def started(self, folder: Path, scenario: Scenario, order: Callable[[Order], None]) -> None:
         self._timeouts = scenario.timeouts
-        self._patience = scenario.timeouts.join
+        self._seconds_left = scenario.timeouts.join
         self._over = threading.Event()
         threading.Thread(target=self._watch, args=[threading.get_ident()], daemon=True).start()
 
     def news(self, news: News) -> None:
         if "status" in news:
-            self._patience = self._timeouts.tick if news["status"]["time"] else self._timeouts.join
+            self._seconds_left = self._timeouts.tick if news["status"]["time"] else self._timeouts.join
 
     def ended(self) -> None:
         self._over.set()
 
     def _watch(self, thread: int) -> None:
-        # Counts its own looks and not the clock, which also runs while the machine sleeps.
-        while not self._over.wait(LOOK_SECONDS):
-            self._patience -= LOOK_SECONDS
-            if self._patience < -LOOK_SECONDS:
-                # No signal will do: a Dask worker runs its tasks off the main thread.
+        # Count polls and not the clock, since the clock also runs while the machine is suspended.
+        while not self._over.wait(POLL_SECONDS):
+            self._seconds_left -= POLL_SECONDS
+            if self._seconds_left < -POLL_SECONDS:
+                # A signal reaches only the main thread, and a Dask worker runs its tasks in another.
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(Stuck))
                 return

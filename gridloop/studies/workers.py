@@ -1,7 +1,7 @@
 """Doing jobs in processes on this machine.
 
-Not a `ProcessPoolExecutor`: there, one worker that dies takes all the others' runs with it, and none can be stopped.
-Nor `multiprocessing` at all, whose workers run the caller's script again.
+The standard pools do not fit. In a `ProcessPoolExecutor`, one worker that dies takes all the others' runs with it, and
+none can be stopped. Any worker of `multiprocessing` may run the caller's script again.
 """
 
 import os
@@ -21,16 +21,20 @@ from gridloop import __version__
 from gridloop.common.platform import apart, kill_group
 from gridloop.studies.job import Job, Outcome, do
 
-Outcomes = Generator[tuple[str, Outcome], None, None]  # each with its job's key, as they finish; close it to stop
+# Yields each job's key and outcome as the job finishes. Closing the generator stops the work.
+Outcomes = Generator[tuple[str, Outcome], None, None]
 Answers = SimpleQueue[tuple["Worker", Outcome | None]]  # None from a worker that has ended
 WORKER_DIED = Outcome("failed", "the process that ran it died, also when it was tried again", gridloop=__version__)
-# A worker imports from where the study does.
+# A worker gets the study's sys.path, so that it imports the same modules.
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(sys.argv[1])"
-LOOK_SECONDS = 0.25
+POLL_SECONDS = 0.25
 
 
 class Worker:
+    """The study's handle on one worker process."""
+
     def __init__(self, scratch: str, answers: Answers) -> None:
+        self.key = ""  # of the job that the worker was last given
         self._process: Any = subprocess.Popen(
             [sys.executable, "-P", "-c", _PROGRAM, scratch, *map(str, sys.path)],
             stdin=subprocess.PIPE,
@@ -49,7 +53,7 @@ class Worker:
         _send(self._process.stdin, job)
 
     def clear_up_if_dead(self) -> None:
-        """A process that an agent has forked would keep the pipe open."""
+        """Kill a dead worker's children. They would keep its pipe open, and so hide its death."""
         if self._process.poll() is not None:
             kill_group(self._process.pid)
 
@@ -62,6 +66,7 @@ class Worker:
 
 
 def do_locally(jobs: Mapping[str, Job], count: int) -> Outcomes:
+    """Do the jobs on up to `count` workers. A job whose worker dies is tried once more."""
     waiting, retried = deque(jobs), set()
     workers: list[Worker] = []
     answers: Answers = SimpleQueue()
@@ -73,7 +78,7 @@ def do_locally(jobs: Mapping[str, Job], count: int) -> Outcomes:
                 for worker in workers[busy:]:
                     worker.give(key := waiting.popleft(), jobs[key])
                 worker, outcome = _next_answer(answers, workers)
-                if worker not in workers:  # the end of one that was stopped
+                if worker not in workers:  # only the notice that a stopped worker has ended
                     continue
                 key = worker.key
                 if outcome and waiting:
@@ -94,13 +99,13 @@ def do_locally(jobs: Mapping[str, Job], count: int) -> Outcomes:
 def _next_answer(answers: Answers, workers: list[Worker]) -> tuple[Worker, Outcome | None]:
     while True:
         with suppress(Empty):
-            return answers.get(timeout=LOOK_SECONDS)  # on Windows, Ctrl-C cannot end a wait without a timeout
+            return answers.get(timeout=POLL_SECONDS)  # on Windows, Ctrl-C cannot end a wait without a timeout
         for worker in workers:
             worker.clear_up_if_dead()
 
 
 def _send(pipe: IO[bytes], item: Job | Outcome) -> None:
-    with suppress(OSError):  # the other side's end shows where its pipe is read
+    with suppress(OSError):  # if the other side has ended, the thread that reads from it will notice
         pipe.write(pickle.dumps(item))
         pipe.flush()
 
@@ -112,7 +117,7 @@ def _received(pipe: IO[bytes]) -> Iterator[Any]:
 
 
 def serve(scratch: str) -> None:
-    """A worker's life: jobs come on standard input, and outcomes leave on standard output."""
+    """The main loop of a worker. Jobs come on standard input, and outcomes leave on standard output."""
     # The pipes get descriptors of their own, out of reach of a user's input() and print().
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -124,7 +129,7 @@ def serve(scratch: str) -> None:
     def listen() -> None:
         for job in _received(incoming):
             jobs.put(job)
-        orphaned.set()
+        orphaned.set()  # the pipe has closed, so the study is gone
         shutil.rmtree(scratch, ignore_errors=True)
         kill_group(os.getpid())
         os._exit(1)
@@ -134,7 +139,7 @@ def serve(scratch: str) -> None:
     try:
         while True:
             _send(outgoing, do(jobs.get()))
-    except Exception:  # once the study has gone, so have the job's files
+    except Exception:  # expected in an orphan, whose listener has deleted the job's files
         if not orphaned.is_set():
             raise
     listener.join()

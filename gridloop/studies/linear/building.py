@@ -1,4 +1,4 @@
-"""From a scenario, and the names of inputs and outputs, to a linear system."""
+"""Builds the linear system of a scenario's plant, for the inputs and outputs that the user names."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
@@ -42,7 +42,7 @@ def system_of(scenario: Scenario, inputs: Picked, outputs: Picked) -> System:
 
 
 def too_large(scenario: Scenario, most_states: int) -> str | None:
-    """Why, if so. States are counted before any is left out."""
+    """Say which limit of size the plant exceeds, if any. States are counted before any is left out."""
     case, spec = scenario.case, scenario.plant
     if len(case.buses) > MAX_BUSES:
         return f"its {len(case.buses):,} buses are over the limit of {MAX_BUSES:,}"

@@ -1,4 +1,4 @@
-"""`gridloop.linearize`."""
+"""The Python function `gridloop.linearize`, and the state-space model that it gives."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class LinearModel:
         return "\n".join([f"<LinearModel: {sizes}>", *self.notes])
 
     def to_control(self) -> Any:
-        """As a StateSpace of python-control. That allows no dot in a name, so each becomes an underscore."""
+        """The model as a StateSpace of python-control, which allows no dots in names: they become underscores."""
         try:
             import control
         except ImportError:
@@ -55,8 +55,8 @@ def linearize(
     load and generation, and the outputs are all signals but angle, which brings a mode at 0.
     """
     loaded = load_for_its_plant(scenario, set or {})
-    taken, given = pick_inputs(loaded.case, inputs), pick_outputs(loaded.case, outputs)
-    whole = system_of(loaded, taken, given)
+    picked_inputs, picked_outputs = pick_inputs(loaded.case, inputs), pick_outputs(loaded.case, outputs)
+    whole = system_of(loaded, picked_inputs, picked_outputs)
     with threadpool_limits(1):
         system, unmoved = stabilisable(whole)
     notes = list(system.notes)
@@ -66,4 +66,5 @@ def linearize(
         notes.append(
             f"State {some(gone)} is left out, and with it a mode that {does} but that these inputs cannot move"
         )
-    return LinearModel(system.A, system.B, system.C, system.D, system.states, list(taken), list(given), notes)
+    matrices = system.A, system.B, system.C, system.D
+    return LinearModel(*matrices, system.states, list(picked_inputs), list(picked_outputs), notes)

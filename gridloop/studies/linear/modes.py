@@ -1,4 +1,4 @@
-"""The plant's modes, and who takes part in each."""
+"""Finds the plant's modes, and the machines that take part in each."""
 
 import math
 from collections import Counter
@@ -17,18 +17,18 @@ from gridloop.scenarios.schema import Scenario
 from gridloop.studies.linear.building import pick_inputs, pick_outputs, system_of
 
 SWING = "swing"
-SWINGING = 0.15  # the least part of the angles in an electromechanical mode; with rotors alone it is 0.5
-LEAST_SHARE = 0.05
-MOST_NAMED = 4
+SWINGING = 0.15  # the least participation of angles that makes a mode electromechanical; with rotors alone it is 0.5
+LEAST_SHARE = 0.05  # a machine with less participation in a mode is not named
+MOST_NAMED = 4  # machines for each mode
 
 
 @dataclass(frozen=True)
 class Mode:
-    eigenvalue: complex  # of a pair, the upper one
-    kind: str  # SWING, or else what takes most part
-    shares: dict[str, float]  # of the machines that take most part
-    shape: Phasors  # of each machine's frequency
-    excitable: bool  # by load or generation
+    eigenvalue: complex  # of a conjugate pair, the one with a positive imaginary part
+    kind: str  # SWING, or else the model or kind of state with the largest participation
+    shares: dict[str, float]  # the participation of the leading machines
+    shape: Phasors  # the amplitude and phase of each machine's frequency
+    excitable: bool  # whether a change of load or generation sets it off
 
     @property
     def frequency(self) -> float:
@@ -36,7 +36,7 @@ class Mode:
 
     @property
     def damping(self) -> float:
-        """In percent of critical."""
+        """The damping ratio, in percent."""
         return -100 * self.eigenvalue.real / abs(self.eigenvalue)
 
     @property
@@ -52,7 +52,7 @@ class Mode:
 class Spectrum:
     modes: list[Mode]  # those that grow, the fastest first; then the others, the least damped first
     states: int
-    at_zero: int  # modes, which are not in the list
+    at_zero: int  # how many modes have the eigenvalue 0; `modes` leaves them out
     notes: list[str]
 
 
@@ -65,14 +65,14 @@ def spectrum_of(scenario: Scenario) -> Spectrum:
     with threadpool_limits(1):
         values, left, right = linalg.eig(system.A, left=True)
         shapes, drives = system.C[: len(case.machines)] @ right, np.abs(left.conj().T @ system.B).max(axis=1)
-    parts = np.abs(left * right)
-    parts /= parts.sum(axis=0).clip(np.finfo(float).tiny)
+    participation = np.abs(left * right)
+    participation /= participation.sum(axis=0).clip(np.finfo(float).tiny)
     kinds, owners = zip(*(name.split("/", 1) for name in system.states), strict=True)
-    by_kind = _totals([{"frequency" if kind in SPEEDS else kind.split(".")[0]: 1.0} for kind in kinds], parts)
-    # An angle is against another machine's, so it tells nothing of its own. The speed takes the same part.
+    by_kind = _totals([{"frequency" if kind in SPEEDS else kind.split(".")[0]: 1.0} for kind in kinds], participation)
+    # A relative angle belongs to two machines, so it counts for neither. A machine's speed participates equally.
     by_machine = _totals(
         [{} if kind == RELATIVE_ANGLE else _machines(case, owner) for kind, owner in zip(kinds, owners, strict=True)],
-        parts,
+        participation,
     )
     modes = []
     for at in np.flatnonzero((values.imag >= 0) & (np.abs(values) > STILL)).tolist():
@@ -85,16 +85,16 @@ def spectrum_of(scenario: Scenario) -> Spectrum:
 
 
 def _machines(case: Case, owner: str) -> dict[str, float]:
-    """A machine owns a state alone. Those at a bus share its state by their inertia."""
+    """Each machine's share of a state. A state that belongs to a bus is shared among its machines by inertia."""
     if not owner.isdigit():
         return {owner: 1.0}
     return {one.name: case.inertia_of(one) / case.inertia[one.bus] for one in case.machines_at[int(owner)]}
 
 
-def _totals(owners: list[dict[str, float]], parts: Floats) -> dict[str, Floats]:
-    """The states' rows of `parts`, added up for each of their owners."""
+def _totals(owners: list[dict[str, float]], participation: Floats) -> dict[str, Floats]:
+    """Add up each owner's participation in every mode. `owners` gives, for each state, the share of each owner."""
     totals: dict[str, Floats] = {}
-    for shares, row in zip(owners, parts, strict=True):
+    for shares, row in zip(owners, participation, strict=True):
         for owner, share in shares.items():
             totals[owner] = totals.get(owner, 0.0) + share * row
     return totals
@@ -105,7 +105,7 @@ def _column(totals: dict[str, Floats], at: int) -> Counter[str]:
 
 
 def _leading(shares: Counter[str]) -> dict[str, float]:
-    """At least one, unless no machine takes part."""
+    """The machines with the largest participation: at least one, unless no machine takes part."""
     leading, total = shares.most_common(MOST_NAMED), shares.total()
     return {
         name: float(share / total)

@@ -1,4 +1,4 @@
-"""The modes as a table, and as a page."""
+"""Shows the modes as a table in the terminal, and as a page."""
 
 from operator import attrgetter
 from pathlib import Path
@@ -14,18 +14,18 @@ from gridloop.studies.linear.verdict import describe
 MAX_PRINTED = 20
 MAX_SHAPES = 12
 BARS_A_SIDE = 12
-FASTEST_DRAWN = 5.0  # 1/s
+FASTEST_DRAWN = 5.0  # the fastest decay on the chart of eigenvalues, in 1/s
 
 
 def listed(spectrum: Spectrum) -> list[Mode]:
-    """Those that oscillate or do not die away."""
+    """The modes worth listing: those that oscillate or do not die away."""
     return [mode for mode in spectrum.modes if mode.lasts or mode.damping < 99]
 
 
 def lines(spectrum: Spectrum) -> list[str]:
     modes = listed(spectrum)
     rows = [
-        f"{mode.frequency:8.3f}{mode.damping:z11.2f}{mode.eigenvalue.real:+z12.4f}  {mode.kind:10} {_who(mode)}"
+        f"{mode.frequency:8.3f}{mode.damping:z11.2f}{mode.eigenvalue.real:+z12.4f}  {mode.kind:10} {_machines(mode)}"
         for mode in modes[:MAX_PRINTED]
     ]
     more = [f"... and {len(modes) - len(rows):,} that are better damped"] if len(modes) > len(rows) else []
@@ -35,18 +35,24 @@ def lines(spectrum: Spectrum) -> list[str]:
 def write_modes(path: Path, scenario: Scenario, spectrum: Spectrum) -> None:
     names, modes = [machine.name for machine in scenario.case.machines], listed(spectrum)
     rows = [
-        [round(mode.frequency, 3), round(mode.damping, 2), round(mode.eigenvalue.real, 4), mode.kind, _who(mode)]
+        [
+            round(mode.frequency, 3),
+            round(mode.damping, 2),
+            round(mode.eigenvalue.real, 4),
+            mode.kind,
+            _machines(mode),
+        ]
         for mode in modes
     ]
     table = Table(["Frequency (Hz)", "Damping (%)", "Growth (1/s)", "Kind", "Machines that take part"], rows)
-    sections = [Section("Modes", [_map(spectrum), table])]
+    sections = [Section("Modes", [_eigenvalue_chart(spectrum), table])]
     if swings := [mode for mode in modes if mode.kind == SWING]:
         about = (
             "The slowest and the least damped swings. Each bar is a machine's frequency against that of the machine "
             f"that moves most. Those of opposite sign swing against each other; the {BARS_A_SIDE} furthest to either "
             "side are drawn."
         )
-        sections.append(Section("Shapes", [about, *(_shape(mode, names) for mode in _telling(swings))]))
+        sections.append(Section("Shapes", [about, *(_shape_chart(mode, names) for mode in _worth_drawing(swings))]))
     status = "unstable" if any(mode.grows for mode in modes) else ""
     try:
         write_page(
@@ -56,18 +62,18 @@ def write_modes(path: Path, scenario: Scenario, spectrum: Spectrum) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}; choose another --out") from None
 
 
-def _telling(swings: list[Mode]) -> list[Mode]:
-    """The least damped, and the slowest: these span the grid, so a controller of frequency meets them first."""
+def _worth_drawing(swings: list[Mode]) -> list[Mode]:
+    """The least damped swings, and the slowest. Slow swings span the grid, so frequency control meets them first."""
     least_damped, others = swings[: MAX_SHAPES // 2], swings[MAX_SHAPES // 2 :]
     by_frequency = attrgetter("frequency")
     return sorted(least_damped + sorted(others, key=by_frequency)[: MAX_SHAPES // 2], key=by_frequency)
 
 
-def _who(mode: Mode) -> str:
+def _machines(mode: Mode) -> str:
     return ", ".join(f"{name} ({share:.0%})" for name, share in mode.shares.items())
 
 
-def _map(spectrum: Spectrum) -> Chart:
+def _eigenvalue_chart(spectrum: Spectrum) -> Chart:
     groups: dict[str, list[Mode]] = {"swings": [], "growing": [], "others": []}
     for mode in spectrum.modes:
         if mode.eigenvalue.real > -FASTEST_DRAWN or mode.kind == SWING:
@@ -81,7 +87,7 @@ def _map(spectrum: Spectrum) -> Chart:
     return Chart("Eigenvalues", "frequency (Hz)", series, "growth (1/s)", note, {"xaxis": {"rangemode": "tozero"}})
 
 
-def _shape(mode: Mode, names: list[str]) -> Chart:
+def _shape_chart(mode: Mode, names: list[str]) -> Chart:
     shape = mode.shape / mode.shape[np.abs(mode.shape).argmax()]
     order = np.argsort(shape.real)
     shown = np.union1d(order[:BARS_A_SIDE], order[-BARS_A_SIDE:])

@@ -1,4 +1,4 @@
-"""Whether the plant is stable by itself, in words."""
+"""Says in words whether the plant is stable by itself, without any controller."""
 
 import math
 
@@ -8,11 +8,11 @@ from gridloop.scenarios.schema import Scenario
 from gridloop.studies.linear.building import MAX_STATES, too_large
 from gridloop.studies.linear.modes import SWING, Spectrum, spectrum_of
 
-MAX_CHECKED = 1500  # states, which take a few seconds
+MAX_CHECKED = 1500  # the most states that are examined unasked; this many take a few seconds
 
 
 def instability(scenario: Scenario) -> list[Finding]:
-    """It would slow the start of a run, so it is for `gridloop check`, and to explain a run that proved unstable."""
+    """Warn if a mode grows. Too slow for every run, this serves `gridloop check` and runs that proved unstable."""
     unexamined = "Whether the plant is stable by itself was not examined"
     if excess := too_large(scenario, MAX_STATES):
         return [Finding(f"{unexamined}: {excess}")]
@@ -28,7 +28,7 @@ def instability(scenario: Scenario) -> list[Finding]:
 def describe_growth(spectrum: Spectrum, duration: float) -> str | None:
     if not (growing := [mode for mode in spectrum.modes if mode.grows]):
         return None
-    # One that a disturbance sets off matters more than a faster one that none does.
+    # A mode that a disturbance sets off matters more than a faster mode that no disturbance reaches.
     mode = next((mode for mode in growing if mode.excitable), growing[0])
     doubling = math.log(2) / mode.eigenvalue.real
     what = "a swing" if mode.kind == SWING else f"{'an oscillation' if mode.frequency else 'a drift'} in {mode.kind}"

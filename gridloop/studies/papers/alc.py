@@ -1,4 +1,4 @@
-"""Automatic load control on IEEE 39."""
+"""The experiments of the paper on automatic load control, on IEEE 39."""
 
 import math
 from itertools import pairwise
@@ -15,9 +15,11 @@ from gridloop.studies.papers.experiment import Claim, Experiment, Findings, Pape
 STEP, PV = Variant("alc-paper-step"), Variant("alc-paper-pv")
 OFF = {"agents.alc.enabled": False}
 DISTURBED = (1, 6, 9, 16)
-CHEAP, DEAR, LIMIT = slice(0, 5), slice(5, 29), 0.4  # the loads of both scenarios
-LIPSCHITZ, LEAST_DAMPING = 2 * 5.0, 1.0  # of the dearest load's marginal cost, and of any bus
-FACTORS = (0, 0.1, 0.55, 1, 1.85, 10, 30, 100, 200)
+CHEAP, DEAR = slice(0, 5), slice(5, 29)  # the columns of the controllable loads, in both scenarios
+LIMIT = 0.4  # of each load, in pu
+LIPSCHITZ = 2 * 5.0  # the slope of the dearest load's marginal cost
+LEAST_DAMPING = 1.0  # of any bus, in pu/Hz
+FACTORS = (0, 0.1, 0.55, 1, 1.85, 10, 30, 100, 200)  # k: the controller's figure for the damping, over the true one
 NOISE = {"frequency": ((0.0025, 0.01, 0.04), "Hz"), "flow": ((0.01, 0.04, 0.16), "pu")}
 
 
@@ -66,7 +68,8 @@ def _as_printed(runs: Runs) -> Findings:
 
 def _printed(tuning: str, period: float) -> Variant:
     keys = {"agents.alc.tuning": tuning, "agents.alc.period": period, "plant.step": min(period, 0.01)}
-    return STEP.but(keys | ({} if (tuning, period) == ("paper_in_turn", 0.001) else {"record_every": period}), True)
+    converges = (tuning, period) == ("paper_in_turn", 0.001)  # the others diverge soon, so they record every step
+    return STEP.but(keys | ({} if converges else {"record_every": period}), may_diverge=True)
 
 
 def _pv(runs: Runs) -> Findings:
@@ -111,14 +114,14 @@ def _damping(runs: Runs) -> Findings:
     last_stable = max((factor for factor in FACTORS if stable[factor]), default=0)
     first_unstable = min((factor for factor in FACTORS if not stable[factor]), default=math.inf)
 
-    def told(factors: list[float]) -> str:
+    def endings_at(factors: list[float]) -> str:
         return endings({f"k = {factor:g}": by_factor[factor] for factor in factors})
 
     claims = [
         Claim(
             f"Theorem 2: ALC reaches the optimum if the error is in an interval, here for k from {low:.3f} to "
             f"{high:.3f}.",
-            told(inside),
+            endings_at(inside),
             all(at_nominal(by_factor[factor]) and _near_optimum(by_factor[factor]) for factor in inside),
         ),
         Claim(
@@ -128,12 +131,12 @@ def _damping(runs: Runs) -> Findings:
         ),
         Claim(
             "A larger k converges faster, also well outside the theorem's interval.",
-            told(moderate),
+            endings_at(moderate),
             all(slower > faster for slower, faster in pairwise(times)),
         ),
         Claim(
             "At k = 30 the frequency is unstable.",
-            f"{told([30])}; the edge lies between k = {last_stable:g} and {first_unstable:g}",
+            f"{endings_at([30])}; the edge lies between k = {last_stable:g} and {first_unstable:g}",
             not stable[30],
             "The damping figure is also the law's integral gain, so the edge depends on the step sizes, machines and "
             "governors, which all differ from the paper's. So may the unit: the paper's damping is 1 per unit of a "
@@ -256,7 +259,9 @@ PAPER = Paper(
             {
                 "tuned for no delay": _DELAYED.but({"agents.alc.expected_delay": 0}, may_diverge=True),
                 "tuned for this delay": _DELAYED.but({}, may_diverge=True),
-                "the default tuning, not told the delay": _DELAYED.but({"agents.alc.tuning": "default"}, True),
+                "the default tuning, not told the delay": _DELAYED.but(
+                    {"agents.alc.tuning": "default"}, may_diverge=True
+                ),
             },
             _network,
             published=False,

@@ -18,7 +18,6 @@ from gridloop.scenarios.store import FILE
 from gridloop.studies.overlay import largest, overlay
 from gridloop.studies.papers.experiment import Runs
 
-STEP_TIME = 1.0  # s, in every paper
 BAD_LINKS = "250 ms of delay and 20% loss"
 OTHER_NPCC = (
     "The paper ran on the Power System Toolbox's variant of NPCC 140, which has the same reactances and inertia as "
@@ -43,7 +42,7 @@ def dip(run: Run) -> float:
 
 
 def settling_time(run: Run) -> float:
-    """Infinite for a run that does not end at nominal."""
+    """The settling time, or infinity for a run that does not end at nominal."""
     return float(run.summary["frequency"]["settling_time"]) if at_nominal(run) else np.inf
 
 
@@ -56,6 +55,7 @@ def stability(run: Run) -> Stability:
 
 
 def ending(run: Run) -> str:
+    """How the frequency ended, in a few words."""
     judged = stability(run)
     if at_nominal(run):
         return f"under 1 mHz {when(settling_time(run))}" + (f", but {judged.reason}" if judged.stable is False else "")
@@ -101,7 +101,7 @@ def dips_chart(runs: Runs, buses: Sequence[int]) -> Chart:
 
 
 def switching_charts(runs: Runs, until: float) -> list[Chart]:
-    """For each run, the four devices that switch most in the first one. Each is alone at its bus."""
+    """Chart, in each run, the four devices that switch most in the first run. No two devices may share a bus."""
     devices = next(iter(runs.values())).devices
     buses = devices["bus"][np.argsort(-devices["switches"], kind="stable")[:4]].tolist()
     charts = []
@@ -118,6 +118,6 @@ def switching_charts(runs: Runs, until: float) -> list[Chart]:
 
 
 def judges_charts(run: Run, name: str, *words: str) -> list[Chart]:
-    """Those charts of a group's own report that have one of the words in their title."""
+    """The charts of a group's own report that have one of the words in their title."""
     parts = judges(load_scenario(run.folder / FILE))[name].judge(run).parts
     return [part for part in parts if isinstance(part, Chart) and any(word in part.title.lower() for word in words)]

@@ -1,4 +1,4 @@
-"""What an experiment is made of."""
+"""The types that describe a paper's experiments: their runs, their claims and their findings."""
 
 import shlex
 from collections.abc import Callable, Mapping, Sequence
@@ -34,11 +34,11 @@ class Variant:
 
 
 class Claim(NamedTuple):
-    said: str  # in our own words
-    found: str
+    said: str  # the claim, in our own words
+    found: str  # what our runs gave
     holds: bool
     cause: str = ""  # what is known of why it does not hold; shown only then
-    changed: str | None = None  # in place of its experiment's
+    changed: str | None = None  # overrides the experiment's `changed` for this claim
 
 
 class Findings(NamedTuple):
@@ -51,8 +51,8 @@ class Experiment(NamedTuple):
     summary: str
     variants: Mapping[str, Variant]
     judge: Callable[[Runs], Findings]
-    published: bool = True  # or it asks of the paper's controller what the paper did not
-    changed: str = ""  # in the paper's law, parameters or loads, for these runs
+    published: bool = True  # False if it tests the paper's controller in a way that the paper did not
+    changed: str = ""  # what these runs change in the paper's law, parameters or loads
 
 
 class Paper(NamedTuple):

@@ -1,4 +1,4 @@
-"""A power command and a price search over 10,000 devices, on NPCC 140."""
+"""The experiments of the paper on a power command with a price search over 10,000 devices, on NPCC 140."""
 
 from gridloop.studies.papers import evidence as show
 from gridloop.studies.papers.evidence import BAD_LINKS, OTHER_NPCC, at_nominal, endings, group, mhz

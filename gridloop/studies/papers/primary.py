@@ -1,4 +1,4 @@
-"""On-off loads in primary control, on NPCC 140."""
+"""The experiments of the paper on on-off loads in primary control, on NPCC 140."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def switching(run: Run) -> str:
 
 
 def chattering(runs: Runs) -> list[Claim]:
-    """The secondary paper claims the same."""
+    """The claims on chatter, which the secondary paper also makes."""
     plain, hysteresis = runs["switching"], runs["hysteresis"]
     return [
         Claim(
@@ -97,7 +97,7 @@ def _limit_cycle(runs: Runs) -> Findings:
 
 
 def optimality(figures: dict[str, float], theorem: str, cause: str) -> list[Claim]:
-    """The hierarchical paper claims the same."""
+    """The claims on the final cost, which the hierarchical paper also makes."""
     best, unlike = figures["optimal_cost"], figures["devices_unlike_optimum"]
     above = figures["cost"] - (best or figures["lower_bound"])
     return [

@@ -1,4 +1,4 @@
-"""Running the chosen experiments, and their report."""
+"""Runs the chosen experiments of the papers, and writes their verdicts and report."""
 
 import tempfile
 from collections import Counter
@@ -66,14 +66,14 @@ class Result(NamedTuple):
         return CHANGED if self.change(claim) else AS_PUBLISHED
 
     def outcome(self, claim: Claim) -> str:
-        """In words."""
+        """How the claim counts, in words, with any change that it needed."""
         if (count := self.counted_as(claim)) in (FORMULA, BEYOND):
             return f"{count}: {'holds' if claim.holds else 'fails'}"
         return f"{count} ({self.change(claim)})" if count == CHANGED else count
 
 
 def choose(names: Sequence[str]) -> list[Entry]:
-    """By the name of a paper or of an experiment; without names, all."""
+    """Pick experiments by their own name or their paper's. No names pick them all."""
     entries = [Entry(paper, experiment) for paper in PAPERS for experiment in paper.experiments]
     known = [*(paper.name for paper in PAPERS), *(entry.name for entry in entries)]
     if unknown := [name for name in names if name not in known]:
@@ -82,7 +82,7 @@ def choose(names: Sequence[str]) -> list[Entry]:
 
 
 def variants_of(entries: Sequence[Entry]) -> dict[str, Variant]:
-    """By command, so that experiments share their runs. The last paper's are the longest, and so go first."""
+    """The runs to do, keyed by command so that experiments share them. The last paper's take longest, so go first."""
     return {one.command: one for entry in reversed(entries) for one in entry.experiment.variants.values()}
 
 

@@ -1,4 +1,4 @@
-"""On-off loads beside integral control, on NPCC 140."""
+"""The experiments of the paper on on-off loads beside integral control, on NPCC 140."""
 
 import numpy as np
 
@@ -87,13 +87,13 @@ def _voltage(runs: Runs) -> Findings:
 
 
 def _pi_with_lag(share: float) -> Supply:
-    """At this share of its limit, K tau = D + K~."""
+    """A supply whose gain K is this share of the limit for passivity, at which K tau = D + K~."""
     damping, proportional, lag = 1.0, 1.0, 2.0
     return Supply((path([proportional, share * (damping + proportional) / lag], [lag, 1, 0]),), damping)
 
 
 def _integrator_with_lags(share: float) -> Supply:
-    """At this share of its limit, K (tau1 + tau2) = D."""
+    """A supply whose gain K is this share of the limit for passivity, at which K (tau1 + tau2) = D."""
     damping, first, second = 1.0, 0.5, 2.0
     return Supply((path([share * damping / (first + second)], [first * second, first + second, 1, 0]),), damping)
 

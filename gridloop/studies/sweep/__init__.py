@@ -1,1 +1,1 @@
-"""Every combination of some keys' values, over several seeds."""
+"""Sweeps, which run every combination of some keys' values over several seeds."""

@@ -33,9 +33,10 @@ from gridloop.studies.sweep.report import write_sweep_report
 from gridloop.studies.sweep.values import MAX_RUNS, listed, named, too_many
 from gridloop.studies.workers import Outcomes, do_locally
 
-REWRITING_SHARE = 0.02  # of the time, at most, goes to keeping results.csv up to date
+REWRITING_SHARE = 0.02  # at most this share of the time goes to keeping results.csv up to date
 
-Progress = Callable[[Sweep], AbstractContextManager[Callable[[], None]]]  # gives what to call after each run
+# Opens a display of a sweep's progress, and gives the function to call after each run.
+Progress = Callable[[Sweep], AbstractContextManager[Callable[[], None]]]
 
 
 def conduct(
@@ -48,17 +49,17 @@ def conduct(
     scheduler: str | None = None,
     progress: Progress = lambda sweep: nullcontext(lambda: None),
 ) -> Sweep:
-    """A whole sweep, for the command and for the function."""
+    """Do a whole sweep, for both the command and the Python function."""
     _check_count("--seeds", seeds, MAX_RUNS)
-    elsewhere = _doer(workers, scheduler)
+    do_elsewhere = _executor(workers, scheduler)
     sweep, jobs = prepare(source, listed(vary), seeds, settings, out)
-    here = {key: job for key, job in jobs.items() if job.classes}
+    here = {key: job for key, job in jobs.items() if job.classes}  # their classes exist only in this process
     for why in dict.fromkeys(why for job in jobs.values() if job.classes for why in job.classes.lacking):
         cost = "So its runs are done in this process, one after another, and the sweep cannot be resumed"
         warnings.warn(f"{why}. {cost}", stacklevel=3)
 
     def outcomes() -> Outcomes:
-        yield from elsewhere({key: job for key, job in jobs.items() if key not in here})
+        yield from do_elsewhere({key: job for key, job in jobs.items() if key not in here})
         yield from ((key, do(job)) for key, job in here.items())
 
     try:
@@ -83,7 +84,8 @@ def _check_count(option: str, count: Any, most: int) -> None:
         raise InputError(f"{option}: must be a count from 1 to {most:,}, not {count!r:.60}")
 
 
-def _doer(workers: int | None, scheduler: str | None) -> Callable[[Mapping[str, Job]], Outcomes]:
+def _executor(workers: int | None, scheduler: str | None) -> Callable[[Mapping[str, Job]], Outcomes]:
+    """The function that does jobs in local processes, or on the cluster."""
     _check_count("--workers", workers, MAX_WORKERS)
     if not scheduler:
         return lambda jobs: do_locally(jobs, workers or cores())
@@ -97,7 +99,7 @@ def _doer(workers: int | None, scheduler: str | None) -> Callable[[Mapping[str, 
 def prepare(
     source: Source, varied: Mapping[str, list[Any]], seeds: int | None, settings: Mapping[str, Any], out: Path | None
 ) -> tuple[Sweep, dict[str, Job]]:
-    """Validate every combination, and only then open the folder. Gives the jobs that are to do, or timed out."""
+    """Validate every combination, and only then open the folder. Gives the jobs not yet done, or timed out."""
     if both := sorted(varied.keys() & settings.keys()):
         raise InputError(f"{both[0]}: is given to both --vary and --set; keep one")
     if "seed" in varied:
@@ -112,12 +114,12 @@ def prepare(
     points: list[Point] = []
     jobs: dict[str, Job] = {}
     refusals: list[InputError] = []
-    doubts, sound = Doubts(), set[str]()
+    doubts, checked = Doubts(), set[str]()
     contents: dict[bytes, bytes] = {}  # one copy of each input, however many jobs carry it
     for values, names in zip(product(*varied.values()), product(*map(named, varied.values())), strict=True):
         try:
             scenario = load_scenario(source, {**settings, **dict(zip(varied, values, strict=True))})
-            _check_recordings(scenario, sound)
+            _check_recordings(scenario, checked)
         except InputError as error:
             if not points:  # the fault may be in every combination
                 raise
@@ -148,16 +150,16 @@ def prepare(
     return sweep, {key: job for key, job in jobs.items() if key not in sweep.outcomes}
 
 
-def _check_recordings(scenario: Scenario, sound: set[str]) -> None:
-    """Loading does not read a recorded frequency. That can be slow, so those known to be `sound` are passed over."""
+def _check_recordings(scenario: Scenario, checked: set[str]) -> None:
+    """Read each file of recorded frequency, which loading does not do. That is slow, so `checked` avoids repeats."""
     played = scenario.events_of(FrequencyProfile)
-    if played and (key := repr((played, list(scenario.case.index)))) not in sound:
+    if played and (key := repr((played, list(scenario.case.index)))) not in checked:
         table_notes(scenario, [])
-        sound.add(key)
+        checked.add(key)
 
 
 def _identity(scenario: Scenario, former: Sweep | None) -> str:
-    """What a combination's runs are filed under, so that a later sweep finds them if it asks for the same."""
+    """The name under which a combination's runs are filed, so that a later sweep of the same scenario finds them."""
     if lacking := scenario.origin.classes.lacking:
         if former and former.outcomes:
             raise InputError(
@@ -169,21 +171,21 @@ def _identity(scenario: Scenario, former: Sweep | None) -> str:
 
 
 def gather(sweep: Sweep, outcomes: Outcomes, progress: Callable[[], None]) -> None:
-    """However it ends, results.csv holds every run that finished."""
+    """Store each outcome as it comes. However the sweep ends, results.csv holds every run that finished."""
     rewrite_due = 0.0
     try:
         with closing(outcomes):
             for key, outcome in outcomes:
-                if outcome.status == "failed" and UNRECORDED in outcome.message:  # no fault of the run, so no row
-                    told = outcome.message.partition("; ")[0]  # its advice is for a folder that stays
-                    raise RunFailed(f"{told}; make room there, or set TMPDIR to another place")
+                if outcome.status == "failed" and UNRECORDED in outcome.message:  # a disk error is no failed row
+                    problem = outcome.message.partition("; ")[0]  # the advice after it does not suit a temporary folder
+                    raise RunFailed(f"{problem}; make room there, or set TMPDIR to another place")
                 sweep.add(key, outcome)
                 progress()
                 if (now := time.monotonic()) >= rewrite_due:
                     sweep.write_results()
                     rewrite_due = now + (time.monotonic() - now) / REWRITING_SHARE
     except BaseException:
-        with suppress(OSError):  # the first error is the one to tell
+        with suppress(OSError):  # a second error must not hide the first
             sweep.write_results()
         raise
     sweep.write_results()

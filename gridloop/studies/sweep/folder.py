@@ -27,6 +27,8 @@ OUTCOMES = "outcomes"
 
 @dataclass(frozen=True)
 class Point:
+    """One combination of the varied keys' values."""
+
     values: list[Any]  # one for each key
     fingerprint: str  # of the scenario with these values, and of its inputs
 
@@ -36,6 +38,8 @@ class Point:
 
 @dataclass(frozen=True)
 class Plan:
+    """What sweep.json holds."""
+
     scenario: str
     keys: list[str]
     points: list[Point]
@@ -50,6 +54,8 @@ class Plan:
 
 
 class Row(NamedTuple):
+    """One finished run."""
+
     values: list[Any]
     seed: int
     outcome: Outcome
@@ -65,13 +71,13 @@ class Sweep:
     """An open sweep folder. Nothing in it is executed."""
 
     def __init__(self, folder: Path, warn: bool = True) -> None:
-        """Raises Damaged without a sound plan. A damaged outcome is left out, and named in `damage`."""
+        """Raises Damaged if the plan is damaged. A damaged outcome is left out, and named in `damage`."""
         self.folder = folder = user_path(folder)
         checksums = Checksums(folder)
         self.plan: Plan = _convert(folder / PLAN, read_json(folder / PLAN, checksums.expected, FORMAT), Plan)
         self.fingerprints = {point.fingerprint for point in self.plan.points}
         self.outcomes: dict[str, Outcome] = {}
-        self.damage: dict[str, str] = {}  # by run
+        self.damage: dict[str, str] = {}  # a message for each run whose outcome is damaged
         for key in sorted(self.plan.run_keys):
             if _file_of(key) in checksums.files or (folder / _file_of(key)).exists():
                 try:
@@ -105,9 +111,9 @@ class Sweep:
     def start(cls, folder: Path, plan: Plan, former: "Sweep | None") -> "Sweep":
         """Begin a sweep, or take up one whose finished runs all belong to `plan`. A folder keeps its format."""
         finished = former.outcomes.keys() if former else {path.stem for path in folder.glob(_file_of("*"))}
-        if strangers := len(finished - plan.run_keys):
+        if unplanned := len(finished - plan.run_keys):
             raise InputError(
-                f"{folder}: holds {strangers} runs that are not part of this sweep, since the scenario, its code "
+                f"{folder}: holds {unplanned} runs that are not part of this sweep, since the scenario, its code "
                 "or files, the values or the seeds differ; repeat that sweep to resume, or choose another --out"
             )
         plan = replace(plan, format=former.plan.format if former else FORMAT)
@@ -116,7 +122,7 @@ class Sweep:
         if sealed:  # every other file is either written again or has a checksum of its own
             Checksums.start(folder)
         sweep = cls(folder, warn=not former)
-        sweep.damage = {}  # these runs are now to do
+        sweep.damage = {}  # the damaged runs will now be done again
         return sweep
 
     def add(self, key: str, outcome: Outcome) -> None:
@@ -136,7 +142,7 @@ class Sweep:
 
     @property
     def older_rows(self) -> dict[str, list[int]]:
-        """By release other than this one, the rows that it made, counted from 1."""
+        """For each release other than this one, the numbers of the rows that it made, counted from 1."""
         found: dict[str, list[int]] = {}
         for number, row in enumerate(self.rows, 1):
             if row.outcome.gridloop != __version__:
@@ -148,6 +154,7 @@ class Sweep:
         return len(self.plan.points) * len(self.plan.seeds)
 
     def table(self) -> Table:
+        """The table of results.csv. The run with the most figures sets the order of the columns."""
         rows = self.rows
         fullest = sorted((row.outcome.metrics for row in rows), key=len, reverse=True)
         names = list(dict.fromkeys(name for metrics in fullest for name in metrics if name not in self.plan.keys))
@@ -156,13 +163,13 @@ class Sweep:
             for values, seed, outcome in rows
         ]
         header = [*self.plan.keys, "seed", "status", "digest", *names, "message"]
-        if self.older_rows and self.plan.gridloop == __version__:  # it has been resumed since
+        if self.older_rows and self.plan.gridloop == __version__:  # this release has resumed an older one's sweep
             header.append("gridloop")
             cells = [[*own, row.outcome.gridloop] for own, row in zip(cells, rows, strict=True)]
         return Table(header, cells)
 
     def write_results(self) -> None:
-        """Unless it is sound and outcomes are not: then it holds the only copy of their figures."""
+        """Write results.csv, but keep an intact one while outcomes are damaged: it has their figures' only copy."""
         checksums = Checksums(self.folder)
         if self.damage and (self.folder / RESULTS).exists() and not checksums.problems([RESULTS]):
             return
@@ -185,7 +192,7 @@ def verify_sweep(folder: Path) -> Verified:
 
 
 def is_sweep(folder: Path) -> bool:
-    """Also one that has lost its plan."""
+    """Whether the folder holds a sweep, even one that has lost its plan."""
     return (folder / PLAN).exists() or ((folder / OUTCOMES).is_dir() and (folder / CHECKSUMS).exists())
 
 

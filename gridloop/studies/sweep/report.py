@@ -1,4 +1,4 @@
-"""report.html of a sweep."""
+"""Sums up a sweep in a few lines, and writes its report.html."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -18,6 +18,7 @@ from gridloop.studies.sweep.values import label, numeric
 T = TypeVar("T")
 MAX_CURVES = 7  # the colours of the palette
 MAX_GROUP_CHARTS = 8
+# For each figure: its chart's title, the unit on the axis, and the factor that converts to that unit.
 FREQUENCY_CHARTS = {
     "frequency.dip": ("Worst dip", "mHz", 1e3),
     "frequency.settling_time": ("Time from which every bus stays within 1 mHz", "s", 1),
@@ -34,6 +35,7 @@ UNSTABLE_TO_STABLE = [[0, "#f0a070"], [0.5, "#f4efe6"], [1, "#7fb8dc"]]
 
 
 def tally(sweep: Sweep) -> list[str]:
+    """The lines that the command prints, and that open the report."""
     rows = sweep.rows
     counts = ", ".join(f"{count:,} {word}" for word, count in Counter(row.word for row in rows).most_common())
     lines = [f"{len(rows):,} of {sweep.size:,} runs" + (f": {counts}" if rows else "")]
@@ -56,7 +58,7 @@ def tally(sweep: Sweep) -> list[str]:
 
 
 def _same_for_any_seed(sweep: Sweep) -> list[str]:
-    """So that nobody takes one run for a sample of many."""
+    """Say where the seeds made no difference, so that nobody takes one run for a sample of many."""
     points = _grouped([row for row in sweep.rows if row.outcome.digest], lambda row: label(row.values))
     repeated = [rows for rows in points.values() if len(rows) > 1]
     same = [rows[0] for rows in repeated if len({row.outcome.digest for row in rows}) == 1]
@@ -69,10 +71,10 @@ def _same_for_any_seed(sweep: Sweep) -> list[str]:
 def write_sweep_report(sweep: Sweep) -> None:
     plan, rows = sweep.plan, sweep.rows
     axes = [_distinct(point.values[key] for point in plan.points) for key in range(len(plan.keys))]
-    moving = [key for key, values in enumerate(axes) if len(values) > 1]
+    moving = [key for key, values in enumerate(axes) if len(values) > 1]  # positions of the keys with several values
     sections = []
     if moving and any(_metric(row, "stability.stable") is not None for row in rows):
-        sections.append(Section("Stability", [_map(plan.keys, axes, moving[:2], rows)]))
+        sections.append(Section("Stability", [_stability_map(plan.keys, axes, moving[:2], rows)]))
     if completed := [row for row in rows if row.outcome.status == "completed"]:
         note = "Each point is the mean of the completed runs, and a band spans their seeds. A gap means no value."
         note += " The end is a run's last 5 s, or all of a shorter one."
@@ -107,7 +109,7 @@ def _grouped(rows: list[Row], by: Callable[[Row], T]) -> dict[T, list[Row]]:
 
 
 def _families(keys: list[str], chosen: Sequence[int], rows: list[Row]) -> tuple[list[tuple[str, list[Row]]], str]:
-    """The rows by their values of the chosen keys: as many as can be told apart, with a note if there are more."""
+    """Group the rows into curves by their values of the chosen keys. A note says so if there are too many to draw."""
     names = [keys[key].rpartition(".")[2] for key in chosen]
     if len(set(names)) < len(names):
         names = [keys[key] for key in chosen]
@@ -117,7 +119,7 @@ def _families(keys: list[str], chosen: Sequence[int], rows: list[Row]) -> tuple[
     return [found[pick] for pick in picks], note
 
 
-def _map(keys: list[str], axes: list[list[Any]], shown: list[int], rows: list[Row]) -> Chart:
+def _stability_map(keys: list[str], axes: list[list[Any]], shown: list[int], rows: list[Row]) -> Chart:
     across, up = ([label(value) for value in axes[key]] for key in (shown[0], shown[-1]))
     cells = _grouped(rows, lambda row: tuple(label(row.values[key]) for key in shown))
     grid = [[cells.get((x, y)[: len(shown)], []) for x in across] for y in (up if len(shown) == 2 else [""])]
@@ -151,7 +153,7 @@ def _metric_charts(keys: list[str], axes: list[list[Any]], moving: list[int], ro
 
     names = dict.fromkeys(name for row in rows for name in row.outcome.metrics if name.startswith("groups."))
     changing = [name for name in names if len(numbers(name)) > 1]
-    # A reported number has four figures, which must not crowd out the next one's first.
+    # Each number that agents report gives four figures. Put the means first, so that every number gets a chart.
     changing.sort(key=lambda name: name.endswith((".total", ".min", ".max", ".final")))
     labels = {name: name.split(".", 2)[2].replace("_", " ") for name in changing[:MAX_GROUP_CHARTS]}
     wanted = FREQUENCY_CHARTS | {name: (name, unit, 1) for name, unit in labels.items()}
@@ -176,7 +178,7 @@ def _metric_charts(keys: list[str], axes: list[list[Any]], moving: list[int], ro
 
 
 def _with_band(name: str, x: Any, values: list[list[Any]], scale: float, colour: int, style: Any) -> list[Series]:
-    """The mean of the values at each x, over their range where they differ."""
+    """A curve through the mean of the values at each x, on a band that spans them where they differ."""
     known = [[value * scale for value in some if value is not None] or [np.nan] for some in values]
     mean, low, high = (np.array([reduce(some) for some in known], dtype=float) for reduce in (np.mean, min, max))
     there = np.isfinite(mean)

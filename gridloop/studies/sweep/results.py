@@ -1,4 +1,4 @@
-"""What `gridloop.sweep` gives."""
+"""The result of `gridloop.sweep`, and how it shows itself in a terminal or a notebook."""
 
 from gridloop.common.paths import legible
 from gridloop.results.card import Card
@@ -39,7 +39,7 @@ class SweepRows(Rows):
         return self._card().html(self._sketch())
 
     def _sketch(self) -> str:
-        """Each run's dip against the first key that moves."""
+        """A small chart of each run's dip, against the first key that has several values."""
         key = next((key for key in self._plan.keys if len({label(row[key]) for row in self}) > 1), "seed")
         values = [row[key] for row in self]
         points = [

@@ -59,7 +59,7 @@ def listed(vary: Any) -> dict[str, list[Any]]:
 
 
 def named(values: list[Any]) -> list[Any]:
-    """With each class as its name. Different classes of one name are numbered."""
+    """Replace each class among the values by its name. Different classes of one name are numbered."""
     namesakes: dict[str, list[type]] = {}
 
     def name(value: Any) -> Any:
@@ -79,6 +79,7 @@ def numeric(values: Iterable[Any]) -> bool:
 
 
 def label(value: Any) -> str:
+    """A value as text, as tables and charts show it."""
     return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
 
 
@@ -124,7 +125,7 @@ def _values(key: str, item: str) -> list[Any]:
 
 
 def _in_one_unit(parts: list[Figure]) -> tuple[list[Decimal], str]:
-    """As decimals, so that 0:0.3:0.1 ends at 0.3 exactly. The unit is the smallest of those given, if any is."""
+    """Convert a range's parts to the smallest of their units, as decimals, so that 0:0.3:0.1 ends at 0.3 exactly."""
     numbers = [Decimal(part.number) for part in parts]
     if not (units := [part.unit for part in parts if part.unit]):
         return numbers, ""
