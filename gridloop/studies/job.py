@@ -24,10 +24,12 @@ from gridloop.scenarios.classes import GivenClasses
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.store import FILE, save_scenario
+from gridloop.studies.linear.verdict import instability_warning
 from gridloop.studies.watchdog import Watchdog
 
 OUTLINE_POINTS = 150
 FIRST_RELEASE = "0.1.0"
+PLANT_WARNING = "stability.plant"  # a metric that only an unstable run has, if its plant is unstable by itself
 _ONE_AT_A_TIME = threading.Lock()  # runs share the process's modules, and a Dask worker may have several threads
 
 
@@ -39,6 +41,7 @@ class Job:
     tolerance: float = SETTLED_HZ  # the lasting swing that still counts as stable
     keep: Path | None = None  # where to keep the run folder; by default it is deleted
     classes: GivenClasses | None = None  # users' classes to run from memory, which ties the job to this process
+    examine_plant: bool = False  # if the run is unstable, find out whether the plant is so without any controller
 
 
 @dataclass(frozen=True)
@@ -57,10 +60,10 @@ class Outcome:
     @property
     def reason(self) -> str:
         """Why the run failed, or why it counts as stable or not."""
-        reason = self.message or self.metrics["stability.reason"]
-        return (
-            f"{self.untested}; {reason}" if self.untested and self.metrics["stability.stable"] is not None else reason
-        )
+        reason: str = self.message or self.metrics["stability.reason"]
+        if self.untested and self.metrics["stability.stable"] is not None:
+            reason = f"{self.untested}; {reason}"
+        return f"{reason}. {self.metrics[PLANT_WARNING]}" if PLANT_WARNING in self.metrics else reason
 
     @property
     def timed_out(self) -> bool:
@@ -109,6 +112,8 @@ def do(job: Job) -> Outcome:
 def _outcome_of(job: Job, scenario: Scenario, run: Run, message: str) -> Outcome:
     stability = judge_stability(run, scenario, job.tolerance)
     metrics = {"time": run.summary["time"]} | flatten({"stability": stability.figures()})
+    if job.examine_plant and stability.stable is False and (warning := instability_warning(scenario)):
+        metrics[PLANT_WARNING] = warning
     return Outcome(
         status=run.status,
         message=message,

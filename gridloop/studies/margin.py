@@ -20,7 +20,7 @@ from gridloop.scenarios.loader import Source, load_scenario
 from gridloop.scenarios.schema import Scenario
 from gridloop.studies.doubts import Doubts
 from gridloop.studies.job import Job, do, pack
-from gridloop.studies.linear.verdict import instability
+from gridloop.studies.linear.verdict import instability_warning
 
 PRECISION = 0.005  # bisection ends when the gap is this share of the value...
 FINEST = 1e-5  # ...or, for an edge at zero, this share of the range
@@ -147,10 +147,10 @@ class Search:
         return trials
 
     def _causes(self, trials: Sequence[Trial]) -> list[str]:
-        first = [trial.value for trial in trials if trial.stable is False][:1]
-        return [
-            f"At {value:.6g}: {text}." for value in first for text, warning in instability(self._load(value)) if warning
-        ]
+        first = next((trial for trial in trials if trial.stable is False), None)
+        if first and (warning := instability_warning(self._load(first.value))):
+            return [f"At {first.value:.6g}: {warning}."]
+        return []
 
     def _check_keys(self) -> None:
         if both := [key for key in self.keys if key in self.settings]:

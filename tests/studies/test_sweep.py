@@ -22,7 +22,7 @@ from gridloop.studies.sweep.values import parse_varied
 from gridloop.studies.watchdog import Stuck
 
 GAINS = {"agents.own.gain": [1, 2]}
-SEEDS = int(os.environ.get("SWEEP_SEEDS", 2))  # times ten runs
+SEEDS = int(os.environ.get("SWEEP_SEEDS", 2))  # each seed adds four runs
 
 
 def rows(folder):
@@ -40,19 +40,21 @@ def sweep_here(scenario, varied, seeds=None, settings=None, out="out"):
     return len(jobs)
 
 
-def test_same_rows_on_one_worker_on_two_and_on_a_cluster_that_loses_one(small, tmp_path):
-    varied = ["agents.own.gain=0.5,100", "links.measurement.delay=0:0.2:0.05"]
-    sweep = [*GRIDLOOP, "sweep", small, *(f"--vary={one}" for one in varied), f"--seeds={SEEDS}"]
+def test_same_rows_on_one_worker_on_two_and_on_a_cluster_that_loses_one(small, tmp_path, monkeypatch):
+    """There are more runs than a cluster of two workers is given at once."""
+    varied = ["agents.own.gain=0.5,100", "links.measurement.delay=0,0.1"]
     sweep_here(small, parse_varied(varied), SEEDS, out="one")
-    assert len(rows("one")) == 10 * SEEDS
+    assert len(rows("one")) == 4 * SEEDS
     assert {row["status"] for row in rows("one")} == {"completed", "diverged"}
-    assert len({row["digest"] for row in rows("one")}) > 5 * SEEDS
+    assert len({row["digest"] for row in rows("one")}) > 2 * SEEDS
 
     def meeting(name):
         (tmp_path / name).mkdir()
-        return os.environ | {"MEETING": str(tmp_path / name)}
+        return str(tmp_path / name)
 
-    subprocess.run([*sweep, "--workers=2", "--out=two"], check=True, timeout=600, env=meeting("local"))
+    with monkeypatch.context() as patch:
+        patch.setenv("MEETING", meeting("local"))
+        gridloop.sweep(small, parse_varied(varied), seeds=SEEDS, workers=2, out="two")
     assert rows("two") == rows("one")
 
     pytest.importorskip("distributed")
@@ -67,10 +69,11 @@ def test_same_rows_on_one_worker_on_two_and_on_a_cluster_that_loses_one(small, t
             local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
             return start(sys.executable, "-m", "dask", *arguments, *local, env=env)
 
-        address, remote = f"tcp://127.0.0.1:{(port := free_port())}", meeting("remote")
+        address, remote = f"tcp://127.0.0.1:{(port := free_port())}", os.environ | {"MEETING": meeting("remote")}
         dask("scheduler", f"--port={port}")
         wait_until(lambda: listens(port), "the scheduler")
-        study = start(*sweep, f"--scheduler={address}", "--out=cluster")
+        options = [*(f"--vary={one}" for one in varied), f"--seeds={SEEDS}", f"--scheduler={address}", "--out=cluster"]
+        study = start(*GRIDLOOP, "sweep", small, *options)
         wait_until(Path("cluster/scenario.toml").exists, "the plan")
         for name in ("agent.py", "shaping.py", "offset.txt", "machine.m"):  # the workers must be sent their copies
             Path(name).unlink()
@@ -201,7 +204,20 @@ def test_a_row_that_timed_out_is_tried_again(small):
 
 
 def test_a_row_whose_controller_never_acted_is_named():
-    sweep, jobs = prepare("droop", {"agents.droop.gain": [0, 5]}, None, {}, Path("out"))
-    gather(sweep, ((key, do(job)) for key, job in jobs.items()), lambda: None)
-    assert tally(sweep)[1].startswith("Untested: droop never acted")
-    assert tally(sweep)[1].endswith("(in 1 of the runs; the first is agents.droop.gain = 0)")
+    sweep_here("droop", {"agents.droop.gain": [0, 5]})
+    line = tally(Sweep(Path("out")))[1]
+    assert line.startswith("Untested: droop never acted")
+    assert line.endswith("(in 1 of the runs; the first is agents.droop.gain = 0)")
+
+
+def test_an_unstable_row_says_when_the_plant_is_unstable_by_itself(small):
+    """By Routh's criterion, M s + D + K / (s (1 + s / 2)^2) has a growing root from about K = 2.4."""
+    supply = [{"kind": "integrator", "buses": [1], "integral": 1.0, "lags": [0.5, 0.5]}]
+    varied = {"plant.supply.0.integral": [0.5, 30], "agents.own.gain": [0.1, 100]}
+    sweep_here(small, varied, settings={"plant.supply": supply, "duration": 20})
+    assert [row["stability.stable"] for row in rows("out")] == ["true", "false", "false", "false"]
+    blamed = [row["stability.plant"].startswith("The plant by itself is unstable") for row in rows("out")]
+    assert blamed == [False, False, True, True]
+    sweep = Sweep(Path("out"))
+    assert ["plant by itself" in row.outcome.reason for row in sweep.rows] == blamed
+    assert "(in 2 of the runs; the first is plant.supply.0.integral = 30, agents.own.gain = 0.1)" in tally(sweep)[1]

@@ -25,6 +25,10 @@ def instability(scenario: Scenario) -> list[Finding]:
     return [Finding(f"{growth}. See `gridloop modes`", warning=True)] if growth else []
 
 
+def instability_warning(scenario: Scenario) -> str | None:
+    return next((text for text, warning in instability(scenario) if warning), None)
+
+
 def describe_growth(spectrum: Spectrum, duration: float) -> str | None:
     if not (growing := [mode for mode in spectrum.modes if mode.grows]):
         return None

@@ -138,7 +138,7 @@ def prepare(
         bare = [as_number(scenario, key, given) for key, given in zip(varied, names, strict=True)]
         points.append(point := Point(bare, _identity(scenario, former)))
         unstored = classes if classes.lacking else None
-        jobs |= {point.run_key(seed): Job(name, files, seed, classes=unstored) for seed in numbers}
+        jobs |= {point.run_key(seed): Job(name, files, seed, classes=unstored, examine_plant=True) for seed in numbers}
     if len(refusals) == len(points):
         raise refusals[0]
     folder = out if out and is_sweep(out) else claim_folder(out, name)

@@ -12,6 +12,7 @@ from gridloop.results.folder import REPORT
 from gridloop.results.page import Chart, Section, Series, Table, write_page
 from gridloop.results.stability import criterion
 from gridloop.results.swings import AT_REST_HZ
+from gridloop.studies.job import PLANT_WARNING
 from gridloop.studies.sweep.folder import RESULTS, Row, Sweep
 from gridloop.studies.sweep.values import label, numeric
 
@@ -40,9 +41,8 @@ def tally(sweep: Sweep) -> list[str]:
     counts = ", ".join(f"{count:,} {word}" for word, count in Counter(row.word for row in rows).most_common())
     lines = [f"{len(rows):,} of {sweep.size:,} runs" + (f": {counts}" if rows else "")]
     lines += [f"Warning: {text}" for text in sweep.plan.warnings]
-    if untested := [row for row in rows if row.outcome.untested and row.word != "cannot tell"]:
-        name = _name(sweep.plan.keys, untested[0].values)
-        lines.append(f"{untested[0].outcome.untested} (in {len(untested):,} of the runs; the first is {name})")
+    lines += _first_remark(sweep, lambda row: row.outcome.untested if row.word != "cannot tell" else None)
+    lines += _first_remark(sweep, lambda row: _metric(row, PLANT_WARNING))
     if failed := [row for row in rows if row.outcome.status == "failed"]:
         lines.append(f"The first to fail ({_name(sweep.plan.keys, failed[0].values)}): {failed[0].outcome.message}")
     if unsure := [row for row in rows if row.word == "cannot tell"]:
@@ -55,6 +55,13 @@ def tally(sweep: Sweep) -> list[str]:
             "differ from this one's; to repeat them, choose another --out"
         )
     return lines
+
+
+def _first_remark(sweep: Sweep, remark: Callable[[Row], str | None]) -> list[str]:
+    """The remark of the first run that has one, with a count of all the runs that do."""
+    if not (rows := list(filter(remark, sweep.rows))):
+        return []
+    return [f"{remark(rows[0])} (in {len(rows):,} of the runs; the first is {_name(sweep.plan.keys, rows[0].values)})"]
 
 
 def _same_for_any_seed(sweep: Sweep) -> list[str]:
