@@ -1,4 +1,4 @@
-"""The manual's design, and the example's."""
+"""The controllers that the manual and the example design on the linear model, tried on the AC plant."""
 
 import re
 import runpy
@@ -18,8 +18,9 @@ def test_the_manuals_margin_is_that_of_the_plant(cli, capsys):
     exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
     assert f"# {capsys.readouterr().out}" in text
     command, shown = re.search(r"\$ gridloop (margin .*)\n(.*)", text).groups()
-    assert shown in cli(*shlex.split(command)).stdout
     edges = [float(edge) for edge in re.findall(r"\d\.\d+", shown)]
+    # Only the two delays that the manual shows are run. The example's test below covers shorter and longer ones.
+    assert shown in cli(*shlex.split(command), "--between", *edges).stdout
     assert edges == pytest.approx([names["margin"]] * 2, abs=0.01)
 
 

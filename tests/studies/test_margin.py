@@ -3,6 +3,7 @@ import math
 import pytest
 
 from gridloop import InputError, RunFailed
+from gridloop.studies import margin
 from gridloop.studies.margin import Margin, Search, Trial
 
 INERTIA = 2 * 6.0 / 60  # pu s/Hz
@@ -14,13 +15,19 @@ def settings(step, **keys):
     return lossless | {"plant.step": step, "agents.own.period": step} | keys
 
 
+@pytest.fixture
+def no_scan(monkeypatch):
+    """Bisect at once. A range with a single edge gives the same answer, in far fewer runs."""
+    monkeypatch.setattr(margin, "SCAN", (0, 1))
+
+
 def closed_form(gain, damping):
     """Where M s + D + K exp(-s delay) has a root on the imaginary axis."""
     return INERTIA * math.acos(-damping / gain) / math.sqrt(gain**2 - damping**2)
 
 
 @pytest.mark.parametrize(("gain", "damping", "power"), [(0.5, 0.1, 0.1), (1.0, 0.0, 1e-5)])
-def test_agrees_with_the_closed_form_however_small_the_swing(small, write, gain, damping, power):
+def test_agrees_with_the_closed_form_however_small_the_swing(small, write, no_scan, gain, damping, power):
     write("offset.txt", "0")
     keys = {"agents.own.gain": gain, "plant.damping": damping, "events.0.power": power}
     ((low, high),) = Search(small, [DELAY], settings(0.01, **keys)).find(0.25, 0.8).edges
@@ -29,7 +36,7 @@ def test_agrees_with_the_closed_form_however_small_the_swing(small, write, gain,
     assert high.value - low.value == pytest.approx(0.01)
 
 
-def test_finds_an_edge_that_is_unstable_below_and_no_multiple_of_anything(small, write):
+def test_finds_an_edge_that_is_unstable_below_and_no_multiple_of_anything(small, write, no_scan):
     write("offset.txt", "0")
     keys = settings(0.05, **{"agents.own.gain": -0.3, "events.0.power": 0.01})
     del keys["plant.damping"]
@@ -38,7 +45,7 @@ def test_finds_an_edge_that_is_unstable_below_and_no_multiple_of_anything(small,
     assert high.value == pytest.approx(0.3, rel=0.01)
 
 
-def test_keeps_a_period_to_whole_ticks(small):
+def test_keeps_a_period_to_whole_ticks(small, no_scan):
     """Without damping, holding a command for longer than 2 M / K overshoots by more than the error."""
     keys = settings(0.05, **{"plant.damping": 0, "agents.own.gain": 0.95})
     del keys["agents.own.period"]
@@ -52,13 +59,10 @@ def test_says_when_both_ends_agree(small, cli):
     assert "A run is unstable if" in done.stdout and "both ends are stable" in done.stdout
 
 
-def test_gives_the_first_edge_and_says_where_stability_returns(small, write):
-    """The gain is negative, beyond the damping, only between 0.3 and 0.6."""
-    write("offset.txt", "0")
-    write("shaping.py", "def shape(gain, frequency):\n    return (-1 if 0.3 < gain < 0.6 else 1) * frequency\n")
-    keys = settings(0.05)
-    del keys["agents.own.gain"]
-    found = Search(small, ["agents.own.gain"], keys).find(0, 2)
+def test_gives_the_first_edge_and_says_where_stability_returns(small, monkeypatch):
+    """The search alone, with a known band of instability in place of runs."""
+    monkeypatch.setattr(Search, "_try", lambda search, value: Trial(value, not 0.3 < value < 0.6, ""))
+    found = Search(small, ["agents.own.gain"], {}).find(0, 2)
     (low, high), (before, after) = found.edges
     assert low.value <= 0.3 < high.value < 0.303 and before.value < 0.6 <= after.value
     assert "Stability returns further on, between 0.5 and 0.75" in found.describe()
