@@ -1,28 +1,31 @@
-"""python -m benchmarks [NAME...] [--quick]: every benchmark, or the named ones, each in a process of its own."""
+"""python -m benchmarks [NAME...]: the timing benchmarks, or the named ones, each in a process of its own."""
 
 import argparse
-import os
-import platform
 import subprocess
 import sys
-from pathlib import Path
 
-FOLDER = Path(__file__).parent
-ONLY_BY_NAME = {"realtime"}  # takes ten minutes
+from benchmarks.machine import THIS_CHECKOUT
+from benchmarks.measure import add_effort_options
 
-names = sorted(file.stem for file in FOLDER.glob("[a-z]*.py") if "main(measure)" in file.read_text(encoding="utf-8"))
-parser = argparse.ArgumentParser("python -m benchmarks", description="Run these on a machine that does nothing else.")
-parser.add_argument("chosen", nargs="*", metavar="NAME", help=", ".join(names))
-parser.add_argument("--quick", action="store_true", help="short runs, which only show that the benchmarks work")
-arguments = parser.parse_args()
-if unknown := set(arguments.chosen) - set(names):
-    parser.error(f"there is no benchmark {', '.join(sorted(unknown))}; choose from {', '.join(names)}")
+# `texas` is not here, since it needs a case file.
+USUAL = "lockstep overhead plant many_buses own_loop devices onoff flood tables growth sweep live".split()  # noqa: SIM905
+NAMES = [*USUAL, "realtime"]
 
-print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+parser = argparse.ArgumentParser(
+    "python -m benchmarks",
+    description="Run these on a machine that does nothing else. For the parts and the further options of one "
+    "benchmark, see python -m benchmarks.NAME --help.",
+)
+parser.add_argument("chosen", nargs="*", metavar="NAME", help=f"{', '.join(NAMES)}; by default all but realtime")
+add_effort_options(parser)
+given = parser.parse_intermixed_args()
+if unknown := [name for name in given.chosen if name not in NAMES]:
+    parser.error(f"there is no benchmark {', '.join(unknown)}; choose from {', '.join(NAMES)}")
+
+options = ["--quick"] * given.quick + (["--turns", str(given.turns)] if given.turns else [])
 failed = []
-for name in arguments.chosen or [name for name in names if name not in ONLY_BY_NAME]:
-    print(f"\n{name}", flush=True)
-    command = [sys.executable, "-m", f"benchmarks.{name}", *["--quick"] * arguments.quick]
-    if subprocess.run(command, cwd=FOLDER.parent).returncode:
+for name in given.chosen or USUAL:
+    print(f"\n== {name} ==", flush=True)
+    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *options], cwd=THIS_CHECKOUT).returncode:
         failed.append(name)
 sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)

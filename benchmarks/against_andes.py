@@ -17,7 +17,7 @@ from benchmarks.andes_trial import SATURATED, TGOV1, Result, Trial, compare, loa
 from benchmarks.measure import Figure, show
 
 ALLOWED = 0.5  # mHz
-LEAST_EFFECT = 10 * ALLOWED  # of a trial's subject, or the trial shows nothing about it
+LEAST_EFFECT = 10 * ALLOWED  # a trial whose subject changes less than this shows nothing about it
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "andes.png"
 
 SEXS = "'SEXS' 1 0.2 8 80 0.08 0 2.6"

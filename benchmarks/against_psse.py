@@ -33,7 +33,9 @@ def differences(trial: Path) -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    found = [figure for trial in sorted(Path(sys.argv[1]).glob("*.toml")) for figure in differences(trial)]
+    if len(sys.argv) != 2 or not (trials := sorted(Path(sys.argv[1]).glob("*.toml"))):
+        sys.exit(__doc__)
+    found = [figure for trial in trials for figure in differences(trial)]
     show(found)
     if apart := [figure.name for figure in found if not figure.value <= ALLOWED]:
         sys.exit(f"More than {ALLOWED}% from PSS/E: {'; '.join(apart)}")

@@ -29,7 +29,7 @@ GOVERNORS = {
     # ANDES limits only the integral part of the desired gate, so this governor has no other.
     "HYGOV at VELM and GMAX": ("'HYGOV' 1 0.05 1000 0.0005 0.05 0.2 0.012 0.85 0 1 1.1 0.5 0.1", RISE),
 }
-# Its accelerating power (4) is the change in mechanical power, and it finds inputs 2 and 6 in other ways.
+# Inputs 2, 4 and 6 are not tried: ANDES takes 4 as the change in mechanical power, and finds 2 and 6 in other ways.
 STABILISERS = {
     "IEEEST": "'IEEEST' 1 1 0 0.06 0.002 0.04 0.001 0.02 0.0005 0.3 0.04 0.15 0.05 5 5 15 0.1 -0.1 0 0",
     "IEEEST with one denominator": "'IEEEST' 1 1 0 1.013 0.013 0 0 1.013 0.113 0.4 0.02 0 0 1.65 1.65 3 0.1 -0.1 0 0",
@@ -54,12 +54,12 @@ TRIALS = [
 
 
 def _ieesgo(given: dict[str, float]) -> dict[str, float]:
-    """It takes the gain on the system's base."""
+    """ANDES takes the gain on the system's base."""
     return {"K1": SIZE * given["K1"]}
 
 
 def _hygov(given: dict[str, float]) -> dict[str, float]:
-    """It integrates the error without the factor 1 / (r Tr), and takes the gate on the system's base in the water
+    """ANDES integrates the error without the factor 1 / (r Tr), and takes the gate on the system's base in the water
     column and the damping. All of this is undone by counting the gate in other units."""
     unit = given["r"] * given["Tr"] / SIZE
     return (
@@ -70,7 +70,7 @@ def _hygov(given: dict[str, float]) -> dict[str, float]:
 
 
 def _ieeest(given: dict[str, float]) -> dict[str, float]:
-    """If A4 is 0, it drops A3, A5 and A6."""
+    """If A4 is 0, ANDES drops A3, A5 and A6."""
     return {} if given["A4"] else {"A1": given["A3"], "A2": 0.0, "A3": given["A1"], "A4": given["A2"]}
 
 
@@ -78,6 +78,8 @@ CORRECTIONS = {"IEESGO": _ieesgo, "HYGOV": _hygov, "IEEEST": _ieeest}
 
 
 def corrected(dyr: str) -> str:
+    """The records with the figures that give ANDES the diagram's equations."""
+
     def correct(record: re.Match[str]) -> str:
         given = dict(zip(MODELS[record[2]].parameters(), map(float, record[3].split()), strict=True))
         return f"{record[1]} {' '.join(f'{value:.12g}' for value in (given | CORRECTIONS[record[2]](given)).values())} "
@@ -86,7 +88,7 @@ def corrected(dyr: str) -> str:
 
 
 def _power_over_speed(turbine: Any) -> None:
-    """It takes HYGOV's power as torque. Both terms of that power are divided by speed here, at every evaluation."""
+    """ANDES takes HYGOV's power as torque. Here both of its terms are divided by speed at every evaluation."""
     given = turbine.At.v.copy(), turbine.Dt.v.copy()
     turbine.At.v[:], turbine.Dt.v[:] = (one / turbine.omega.v for one in given)
     andes.core.Model.g_update(turbine)

@@ -17,8 +17,8 @@ from benchmarks.measure import Figure, show
 from gridloop.scenarios.loader import load_scenario
 from gridloop.studies.linear.modes import SWING, spectrum_of
 
-SIZE = 0.01  # pu
-SWINGS = 0.3, 2.0  # Hz
+SIZE = 0.01  # pu, of the load step
+SWINGS = 0.3, 2.0  # Hz, the band in which machines swing against each other
 ALLOWED_FREQUENCY, ALLOWED_DAMPING, ALLOWED_STEP = 1.0, 0.5, 2.0  # %, points and %
 
 

@@ -22,13 +22,21 @@ MISREAD = {
     "ESAC1A": "TR TB TC VAMAX VAMIN KA TA VRMAX VRMIN TE E1 SE1 E2 SE2 KC KD KE KF TF",
     "ESST1A": "UEL VOS TR VIMAX VIMIN TB TC TB1 TC1 VAMAX VAMIN KA TA ILR KLR VRMAX VRMIN KF TF KC",
 }
+# Compiled equations, its fastest sparse solver, and no line search or test for lost synchronism at each step.
+FOR_SPEED = ["Runtime.numba=1", "Runtime.sparselib=klu", "TDS.linesearch=0", "TDS.criteria=0"]
 
 
 class Trace(NamedTuple):
+    """What ANDES computed, and how long that took."""
+
     time: Floats
     frequency: dict[str, Floats]  # by machine, in Hz
     voltage: dict[int, Floats]  # by bus, as changes from the start
     seconds: float  # without start-up
+
+    def millihertz_at(self, times: Floats) -> Floats:
+        """The frequencies at these times, with a column for each machine."""
+        return 1e3 * np.column_stack([np.interp(times, self.time, one) for one in self.frequency.values()])
 
 
 def shipped(name: str) -> Path:
@@ -37,9 +45,12 @@ def shipped(name: str) -> Path:
 
 
 def run_andes(scenario: Scenario, raw: Path, dyr: Path, step: float, tolerance: float | None = None) -> Trace:
-    """With a tolerance it is run for accuracy, and without one at its usual speed."""
+    """With a tolerance ANDES is run for accuracy. Without one it is run for speed, at its default tolerance."""
     andes.config_logger(50)
-    system = andes.load(str(raw), addfile=str(dyr), setup=False, no_output=True, default_config=True)
+    options = [] if tolerance else FOR_SPEED
+    system = andes.load(
+        str(raw), addfile=str(dyr), setup=False, no_output=True, default_config=True, config_option=options
+    )
     loads, config = scenario.plant.loads, system.PQ.config
     config.p2z, config.p2i, config.p2p = loads.active
     config.q2z, config.q2i, config.q2q = loads.reactive
@@ -50,7 +61,7 @@ def run_andes(scenario: Scenario, raw: Path, dyr: Path, step: float, tolerance: 
         for position, (bus, generator) in enumerate(zip(model.bus.v, model.gen.v, strict=True))
     }
     for model, position in machines.values():
-        model.fn.v[position] = scenario.case.frequency  # it does not take this from the file
+        model.fn.v[position] = scenario.case.frequency  # ANDES does not take this from the file
     _add_unread(system, scenario, machines)
     for event in scenario.events:
         _add_event(system, event, machines)
@@ -58,7 +69,7 @@ def run_andes(scenario: Scenario, raw: Path, dyr: Path, step: float, tolerance: 
     _mend(system)
     system.PFlow.config.tol = 1e-10
     settings = system.TDS.config
-    # Half a step more, since rounding could leave it a last step too short to converge.
+    # Half a step more, since rounding could leave ANDES a last step too short to converge.
     settings.tf, settings.tstep, settings.no_tqdm = scenario.duration + step / 2, step, 1
     if tolerance:
         settings.tol = tolerance
@@ -78,14 +89,14 @@ def run_andes(scenario: Scenario, raw: Path, dyr: Path, step: float, tolerance: 
 
 
 def _mend(system: Any) -> None:
-    """Where ANDES does not take a figure as the file means it."""
-    # It takes these on the system's base, not the machine's.
+    """Correct the figures that ANDES does not take as the file means them."""
+    # ANDES takes these on the system's base, not the machine's.
     for rate in (system.IEEEG1.UO, system.IEEEG1.UC):
         rate.v *= system.IEEEG1.Sg.v / system.config.mva
     for exciter in (system.ESST3A, system.ESST4B):
         for impedance in (exciter.KI, exciter.XL):
             impedance.v *= system.config.mva / exciter.Sn.v
-    # This limiter is left joined to limits that it has deleted, which are 0.
+    # This limiter is left joined to limits that ANDES has deleted, which are 0.
     system.ESDC1A.LA.lim.lower, system.ESDC1A.LA.lim.upper = system.ESDC1A.VRL, system.ESDC1A.VRU
 
 

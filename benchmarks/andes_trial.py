@@ -31,8 +31,8 @@ class Trial(NamedTuple):
     event: dict[str, Any]
     records: tuple[str, ...] = ()  # for each of Kundur's four machines; by default the dynamics that ANDES ships
     loads: dict[str, Any] = {}
-    subject: str = ""  # a model that the trial must move; it is run once more without it
-    edit: Callable[[str], str] = str  # of the dynamics, for both programs
+    subject: str = ""  # a model that must matter, which a second run without that model shows
+    edit: Callable[[str], str] = str  # changes the text of the dynamics, for both programs
 
 
 class Result(NamedTuple):
@@ -59,19 +59,20 @@ def compare(trial: Trial, quick: bool) -> Result:
         scenario = _scenario(trial, raw, dynamics, folder / "ours", quick)
         (folder / "theirs.dyr").write_text(for_andes(dynamics))
         trace = run_andes(scenario, raw, folder / "theirs.dyr", 0.005 if quick else 0.002, tolerance=1e-8)
-        frequency, voltage = _run(scenario)
+        frequency, voltage = run_plant(scenario)
         effect = None
         if trial.subject:
             without = re.sub(rf"\d+\s+'{trial.subject}'[^/]*/", "", dynamics)
-            effect = float(np.abs(frequency - _run(_scenario(trial, raw, without, folder / "bare", quick))[0]).max())
+            effect = float(
+                np.abs(frequency - run_plant(_scenario(trial, raw, without, folder / "bare", quick))[0]).max()
+            )
 
     case, time = scenario.case, STEP * np.arange(1, scenario.last_tick + 1)
     names = [machine.name for machine in case.machines]
-    theirs = 1e3 * np.column_stack([np.interp(time, trace.time, one) for one in trace.frequency.values()])
     apart = np.array([voltage[:, case.index[bus]] - np.interp(time, trace.time, v) for bus, v in trace.voltage.items()])
-    voltage_difference = float(np.abs(apart[:, ~np.isclose(time, EVENT)]).max())  # at the event it has two values
+    voltage_difference = float(np.abs(apart[:, ~np.isclose(time, EVENT)]).max())  # the event has two values
     ours = frequency[:, list(map(names.index, trace.frequency))]
-    return Result(trial.name, time, ours, theirs, voltage_difference, effect)
+    return Result(trial.name, time, ours, trace.millihertz_at(time), voltage_difference, effect)
 
 
 def _dynamics(trial: Trial) -> str:
@@ -90,8 +91,8 @@ def _scenario(trial: Trial, raw: Path, dynamics: str, stem: Path, quick: bool) -
     return load_scenario(stem.with_suffix(".toml"))
 
 
-def _run(scenario: Scenario) -> tuple[Floats, Floats]:
-    """The machines' frequencies in mHz, and the buses' voltages."""
+def run_plant(scenario: Scenario) -> tuple[Floats, Floats]:
+    """Returns the machines' frequencies in mHz and the buses' voltages, with a row for each tick."""
     plant, rows = Plant(scenario.case, scenario.plant, scenario.events), []
     for _ in range(scenario.last_tick):
         plant.advance()

@@ -4,12 +4,14 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import gridloop
-from benchmarks.measure import Figure, main, run_gridloop
+from benchmarks.command import alternate_runs, run_gridloop
+from benchmarks.measure import Figure, Plan, main
 from gridloop.agents.payloads import pack
 from gridloop.laws.price_search.aggregator import Aggregator
 from gridloop.laws.price_search.coordinator import Coordinator
@@ -21,20 +23,19 @@ PER_BUS = "agents.market.devices.per_bus"
 SEARCH_SECONDS = 10.0  # simulated: long enough for one search
 
 
-def measure(quick: bool) -> Iterator[Figure]:
-    sizes = (1_000, 10_000) if quick else (10_000, 100_000, 1_000_000)
-    searches = {size: _search(size) for size in sizes}
-    for size, (summary, seconds, traffic) in searches.items():
-        yield Figure(f"{size:,} devices: rounds", summary["rounds"], "")
-        yield Figure(f"{size:,} devices: payload of a round, all 140 buses", traffic, "bytes")
-        yield Figure(f"{size:,} devices: CPU time of all agents, sorting and search", seconds * 1e3, "ms")
-        yield Figure(f"{size:,} devices: gap, of that guaranteed", summary["gap"] / summary["guaranteed_gap"], "")
-    yield from _milp(sizes[0], *searches[sizes[0]][:2])
-    yield from _real_time(sizes[-1], SEARCH_SECONDS if quick else 20.0)
+class Search(NamedTuple):
+    summary: dict[str, Any]  # of the group
+    cpu_seconds: float  # of all its agents, up to the decision
+    bytes_a_round: float
 
 
-def _search(size: int) -> tuple[dict[str, Any], float, float]:
-    """The group's summary, its agents' CPU seconds up to the decision, and the bytes that they send in a round."""
+class Solved(NamedTuple):
+    cpu_seconds: float
+    cost: float
+
+
+def _search(size: int) -> Search:
+    """Run one search in this process, with a stopwatch on its agents and a counter on what they send."""
     sent: Counter[float] = Counter()
     spent: Counter[float] = Counter()
     send = gridloop.Tick.send
@@ -47,7 +48,7 @@ def _search(size: int) -> tuple[dict[str, Any], float, float]:
         method = getattr(agent, name)
 
         def call(self: gridloop.Agent, *tick: gridloop.Tick) -> None:
-            with patch.object(gridloop.Tick, "send", counted):  # only here, as other groups send too
+            with patch.object(gridloop.Tick, "send", counted):  # only during this call, since other groups send too
                 started = time.thread_time()
                 method(self, *tick)
                 spent[tick[0].time if tick else 0.0] += time.thread_time() - started
@@ -66,33 +67,52 @@ def _search(size: int) -> tuple[dict[str, Any], float, float]:
     summary = run.summary["groups"]["market"]
     decided = summary["decision_time"]
     traffic = sum(size for when, size in sent.items() if began <= when < decided) / summary["rounds"]
-    return summary, sum(seconds for when, seconds in spent.items() if when <= decided), traffic
+    return Search(summary, sum(seconds for when, seconds in spent.items() if when <= decided), traffic)
 
 
-def _milp(size: int, summary: dict[str, Any], ours: float) -> Iterator[Figure]:
-    import scipy.optimize  # noqa: F401  # its import is no part of the solver's time
+def sizes(plan: Plan) -> Iterator[Figure]:
+    """The search for ten thousand devices, a hundred thousand and a million."""
+    counts = (1_000, 10_000) if plan.quick else (10_000, 100_000, 1_000_000)
+    for size, turns in plan.alternate({size: partial(_search, size) for size in counts}).items():
+        summary, label = turns[0].summary, f"{size:,} devices"
+        yield Figure(f"{label}: rounds", summary["rounds"], "")
+        yield Figure(f"{label}: payload of a round, all 140 buses", turns[0].bytes_a_round, "bytes")
+        yield Figure.of_turns(f"{label}: CPU time of all agents", [1e3 * one.cpu_seconds for one in turns], "ms")
+        yield Figure(f"{label}: gap, as a share of that guaranteed", summary["gap"] / summary["guaranteed_gap"], "")
 
+
+def milp(plan: Plan) -> Iterator[Figure]:
+    """The search for ten thousand devices beside scipy's MILP solver."""
+    size = 1_000 if plan.quick else 10_000
     problem = judges(load_scenario("price-search", {PER_BUS: size // BUSES}))["market"].problem()
-    for prune, what in ((False, "all devices"), (True, "pruned after sorting")):
+    summary = _search(size).summary
+
+    def solve(prune: bool) -> Solved:
         started = time.process_time()
         optimum = problem.exact(summary["demand"], prune=prune)
-        seconds = time.process_time() - started
-        yield Figure(f"{size:,} devices: CPU time of scipy's MILP, {what}", seconds * 1e3, "ms")
-        yield Figure(f"{size:,} devices: that over the agents' time", seconds / ours, "x")
-    yield Figure(f"{size:,} devices: cost above the MILP's", (summary["cost"] / optimum.cost - 1) * 1e6, "ppm")
+        return Solved(time.process_time() - started, optimum.cost)
+
+    whole, pruned = "MILP on all devices", "MILP after sorting and pruning"
+    contenders = {"agents": partial(_search, size), whole: partial(solve, False), pruned: partial(solve, True)}
+    results = plan.alternate(contenders, warm_up=[contenders[pruned]])
+    milliseconds = {name: [1e3 * one.cpu_seconds for one in turns] for name, turns in results.items()}
+    yield from (Figure.of_turns(f"CPU time, {name}", turns, "ms") for name, turns in milliseconds.items())
+    for name in (whole, pruned):
+        yield Figure.of_ratios(f"{name} / agents", milliseconds[name], milliseconds["agents"])
+    yield Figure("the agents' cost above the MILP's", 1e6 * (summary["cost"] / results[whole][0].cost - 1), "ppm")
 
 
-def _real_time(size: int, duration: float) -> Iterator[Figure]:
-    run = run_gridloop(
-        "price-search", "--mode", "realtime", "--set", f"{PER_BUS}={size // BUSES}", "--set", f"duration={duration}"
-    )
-    market, label = run.summary["groups"]["market"], f"{size:,} devices in real time over MQTT"
-    yield Figure(f"{label}: rounds", market["rounds"], "")
-    yield Figure(f"{label}: from the step to the decision", market["decision_time"] - 1.0, "s")
-    timing = run.summary["timing"]
-    yield Figure(f"{label}: deadlines missed", 100 * timing["missed_deadlines"] / timing["deadlines"], "%")
-    yield Figure(f"{label}: peak memory, all processes", run.total_megabytes, "MB")
+def realtime(plan: Plan) -> Iterator[Figure]:
+    """A million devices for 20 s in real time over MQTT."""
+    size, duration = (10_000, SEARCH_SECONDS) if plan.quick else (1_000_000, 20.0)
+    settings = {PER_BUS: size // BUSES, "duration": duration}
+    run = partial(run_gridloop, "price-search", "--mode", "realtime", settings=settings, watch_memory=True)
+    runs = alternate_runs(plan, {"only": run})["only"]
+    decisions = [run.summary["groups"]["market"]["decision_time"] - 1.0 for run in runs]
+    yield Figure.of_turns("from the load step to the decision", decisions, "s")
+    yield Figure.of_turns("deadlines missed", [run.percent_missed for run in runs], "%")
+    yield Figure.of_turns("peak memory of all processes", [run.memory.total for run in runs], "MB")
 
 
 if __name__ == "__main__":
-    main(measure)
+    main(sizes, milp, realtime, turns=3)

@@ -1,46 +1,49 @@
-"""Real time while a free-running device publishes as fast as it can. Needs a quiet machine."""
+"""Keeping real time while a free-running device publishes commands as fast as it can."""
 
 import os
-import tempfile
 import threading
 from collections.abc import Iterator
-from pathlib import Path
+from functools import partial
 
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from benchmarks.measure import Figure, main, run_gridloop
+from benchmarks.command import run_gridloop
+from benchmarks.measure import Figure, Plan, main
 from gridloop.broker.address import BrokerAddress
 from gridloop.broker.embedded import EmbeddedBroker
 
-SCENARIO = """
-plant.case = "ieee39"
-agents.loads = { free_running = true, buses = [16], period = 0.1 }
-"""
+SCENARIO = {"plant": {"case": "ieee39"}, "agents": {"loads": {"free_running": True, "buses": [16], "period": 0.1}}}
+TOPICS = {"beside a flood": "elsewhere", "flooded": "gridloop/main/device/loads-16/command"}
 
 
-def measure(quick: bool) -> Iterator[Figure]:
+def commands(plan: Plan) -> Iterator[Figure]:
+    """20 s on IEEE 39, with the flood on a topic that nobody reads, and with it on the device's own."""
     broker = EmbeddedBroker()
     try:
         address = broker.address()
         os.environ["GRIDLOOP_PASSWORD"] = address.password or ""
-        for name, topic in (("beside a flood", "elsewhere"), ("flooded", "gridloop/main/device/loads-16/command")):
-            yield from _flooded(name, address, topic, 2.0 if quick else 20.0)
+        runs = {name: partial(_flooded, name, address, 2.0 if plan.quick else 20.0) for name in TOPICS}
+        for turns in plan.alternate(runs, warm_up=[partial(_flooded, "flooded", address, 2.0)]).values():
+            yield from Figure.across_turns(turns)
     finally:
         broker.stop()
 
 
-def _flooded(name: str, address: BrokerAddress, topic: str, duration: float) -> Iterator[Figure]:
+def _flooded(name: str, address: BrokerAddress, duration: float) -> list[Figure]:
     done = threading.Event()
-    threading.Thread(target=_flood, args=(address, topic, done), daemon=True).start()
-    with tempfile.TemporaryDirectory() as temporary:
-        (scenario := Path(temporary, "flood.toml")).write_text(f"duration = {duration}{SCENARIO}", encoding="utf-8")
-        run = run_gridloop(scenario, "--mode", "realtime", "--broker", address)
-    done.set()
-    timing, taken = run.summary["timing"], run.summary["transport"].get("free_running", 0)
-    yield Figure(f"{name}: commands taken", taken / duration, "1/s")
-    yield Figure(f"{name}: deadlines missed", 100 * timing["missed_deadlines"] / timing["deadlines"], "%")
-    yield Figure(f"{name}: lateness, p99", timing["lateness"]["p99"] * 1e3, "ms")
-    yield Figure(f"{name}: the plant's memory", max(mb for one, mb in run.megabytes.items() if "child" in one), "MB")
+    (flooder := threading.Thread(target=_flood, args=(address, TOPICS[name], done))).start()
+    try:
+        scenario = SCENARIO | {"duration": duration}
+        run = run_gridloop(scenario, "--mode", "realtime", "--broker", address, watch_memory=True)
+    finally:
+        done.set()
+        flooder.join()
+    return [
+        Figure(f"{name}: commands taken", run.summary["transport"].get("free_running", 0) / duration, "a second"),
+        Figure(f"{name}: deadlines missed", run.percent_missed, "%"),
+        Figure(f"{name}: lateness, p99", 1e3 * run.summary["timing"]["lateness"]["p99"], "ms"),
+        Figure(f"{name}: the plant's memory", run.memory.largest("plant"), "MB"),
+    ]
 
 
 def _flood(address: BrokerAddress, topic: str, done: threading.Event) -> None:
@@ -55,4 +58,4 @@ def _flood(address: BrokerAddress, topic: str, done: threading.Event) -> None:
 
 
 if __name__ == "__main__":
-    main(measure)
+    main(commands, turns=3)

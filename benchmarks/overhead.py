@@ -1,13 +1,13 @@
-"""The main job: its speed in one process, and the wait from command to first tick."""
+"""The main job, the built-in scenario alc-step: how long a user waits for it."""
 
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-from benchmarks.measure import Figure, main, run_gridloop
+from benchmarks.command import Measured, SideBySide, alternate_runs, run_gridloop
+from benchmarks.measure import Figure, Plan, main
 
 STOPWATCH = """
 import pathlib, time
@@ -15,35 +15,49 @@ from gridloop import Agent
 
 class Stopwatch(Agent):
     def step(self, tick):
-        pathlib.Path("first-tick").write_text(repr(time.time()))
+        pathlib.Path({noted!r}).write_text(repr(time.time()))
 """
 
 
+def _alc_step(plan: Plan, mode: str, model: str = "linear") -> partial[Measured]:
+    settings = {"plant.model": model} | ({"duration": 5} if plan.quick else {})
+    return partial(run_gridloop, "alc-step", "--mode", mode, settings=settings)
+
+
+def report(plan: Plan) -> Iterator[Figure]:
+    """From command to report in `inprocess`, beside another checkout if one is given."""
+    runs = SideBySide.measure(plan, _alc_step(plan, "inprocess"))
+    yield from runs.figures("from command to report", "seconds", "s")
+    yield from runs.figures("time outside the ticks", "seconds_outside_ticks", "s")
+
+
+def modes(plan: Plan) -> Iterator[Figure]:
+    """The speed of the ticks in each mode, on each model of the plant."""
+    runs = {
+        f"{mode} on {model}": _alc_step(plan, mode, model)
+        for mode in ("inprocess", "lockstep")
+        for model in ("linear", "ac")
+    }
+    for name, results in alternate_runs(plan, runs).items():
+        yield Figure.of_turns(name, [run.speed for run in results], "times real time")
+
+
+def first_tick(plan: Plan) -> Iterator[Figure]:
+    """From command to first tick in lockstep, once the plant is compiled."""
+    waits = plan.alternate({model: partial(_seconds_to_first_tick, model) for model in ("linear", "ac")})
+    yield from (Figure.of_turns(f"on {model}", seconds, "s") for model, seconds in waits.items())
+
+
 def _seconds_to_first_tick(model: str) -> float:
+    """One more agent notes the time of its only step."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "stopwatch.py").write_text(STOPWATCH)
-        group = f'agents.stopwatch={{kind="{Path(folder).as_posix()}/stopwatch.py:Stopwatch", buses=[1], period=10.0}}'
-        settings = "--set", group, "--set", "duration=2", "--set", f"plant.model={model}"
+        noted, agent = Path(folder, "first-tick"), Path(folder, "stopwatch.py")
+        agent.write_text(STOPWATCH.format(noted=str(noted)), encoding="utf-8")
+        group = f'{{kind="{agent.as_posix()}:Stopwatch", buses=[1], period=10.0}}'
         started = time.time()
-        subprocess.run(
-            [sys.executable, "-m", "gridloop", "run", "alc-step", *settings],
-            cwd=folder,
-            check=True,
-            capture_output=True,
-        )
-        return float(Path(folder, "first-tick").read_text()) - started
-
-
-def measure(quick: bool) -> Iterator[Figure]:
-    for model in ("linear", "ac"):
-        _seconds_to_first_tick(model)  # compiles
-        waits = [_seconds_to_first_tick(model) for _ in range(1 if quick else 5)]
-        yield Figure.of_turns(f"alc-step on {model}, command to first tick in lockstep", waits, "s")
-        for mode in ("inprocess", "lockstep"):
-            settings = "--set", f"plant.model={model}", "--set", f"duration={10 if quick else 200}"
-            summary = run_gridloop("alc-step", "--mode", mode, *settings).summary
-            yield Figure(f"alc-step on {model}, {mode}", summary["time"] / summary["timing"]["wall"], "times real time")
+        run_gridloop("alc-step", settings={"agents.stopwatch": group, "duration": 2, "plant.model": model})
+        return float(noted.read_text()) - started
 
 
 if __name__ == "__main__":
-    main(measure)
+    main(report, modes, first_tick, beside=True)

@@ -37,6 +37,7 @@ class Grid:
     groups: dict[str, dict[str, Any]]  # by law
 
     def write(self, law: str | None) -> Path:
+        """Write the scenario with this law's agents, or with none."""
         path = self.folder / f"{law or 'alone'}.toml"
         path.write_text(tomli_w.dumps(self.scenario | {"agents": self.groups[law] if law else {}}), encoding="utf-8")
         return path
@@ -44,10 +45,12 @@ class Grid:
 
 class Draws(np.random.Generator):
     def spread(self, ends: tuple[float, float], size: int | None = None) -> Any:
+        """Draw between the two ends, evenly on a logarithmic scale."""
         values = np.exp(self.uniform(*np.log(ends), size))
         return values if size else float(values)
 
     def some(self, buses: int, count: int) -> list[int]:
+        """Draw the numbers of `count` different buses."""
         return sorted((self.choice(buses, count, replace=False) + 1).tolist())
 
 
@@ -89,7 +92,7 @@ def _machines(draws: Draws, places: np.ndarray, loads: np.ndarray) -> dict[int, 
 
 
 def _lines(draws: Draws, places: np.ndarray) -> dict[tuple[int, int], float]:
-    """Their reactances: a tree that grows by joining each new bus to the nearest, and then some meshes."""
+    """The reactance of each line. Each new bus joins the nearest earlier one, and further lines close some meshes."""
     distances, buses = _distances(places), len(places)
     pairs = {(int(distances[bus, :bus].argmin()), bus) for bus in range(1, buses)}
     for bus in draws.integers(buses, size=round(buses * draws.uniform(0, 0.8))).tolist():
@@ -129,6 +132,7 @@ def _dyr(draws: Draws, machines: dict[int, float]) -> str:
 
 
 def _groups(draws: Draws, buses: int, disturbance: float) -> dict[str, dict[str, Any]]:
+    """For each law, the scenario's `agents` table."""
     sites = draws.some(buses, math.ceil(buses * draws.spread((0.02, 1.0))))
     costs = draws.spread(COST) * draws.spread((1, 10), len(sites))
     limits = draws.uniform(0.5, 1.5, len(sites))

@@ -3,8 +3,8 @@
 The figures are in simulated time, so they are the same on any machine. Name controllers to measure only those.
 """
 
-import sys
-from collections.abc import Iterator, Sequence
+import argparse
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from benchmarks.measure import Figure, show
@@ -69,11 +69,17 @@ def noise_responses(name: str, controller: Controller) -> Iterator[Figure]:
                 yield Figure(f"{name}: switches with {noise}", metrics[key], "")
 
 
-def measure(quick: bool, names: Sequence[str] = ()) -> Iterator[Figure]:
-    for name in names or (["droop"] if quick else CONTROLLERS):
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.robustness", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(CONTROLLERS))
+    parser.add_argument("--quick", action="store_true", help="only droop, unless controllers are named")
+    given = parser.parse_args()
+    if unknown := [name for name in given.names if name not in CONTROLLERS]:
+        parser.error(f"there is no controller {', '.join(unknown)}; choose from {', '.join(CONTROLLERS)}")
+    for name in given.names or (["droop"] if given.quick else CONTROLLERS):
         show_margins(name, CONTROLLERS[name])
-        yield from noise_responses(name, CONTROLLERS[name])
+        show(noise_responses(name, CONTROLLERS[name]))
 
 
 if __name__ == "__main__":
-    show(measure("--quick" in sys.argv, [word for word in sys.argv[1:] if word != "--quick"]))
+    main()

@@ -25,7 +25,7 @@ FIRST_LOOK = 80.0  # s; a run that has settled by three quarters of this, and is
 
 class Result(NamedTuple):
     word: str  # settles, too slow, swings, diverges or fails
-    time: float | None = None  # from which it is settled
+    time: float | None = None  # from which the run stays settled
 
 
 def run(path: Path, settings: dict[str, Any]) -> Outcome:
@@ -34,7 +34,7 @@ def run(path: Path, settings: dict[str, Any]) -> Outcome:
 
 
 def stable_grid(seed: int, folder: Path) -> Grid:
-    """No law can be blamed for a grid that does not come to rest by itself, so such a one is drawn again."""
+    """No law can be blamed for a grid that does not come to rest by itself, so such a grid is drawn again."""
     for attempt in range(100):
         grid = draw_grid(seed, folder, attempt)
         if run(grid.write(None), {"duration": 60.0}).metrics.get("stability.stable"):
@@ -80,18 +80,19 @@ def main() -> None:
     parser.add_argument("--seeds", nargs=2, type=int, default=(1000, 300), metavar=("FIRST", "COUNT"))
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--damping-error", type=float, metavar="FACTOR", help="tell ALC this times the mean damping")
-    parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--quick", action="store_true", help="only two grids")
     given = parser.parse_args()
-    laws, seeds = (
-        given.laws or list(LAWS),
-        range(given.seeds[0], given.seeds[0] + (2 if given.quick else given.seeds[1])),
-    )
+    if unknown := [law for law in given.laws if law not in LAWS]:
+        parser.error(f"there is no law {', '.join(unknown)}; choose from {', '.join(LAWS)}")
+    first, count = given.seeds
+    laws, seeds = given.laws or list(LAWS), range(first, first + (2 if given.quick else count))
     work = partial(trial, laws=laws, settings=dict(map(parse_override, given.set)), damping_error=given.damping_error)
     with multiprocessing.get_context("spawn").Pool(cores()) as pool:
         trials = dict(zip(seeds, pool.map(work, seeds, 1), strict=True))
     for law in laws:
         results = {seed: found[law] for seed, found in trials.items()}
-        counts = ", ".join(f"{count} {word}" for word, count in Counter(one.word for one in results.values()).items())
+        words = Counter(one.word for one in results.values())
+        counts = ", ".join(f"{count} {word}" for word, count in words.items())
         times = [one.time for one in results.values() if one.time] or [0.0]
         took = f"median {median(times):.0f} s, at most {max(times):.0f} s"
         print(f"{law}: of {len(seeds)} by {DURATION:g} s, {counts}; {took}")

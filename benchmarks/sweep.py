@@ -1,31 +1,41 @@
-"""Two workers against one on a sweep of 100 runs, from command to exit."""
+"""What a second worker gives a sweep."""
 
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks.measure import Figure, main
+from benchmarks.command import started
+from benchmarks.measure import Figure, Plan, main
 
 
-def measure(quick: bool) -> Iterator[Figure]:
-    delays, seeds = ("0,0.02", 2) if quick else ("0:0.04:0.01", 20)
-    sweep = f"sweep droop --vary links.measurement.delay={delays} --seeds {seeds} --set links.command.loss=0.1".split()
-    seconds, results = {}, set()
+class Swept(NamedTuple):
+    seconds: float
+    rows: str
+
+
+def _sweep(workers: int, delays: str, seeds: int) -> Swept:
+    options = f"--vary links.measurement.delay={delays} --seeds {seeds} --set links.command.loss=0.1".split()
     with tempfile.TemporaryDirectory() as temporary:
-        for workers in (1, 2):
-            out, started = Path(temporary, str(workers)), time.perf_counter()
-            command = [sys.executable, "-m", "gridloop", *sweep, "--workers", str(workers), "--out", str(out)]
-            subprocess.run(command, check=True, capture_output=True)
-            seconds[workers] = time.perf_counter() - started
-            results.add((out / "results.csv").read_text())
-    if len(results) > 1:
+        out, began = Path(temporary, "sweep"), time.perf_counter()
+        with started("sweep", "droop", *options, "--workers", workers, "--out", out) as launcher:
+            launcher.wait()
+        return Swept(time.perf_counter() - began, (out / "results.csv").read_text("utf-8"))
+
+
+def workers(plan: Plan) -> Iterator[Figure]:
+    """Two workers against one on 100 runs of `droop`, from command to exit."""
+    small = {"delays": "0,0.02", "seeds": 1}
+    size = small if plan.quick else {"delays": "0:0.04:0.01", "seeds": 20}
+    results = plan.alternate({count: partial(_sweep, count, **size) for count in (1, 2)}, [partial(_sweep, 2, **small)])
+    if len({swept.rows for turns in results.values() for swept in turns}) > 1:
         raise RuntimeError("one worker and two gave different rows")
-    yield Figure("sweep: one worker", seconds[1], "s")
-    yield Figure("sweep: speed of two workers against one", seconds[1] / seconds[2], "x")
+    one, two = ([swept.seconds for swept in turns] for turns in results.values())
+    yield Figure.of_turns("one worker", one, "s")
+    yield Figure.of_ratios("speed of two workers against one", one, two)
 
 
 if __name__ == "__main__":
-    main(measure)
+    main(workers, turns=3)

@@ -2,16 +2,15 @@
 
 import tempfile
 import time
-import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.measure import Figure, main
+from benchmarks.measure import Figure, Plan, allocated_megabytes, main
 from gridloop.agents.devices import Column, read_devices
 from gridloop.links.delay_trace import TraceFile, _read
 from gridloop.plant.profiles import ProfileKeys
@@ -19,11 +18,9 @@ from gridloop.plant.recorded_demand import read_demand
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.roster import setting_of
 
-TURNS = 5
-
 
 def write_tables(folder: Path, rows: int) -> dict[str, Callable[[], int]]:
-    """By name, what reads each table just as a run does, and gives its count of rows."""
+    """Write each kind of table. Returns a function for each that reads it as a run does, and counts its rows."""
     random = np.random.default_rng(1)
     power, seconds = random.normal(0, 20, rows).round(4), (np.arange(rows) * 0.02).round(2)
     clock = np.datetime64("2024-10-26T22:00", "ms") + np.arange(rows) * np.timedelta64(20, "ms")
@@ -59,32 +56,29 @@ def write_tables(folder: Path, rows: int) -> dict[str, Callable[[], int]]:
     }
 
 
-def cost(read: Callable[[], int], rows: int) -> tuple[list[float], float]:
-    """The seconds of each turn, and the peak of Python's and numpy's memory in MB."""
-    turns = []
-    for _ in range(TURNS):
-        started = time.perf_counter()
-        count = read()
-        turns.append(time.perf_counter() - started)
-        assert count == rows
-    tracemalloc.start()
-    read()
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    return turns, peak
+def _seconds(read: Callable[[], int], rows: int) -> float:
+    started = time.perf_counter()
+    if (count := read()) != rows:
+        raise RuntimeError(f"{count} rows were read of {rows}")
+    return time.perf_counter() - started
 
 
-def measure(quick: bool) -> Iterator[Figure]:
-    rows = 10_000 if quick else 1_000_000
-    with tempfile.TemporaryDirectory() as few, tempfile.TemporaryDirectory() as many:
-        small = write_tables(Path(few), rows // 10)
-        for name, read in write_tables(Path(many), rows).items():
-            (tenth, tenth_peak), (turns, peak) = cost(small[name], rows // 10), cost(read, rows)
-            yield Figure.of_turns(f"{rows:,} rows, {name}", turns, "s")
-            yield Figure("  peak memory", peak, "MB")
-            yield Figure("  time against a tenth of the rows", median(turns) / median(tenth), "x")
-            yield Figure("  memory against a tenth of the rows", peak / tenth_peak, "x")
+def reading(plan: Plan) -> Iterator[Figure]:
+    """Each kind of table with a million rows, in turns with one of a tenth of the rows."""
+    many = 10_000 if plan.quick else 1_000_000
+    few = many // 10
+    with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
+        readers = {few: write_tables(Path(small), few), many: write_tables(Path(large), many)}
+        seconds = plan.alternate(
+            {(name, rows): partial(_seconds, readers[rows][name], rows) for name in readers[many] for rows in readers}
+        )
+        for name in readers[many]:
+            megabytes = {rows: allocated_megabytes(readers[rows][name]) for rows in readers}
+            yield Figure.of_turns(f"{many:,} rows, {name}", seconds[name, many], "s")
+            yield Figure.of_ratios("  time against a tenth of the rows", seconds[name, many], seconds[name, few])
+            yield Figure("  peak memory", megabytes[many], "MB")
+            yield Figure("  memory against a tenth of the rows", megabytes[many] / megabytes[few], "times")
 
 
 if __name__ == "__main__":
-    main(measure)
+    main(reading)

@@ -1,16 +1,18 @@
-"""The ring as mosaik simulators, batched by hand: one entity for each process."""
+"""The ring as mosaik simulators, batched by hand: each process has one entity. Its data cache is off, for speed."""
 
 import time
 from typing import Any
 
 import mosaik_api_v3
 
-from benchmarks.ring import QUIET, Bundle, Grid, shares
+from benchmarks.ring import LOOPBACK, SILENCE, Bundle, Plant, Ring
 
-Values = dict[str, dict[str, Any]]
+Values = dict[str, dict[str, Any]]  # by entity and attribute
 
 
 class _Simulator(mosaik_api_v3.Simulator):
+    """A simulator with an entity for each of its bundles."""
+
     def __init__(self) -> None:
         attributes = ["measured", "commands", "said", "before", "after"]
         model = {"public": True, "params": ["first", "stop"], "attrs": attributes}
@@ -22,23 +24,26 @@ class _Simulator(mosaik_api_v3.Simulator):
         return [{"eid": str(first), "type": model}]
 
 
-class Plant(_Simulator):
-    clock: list[float] = []
+class PlantSimulator(_Simulator):
+    latest: "PlantSimulator"  # mosaik makes the instance, and does not hand it out
 
     def setup_done(self) -> None:
-        self.grid = Grid(sum(map(len, self.bundles.values())))
+        PlantSimulator.latest = self
+        self.plant = Plant(sum(map(len, self.bundles.values())))
+        self.step_times: list[float] = []
 
     def step(self, now: int, inputs: Values, max_advance: int) -> int:
-        self.clock.append(time.perf_counter())
+        self.now = now
         for entity, values in inputs.items():
-            self.grid.apply(self.bundles[entity], *values["commands"].values())
+            self.plant.apply(self.bundles[entity], *values["commands"].values())
+        self.step_times.append(time.perf_counter())
         return now + 1
 
     def get_data(self, outputs: Values) -> Values:
-        return {entity: {"measured": self.grid.measure(self.bundles[entity])} for entity in outputs}
+        return {entity: {"measured": self.plant.measure(self.bundles[entity], self.now)} for entity in outputs}
 
 
-class Controllers(_Simulator):
+class BundleSimulator(_Simulator):
     def setup_done(self) -> None:
         ((self.entity, members),) = self.bundles.items()
         self.bundle = Bundle(len(members))
@@ -52,25 +57,29 @@ class Controllers(_Simulator):
         return {self.entity: {"commands": self.commands, "said": self.bundle.said}}
 
 
-def steps_per_second(controllers: int, processes: int, steps: int) -> float:
-    import mosaik
+def steps_per_second(ring: Ring) -> float:
+    import mosaik  # the controllers' processes do not need it
 
-    simulators = {"Plant": {"python": f"{__name__}:Plant"}, "Ring": {"cmd": f"%(python)s -m {__name__} %(addr)s"}}
-    Plant.clock.clear()
+    simulators = {
+        "Plant": {"python": f"{__name__}:PlantSimulator"},
+        "Bundle": {"cmd": f"%(python)s -m {__name__} %(addr)s"},
+    }
     with mosaik.World(
-        simulators, {"addr": ("127.0.0.1", 0)}, cache=False, skip_greetings=True, configure_logging=False
+        simulators, {"addr": (LOOPBACK, 0)}, cache=False, skip_greetings=True, configure_logging=False
     ) as world:
-        plant, bundles = world.start("Plant"), shares(controllers, processes)
-        parts = [world.start("Ring").Part(first=bundle.start, stop=bundle.stop) for bundle in bundles]
+        plant, bundles = world.start("Plant"), ring.bundles()
+        parts = [world.start("Bundle").Part(first=bundle.start, stop=bundle.stop) for bundle in bundles]
         for index, (bundle, part) in enumerate(zip(bundles, parts, strict=True)):
             buses = plant.Part(first=bundle.start, stop=bundle.stop)
             world.connect(buses, part, "measured")
             world.connect(part, buses, "commands", time_shifted=True, initial_data={"commands": []})
-            for side, other in (("before", parts[index - 1]), ("after", parts[(index + 1) % processes])):
-                world.connect(other, part, ("said", side), time_shifted=True, initial_data={"said": QUIET})
-        world.run(until=steps + 1, print_progress=False)
-    return steps / (Plant.clock[-1] - Plant.clock[0])
+            for side, other in zip(("before", "after"), ring.neighbours(index), strict=True):
+                world.connect(parts[other], part, ("said", side), time_shifted=True, initial_data={"said": SILENCE})
+        world.run(until=ring.steps + 1, print_progress=False)  # one more, at which the last commands arrive
+    ended = PlantSimulator.latest
+    ring.check(ended.plant, "mosaik")
+    return ring.steps / (ended.step_times[-1] - ended.step_times[0])
 
 
 if __name__ == "__main__":
-    mosaik_api_v3.start_simulation(Controllers(), configure_logging=False)
+    mosaik_api_v3.start_simulation(BundleSimulator(), configure_logging=False)
