@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 from gridloop.grid.case import Case
-from gridloop.grid.equipment import BASE_MVA, Line, Regulation
+from gridloop.grid.equipment import BASE_MVA, Bus, Line, Regulation
+from gridloop.grid.machine import Machine
 from gridloop.plant.powerflow import power_flow
 
 TIES = 10  # between two neighbouring copies
 TIE_REACTANCE = 0.02  # pu
+IN_SERVICE = 1
+
+Row = tuple[float, ...]  # of a MATPOWER table
 
 
 def alc_everywhere(case: Path, dynamics: str, buses: list[int], power: float, duration: float) -> dict[str, Any]:
@@ -62,37 +66,35 @@ def write_matpower(case: Case, path: Path) -> None:
     for line in case.lines:
         shunts[line.start] += line.shunts[0]
         shunts[line.end] += line.shunts[1]
-    kinds = {"pq": 1, "pv": 2, "slack": 3}
     tables = {
-        "bus": (
-            (bus.number, kinds[bus.kind], *_mva(bus.load), *_mva(shunts[bus.number]), 1, bus.voltage, bus.angle, bus.kv)
-            + (1, 2, 0)  # the zone, and the limits of voltage
-            for bus in case.buses
-        ),
-        "gen": (
-            (
-                one.bus,
-                *_mva(complex(one.power, one.reactive)),
-                one.base,
-                -one.base,
-                one.voltage,
-                one.base,
-                1,
-                one.base,
-                0,
-            )
-            for one in case.machines
-        ),
-        "branch": ((one.start, one.end, one.r, one.x, one.b, 0, 0, 0, one.tap, one.shift, 1) for one in case.lines),
+        "bus": (_bus_row(bus, shunts[bus.number]) for bus in case.buses),
+        "gen": map(_machine_row, case.machines),
+        "branch": map(_line_row, case.lines),
     }
     head = f"function mpc = {path.stem}\nmpc.version = '2';\nmpc.baseMVA = {BASE_MVA};\n"
     path.write_text(head + "".join(_table(name, rows) for name, rows in tables.items()), encoding="utf-8")
+
+
+def _bus_row(bus: Bus, shunt: complex) -> Row:
+    kind, area, zone, voltage_limits = {"pq": 1, "pv": 2, "slack": 3}[bus.kind], 1, 1, (2, 0)
+    return bus.number, kind, *_mva(bus.load), *_mva(shunt), area, bus.voltage, bus.angle, bus.kv, zone, *voltage_limits
+
+
+def _machine_row(machine: Machine) -> Row:
+    output, rating = _mva(complex(machine.power, machine.reactive)), machine.base
+    reactive_limits, active_limits = (rating, -rating), (rating, 0)
+    return machine.bus, *output, *reactive_limits, machine.voltage, rating, IN_SERVICE, *active_limits
+
+
+def _line_row(line: Line) -> Row:
+    no_ratings = 0, 0, 0
+    return line.start, line.end, line.r, line.x, line.b, *no_ratings, line.tap, line.shift, IN_SERVICE
 
 
 def _mva(power: complex) -> tuple[float, float]:
     return BASE_MVA * power.real, BASE_MVA * power.imag
 
 
-def _table(name: str, rows: Iterable[Iterable[float]]) -> str:
+def _table(name: str, rows: Iterable[Row]) -> str:
     body = "".join(f"{' '.join(f'{figure:.12g}' for figure in row)};\n" for row in rows)
     return f"mpc.{name} = [\n{body}];\n"

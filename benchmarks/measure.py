@@ -94,7 +94,7 @@ def show(figures: Iterable[Figure]) -> None:
 
 
 def _rounded(value: float) -> str:
-    return f"{value:,.{0 if abs(value) >= 1000 else 1 if abs(value) >= 100 else 3}f}"
+    return f"{value:,.{0 if abs(value) >= 100 else 3}f}"
 
 
 def add_effort_options(parser: argparse.ArgumentParser) -> None:
