@@ -14,7 +14,7 @@ from gridloop.plant.powerflow import power_flow
 
 TIES = 10  # between two neighbouring copies
 TIE_REACTANCE = 0.02  # pu
-IN_SERVICE = 1
+IN_SERVICE, NO_LIMIT = 1, 9999  # as MATPOWER files write them
 
 Row = tuple[float, ...]  # of a MATPOWER table
 
@@ -82,7 +82,7 @@ def _bus_row(bus: Bus, shunt: complex) -> Row:
 
 def _machine_row(machine: Machine) -> Row:
     output, rating = _mva(complex(machine.power, machine.reactive)), machine.base
-    reactive_limits, active_limits = (rating, -rating), (rating, 0)
+    reactive_limits, active_limits = (NO_LIMIT, -NO_LIMIT), (NO_LIMIT if machine.governed else 0, 0)
     return machine.bus, *output, *reactive_limits, machine.voltage, rating, IN_SERVICE, *active_limits
 
 

@@ -51,7 +51,7 @@ class Stopwatch(Watcher):
         """What the plant does in this many seconds, while the browser shows `url`."""
         page.goto(url)
         if url != BLANK:
-            page.wait_for_selector("#cost:visible", timeout=120_000)
+            page.wait_for_selector("#groups:visible", timeout=120_000)
         page.wait_for_timeout(500)
         before = self._latest
         page.wait_for_timeout(seconds * 1e3)

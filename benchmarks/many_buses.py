@@ -24,6 +24,7 @@ def lockstep(plan: Plan) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as temporary:
         write_matpower(case, file := Path(temporary, "copies.m"))
         scenario = alc_everywhere(file, "typical", stepped, power=1.0, duration=1.5 if plan.quick else 10.0)
+        scenario["plant"]["reactive_limits"] = False  # the file holds a solved power flow, which must stay as it is
         run = partial(run_gridloop, scenario | {"record_every": 0.1}, watch_memory=True)
         runs = alternate_runs(plan, {"only": run})["only"]
     yield Figure(f"buses, in copies of {original.name}", len(case.buses), "")

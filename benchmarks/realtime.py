@@ -54,7 +54,8 @@ def _watch(launcher: psutil.Popen, out: Path) -> dict[str, list[Usage]]:
         time.sleep(0.1)
     usage: dict[str, list[Usage]] = {name: [] for name in PROCESSES}
     with suppress(psutil.Error):
-        processes = {name: child for child in launcher.children() for name in PROCESSES if name in child.cmdline()}
+        children = launcher.children(recursive=True)
+        processes = {name: child for child in children for name in PROCESSES if name in child.cmdline()}
         while launcher.poll() is None:
             for name, one in processes.items():
                 usage[name].append(Usage(time.monotonic(), one.memory_info().rss / 1e6, sum(one.cpu_times()[:2])))

@@ -79,10 +79,10 @@ def test_the_ring_gives_one_result_in_any_number_of_processes_and_notices_anothe
 
 
 def test_every_copy_in_a_written_case_has_the_power_flow_of_the_original(tmp_path):
-    original = CaseSpec(case="ieee39").load_case()
+    original = CaseSpec(case="npcc140").load_case()
     write_matpower(tied_copies(original, 3), tmp_path / "copies.m")
-    copies = CaseSpec(case=tmp_path / "copies.m", dynamics="typical").load_case()
-    assert len(copies.buses) == 3 * 39
+    copies = CaseSpec(case=tmp_path / "copies.m", dynamics="typical", reactive_limits=False).load_case()
+    assert len(copies.buses) == 3 * 140
     for offset in copy_offsets(original, 3):
         voltage = power_flow(copies).voltage[[copies.index[bus + offset] for bus in original.index]]
         np.testing.assert_allclose(voltage, power_flow(original).voltage, atol=1e-7)
