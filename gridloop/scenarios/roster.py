@@ -22,6 +22,7 @@ from gridloop.common.tracebacks import users_traceback
 from gridloop.grid.dynamics.transfer import LinearGovernor
 from gridloop.links.spec import LINK_CLASSES
 from gridloop.plant.supply import governors
+from gridloop.scenarios.designs import shared
 from gridloop.scenarios.device_topics import topic_problems
 from gridloop.scenarios.schema import Scenario
 
@@ -84,6 +85,7 @@ def setting_of(scenario: Scenario, name: str) -> Setting:
     )
 
 
+@shared
 def roster(scenario: Scenario) -> list[Seat]:
     seats: list[Seat] = []
     problems = []
