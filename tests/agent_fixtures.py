@@ -2,6 +2,8 @@ import textwrap
 
 import pytest
 
+from gridloop import InputError
+
 
 @pytest.fixture
 def own(write):
@@ -30,7 +32,6 @@ def own(write):
 @pytest.fixture
 def refusal(simulate):
     """The message with which a scenario is refused."""
-    from gridloop import InputError
 
     def refusal(scenario, settings=None):
         with pytest.raises(InputError) as error:

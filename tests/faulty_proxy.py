@@ -51,9 +51,6 @@ class FaultyProxy:
         self._thread.join()
         self._loop.close()
 
-    def cut_all(self):
-        self._loop.call_soon_threadsafe(self._cut, self._writers)
-
     def silence_all(self):
         """Every present connection stays open and carries nothing, as after a pulled cable."""
         self._dead.update(self._writers)

@@ -17,7 +17,7 @@ from gridloop.scenarios.roster import roster
 from gridloop.scenarios.store import FILE
 
 
-class Bench:
+class JoinedRun:
     """`lag` gives the ticks that a frame takes, or None to lose it. `device` answers a sample, or gives None."""
 
     def __init__(self, scenario, settings=None, realtime=True, lag=lambda sender, frame: 0, device=None):

@@ -3,12 +3,9 @@
 import itertools
 import os
 import subprocess
-from contextlib import suppress
 
 import pytest
-from support import GRIDLOOP, wait_until
-
-import gridloop
+from support import GRIDLOOP, recorded_rows, wait_until
 
 DROOP = """
 from gridloop import Agent
@@ -85,13 +82,8 @@ def start(tmp_path):
 def await_more_signals():
     """Wait until the run in `out` has recorded some more rows."""
 
-    def rows():
-        with suppress(gridloop.InputError):
-            return len(gridloop.load("out")["frequency"])
-        return 0
-
     def await_more_signals(more=20):
-        wanted = rows() + more
-        wait_until(lambda: rows() >= wanted, "the run to go on")
+        wanted = recorded_rows() + more
+        wait_until(lambda: recorded_rows() >= wanted, "the run to go on")
 
     return await_more_signals

@@ -7,9 +7,13 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
+import psutil
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
+
+import gridloop
 
 GRIDLOOP = [sys.executable, "-m", "gridloop"]
 
@@ -32,6 +36,20 @@ def wait_until(condition, what, seconds=60):
 def listens(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def alive(process):
+    """Whether a psutil process still runs. A zombie does not."""
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def recorded_rows(folder="out"):
+    """How many rows of signals a run has written so far."""
+    with suppress(gridloop.InputError):
+        return len(gridloop.load(folder)["frequency"])
+    return 0
 
 
 def program(name):

@@ -20,13 +20,11 @@ class Columns:
         declared = parameters_of(agent, ())
         names = dict.fromkeys(name for placement in placements for name in placement.parameters)
         names |= {name: None for name, parameter in declared.items() if not parameter.required}
-        self._columns = {
-            name: _column(
-                [placement.parameters.get(name, getattr(agent, name, None)) for placement in placements],
-                real=name in declared and _is_float(declared[name].hint),
-            )
-            for name in names
-        }
+        self._columns = {}
+        for name in names:
+            default = getattr(agent, name, None)
+            values = [placement.parameters.get(name, default) for placement in placements]
+            self._columns[name] = _column(values, real=name in declared and _is_float(declared[name].hint))
 
     def of(self, positions: Ints) -> dict[str, Any]:
         """Copies for some of the agents, since a restart must find the parameters as they were."""

@@ -26,10 +26,10 @@ from gridloop.broker.frames import (
 )
 from gridloop.common.ticks import Timeline, seconds
 from gridloop.core.awaiting import Awaiter
+from gridloop.core.batch.hosted import HostedBatch
 from gridloop.core.breakers import BreakerLog
 from gridloop.core.hosted import Caller, Reading, places_in_samples
 from gridloop.core.hosted_agent import HostedAgent
-from gridloop.core.hosted_batch import HostedBatch
 from gridloop.core.mail import Sorter, framed
 from gridloop.core.mailroom import Mailroom
 from gridloop.core.output import Output

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from gridloop.broker.frames import Message, Post
-from gridloop.core.batch_mail import BatchMail
+from gridloop.core.batch.mail import BatchMail
 from gridloop.core.hosted import Mailbox
 from gridloop.core.mail import Incoming, LateMail, neighbours_of
 from gridloop.links.spec import BETWEEN_AGENTS, LinkEvent

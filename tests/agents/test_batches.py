@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from joined_parts import Bench as Joined
+from joined_parts import JoinedRun
 
 import gridloop
 from gridloop import Batch, InputError
@@ -134,13 +134,13 @@ def test_a_batch_gives_the_run_of_its_twin(twins, simulate, settings):
 
 def test_the_digest_does_not_depend_on_placement(twins, simulate):
     digest = simulate(twins, ROUGH).digest
-    assert Joined(twins, ROUGH, realtime=False).finish().digest == digest  # one agent, and all the others
+    assert JoinedRun(twins, ROUGH, realtime=False).finish().digest == digest  # one agent, and all the others
     assert simulate(twins, ROUGH, mode="lockstep", processes=3).digest == digest
 
 
 def test_late_mail_is_treated_as_for_its_twin(twins):
     def digest(settings):
-        return Joined(twins, settings, lag=lambda _, frame: 5 * (isinstance(frame, Post) and frame.tick % 6 == 0))
+        return JoinedRun(twins, settings, lag=lambda _, frame: 5 * (isinstance(frame, Post) and frame.tick % 6 == 0))
 
     arrays, plain = digest({}).finish(), digest(PLAIN).finish()
     assert arrays.summary["timing"]["missed"]["messages"] > 0
@@ -160,9 +160,9 @@ def test_a_device_can_play_an_agent_of_a_batch(batch, simulate):
         level = sample["frequency"] + sum(one["level"] for one in sample["inbox"].values()) / 4
         return {"load": level, "send": {"level": level}}
 
-    played = Joined(scenario, {"agents.own.external": [2]}, realtime=False, device=device).finish()
+    played = JoinedRun(scenario, {"agents.own.external": [2]}, realtime=False, device=device).finish()
     assert played.digest == simulate(scenario).digest
-    junk = Joined(scenario, {"agents.own.external": [2]}, realtime=False, device=lambda _: {"send": [1.0]}).finish()
+    junk = JoinedRun(scenario, {"agents.own.external": [2]}, realtime=False, device=lambda _: {"send": [1.0]}).finish()
     assert "bus 2 sent [1.0], not numbers named ['level']" in junk.summary["message"]
 
 
@@ -200,6 +200,7 @@ def test_a_batch_talks_with_a_coordinator_through_ordinary_ticks(own, simulate):
         ("tick.set_load(tick.flows)", "failed", r"own/1-3 failed(?s:.*)a number for each agent \(3 here\)"),
         ("tick.send(price=1.0)", "failed", r"sent the fields \['price'\], and its class declares \['level'\]"),
         ("tick.set_load(1.0, where=self.bus)", "failed", "must hold True or False"),
+        ("tick.set_load(tick.frequency[2])", "failed", "IndexError(?s:.*)was stepped alone"),
         ("tick.load = 1.0", "failed", "tick.load is a measurement"),
         ("tick.of(0).send(1.0)", "failed", "sends only with to="),
         ("self.links.total(tick.frequency)", "failed", "a value for each of the 4 edges"),

@@ -7,7 +7,7 @@ import struct
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from joined_parts import Bench
+from joined_parts import JoinedRun
 
 from gridloop.broker.address import BrokerAddress
 from gridloop.broker.device_frames import Dropped
@@ -25,26 +25,26 @@ FIELDS = ("time", "frequency", "voltage", "generation", "demand", "load", "rocof
 def test_a_packed_sample_holds_what_the_manual_says(small_scenario):
     samples = []
     settings = {"agents.droop.external": [16], "links.measurement.delay": 0.03, "plant.model": "sine"}
-    bench = Bench(small_scenario, settings, device=lambda s: samples.append(s) or ({} if s["tick"] < 0 else None))
-    bench.run_to(40)
-    packed = [struct.unpack("<BBxxi10f", data) for _, _, topic, data in bench.published if topic == "packed"]
+    joined = JoinedRun(small_scenario, settings, device=lambda s: samples.append(s) or ({} if s["tick"] < 0 else None))
+    joined.run_to(40)
+    packed = [struct.unpack("<BBxxi10f", data) for _, _, topic, data in joined.published if topic == "packed"]
     assert len(packed) == len(samples) == 22
     for record, sample in zip(packed, samples, strict=True):
         assert record == pytest.approx(
             (1, int("start" in sample), sample["tick"], *map(sample.get, FIELDS), 0.02), rel=1e-6
         )
-    bench.side.handle_device("droop-16", struct.pack("<Bxxxi3f", 1, 40, 0.5, 0.25, -1.0))
-    bench.published.clear()
-    bench.run_to(42)
-    assert bench.side.actuators.held[3].tolist() == [0.5, 0.25, -1.0]
-    assert [topic for _, _, topic, _ in bench.published] == ["packed"]
+    joined.side.handle_device("droop-16", struct.pack("<Bxxxi3f", 1, 40, 0.5, 0.25, -1.0))
+    joined.published.clear()
+    joined.run_to(42)
+    assert joined.side.actuators.held[3].tolist() == [0.5, 0.25, -1.0]
+    assert [topic for _, _, topic, _ in joined.published] == ["packed"]
 
 
 def test_a_device_of_version_1_is_sent_nothing_new_under_sample(small_scenario):
-    bench = Bench(small_scenario, {"agents.droop.external": [16]}, device=lambda sample: {})
-    bench.run_to(10)
-    assert {topic for _, _, topic, _ in bench.published} == {"sample/json", "sample/msgpack", "packed"}
-    assert {topic for tick, _, topic, _ in bench.published if tick} == {"sample/msgpack"}
+    joined = JoinedRun(small_scenario, {"agents.droop.external": [16]}, device=lambda sample: {})
+    joined.run_to(10)
+    assert {topic for _, _, topic, _ in joined.published} == {"sample/json", "sample/msgpack", "packed"}
+    assert {topic for tick, _, topic, _ in joined.published if tick} == {"sample/msgpack"}
 
 
 @pytest.mark.parametrize(("letter", "fits"), [("x", True), ("é", False)])
@@ -87,16 +87,16 @@ def test_repeats_and_the_answers_to_them_change_nothing(small_scenario, simulate
             return None
         return {"load": 10.0 * sample["frequency"] + 0.1 * sum(sample["inbox"].values()), "send": sample["frequency"]}
 
-    bench = Bench(small_scenario, {"agents.droop.external": [2]}, False, device=device)
-    while bench.side.tick < bench.side.last_tick:
+    joined = JoinedRun(small_scenario, {"agents.droop.external": [2]}, False, device=device)
+    while joined.side.tick < joined.side.last_tick:
         if again and draw.random() < 0.3:
-            bench.answer("droop-2", {"tick": again.pop(0), "load": 9.0, "send": 9.0})
-        while bench.side.awaited:
-            bench.side.bridge.remind()
-            bench.send(PLANT, [])
-            again.append(bench.side.tick)
-        bench.run_to(bench.side.tick + 1)
-    run = bench.finish()
+            joined.answer("droop-2", {"tick": again.pop(0), "load": 9.0, "send": 9.0})
+        while joined.side.awaited:
+            joined.side.bridge.remind()
+            joined.send(PLANT, [])
+            again.append(joined.side.tick)
+        joined.run_to(joined.side.tick + 1)
+    run = joined.finish()
     assert run.digest == simulate(small_scenario).digest
     assert run.summary["transport"]["answered_again"] > 10
     assert not any("dropped" in line for line in run.summary["verdict"])

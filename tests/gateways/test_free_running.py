@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from joined_parts import Bench, growth
+from joined_parts import JoinedRun, growth
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from gridloop.broker.bare_values import read_value, write_value
@@ -32,18 +32,18 @@ def scenario(group=None, **top):
     return {"duration": 1.0, "plant": {"case": "ieee39"}, "events": [step], "agents": {"plugs": plugs}} | top
 
 
-def load_after(bench, data, topic=None, bus=16):
-    bench.side.handle_mapped(topic, data) if topic else bench.side.handle_device(f"plugs-{bus}", data)
-    bench.run_to(bench.side.tick + 1)
-    return bench.side.plant.inputs.load[bench.scenario.case.index[bus]]
+def load_after(joined, data, topic=None, bus=16):
+    joined.side.handle_mapped(topic, data) if topic else joined.side.handle_device(f"plugs-{bus}", data)
+    joined.run_to(joined.side.tick + 1)
+    return joined.side.plant.inputs.load[joined.scenario.case.index[bus]]
 
 
-def sent(bench, topic, device=None):
-    return {tick: data for tick, name, where, data in bench.published if (name, where) == (device, topic)}
+def sent(joined, topic, device=None):
+    return {tick: data for tick, name, where, data in joined.published if (name, where) == (device, topic)}
 
 
 def test_a_bare_number_is_the_load_however_it_is_written():
-    bench = Bench(scenario())
+    joined = JoinedRun(scenario())
     forms = [
         b"-0.5",
         b" -.5\r\n",
@@ -54,23 +54,23 @@ def test_a_bare_number_is_the_load_however_it_is_written():
         b'{"tick":3,"load":-0.5}',
     ]
     for data in forms:
-        assert (load_after(bench, b"0"), load_after(bench, data)) == (0.0, -0.5)
+        assert (load_after(joined, b"0"), load_after(joined, data)) == (0.0, -0.5)
     for data in (b"", b"ON", b"0,25", b"1_0", b"0x1", b"1 kW", b"nan", b"2e6", b"[1]", b'{"power":1}', b"1" * 9000):
-        assert load_after(bench, data) == -0.5
-    assert "Frames dropped: 8 malformed, 1 oversized, 2 not finite" in bench.finish().summary["verdict"]
+        assert load_after(joined, data) == -0.5
+    assert "Frames dropped: 8 malformed, 1 oversized, 2 not finite" in joined.finish().summary["verdict"]
 
 
 def test_each_measurement_comes_as_a_bare_number_and_in_a_sample_with_its_setup():
-    bench = Bench(scenario({"buses": [18]}))
-    run = bench.finish()
-    names = {topic for _, _, topic, _ in bench.published}
+    joined = JoinedRun(scenario({"buses": [18]}))
+    run = joined.finish()
+    names = {topic for _, _, topic, _ in joined.published}
     measured = ["time", "frequency", "voltage", "generation", "demand", "load", "rocof", "angle", "age"]
     assert names == {"sample/json", *(f"value/{name}" for name in [*measured, "flow-3", "flow-17"])}
-    frequencies = sent(bench, "value/frequency", "plugs/18")
+    frequencies = sent(joined, "value/frequency", "plugs/18")
     assert list(frequencies) == list(range(0, 100, 10))
     assert list(map(float, frequencies.values())) == pytest.approx(run["frequency"][18][:-1:10], abs=1e-18)
-    assert float(sent(bench, "value/flow-17", "plugs/18")[90]) == pytest.approx(-run["flow"]["17-18"][90])
-    samples = list(map(json.loads, sent(bench, "sample/json", "plugs/18").values()))
+    assert float(sent(joined, "value/flow-17", "plugs/18")[90]) == pytest.approx(-run["flow"]["17-18"][90])
+    samples = list(map(json.loads, sent(joined, "sample/json", "plugs/18").values()))
     assert [("setup" in sample, "start" in sample) for sample in samples] == [(True, True)] + [(True, False)] * 9
 
 
@@ -78,25 +78,25 @@ def test_links_limits_silence_and_events_apply_and_the_run_replays():
     group = {"command_limits": {"load": [-0.3, 0.0]}, "on_silence": {"after": 0.05, "load": -0.1}}
     stop = {"kind": "agent_stop", "time": 0.5, "group": "plugs", "buses": [16]}
     events = [stop, stop | {"kind": "agent_restart", "time": 0.8}]
-    bench = Bench(scenario(group, links={"command": {"delay": 0.02}}, events=events))
+    joined = JoinedRun(scenario(group, links={"command": {"delay": 0.02}}, events=events))
     for tick, data in ((13, b"-9"), (60, b"-0.2"), (85, b"-0.25")):
-        bench.run_to(tick)
-        bench.side.handle_device("plugs-16", data)
-    run = bench.finish()
+        joined.run_to(tick)
+        joined.side.handle_device("plugs-16", data)
+    run = joined.finish()
     assert list(run["load"][16][1:]) == [0] * 5 + [-0.1] * 10 + [-0.3] * 5 + [-0.1] * 67 + [-0.25] * 5 + [-0.1] * 8
-    assert list(sent(bench, "value/time", "plugs/16")) == [0, 10, 20, 30, 40, 80, 90]
+    assert list(sent(joined, "value/time", "plugs/16")) == [0, 10, 20, 30, 40, 80, 90]
     assert (run.summary["timing"]["missed_deadlines"], run.summary["outages"]) == (0, [])
     assert replay(run, None).digest == run.digest
 
 
 @pytest.mark.parametrize("group", [{}, {"from_device": []}])
 def test_a_device_that_never_spoke_is_named_unless_it_is_said_to_listen(group):
-    bench = Bench(scenario(group | {"bare_values": []}))
-    assert load_after(bench, b"-0.1") == (0.0 if group else -0.1)
-    verdict = " ".join(bench.finish().summary["verdict"])
+    joined = JoinedRun(scenario(group | {"bare_values": []}))
+    assert load_after(joined, b"-0.1") == (0.0 if group else -0.1)
+    verdict = " ".join(joined.finish().summary["verdict"])
     assert ("no command ever came from the free-running plugs/18;" in verdict) != bool(group)
     assert "Untested" not in verdict
-    assert {topic for _, _, topic, _ in bench.published} == {"sample/json"}
+    assert {topic for _, _, topic, _ in joined.published} == {"sample/json"}
 
 
 def test_commands_are_mapped_for_each_device():
@@ -106,17 +106,17 @@ def test_commands_are_mapped_for_each_device():
         {"topic": "stat/{device}/POWER", "words": {"ON": 0.0, "Off": -0.2}, "buses": [16]},
         {"topic": "z/plug", "path": "on", "scale": 0.5, "buses": [18]},
     ]
-    bench = Bench(scenario({"from_device": entries}))
-    assert set(bench.side.bridge.mapped) == {"tele/p16/SENSOR", "tele/p18/SENSOR", "stat/plugs-16/POWER", "z/plug"}
-    assert load_after(bench, b'{"ENERGY":{"Power":500}}', "tele/p16/SENSOR") == pytest.approx(-0.15)
-    assert load_after(bench, b'{"ENERGY":{"Power":null,"var":[1,"0.5"]}}', "tele/p16/SENSOR") == pytest.approx(-0.15)
-    assert bench.side.actuators.held.tolist() == [[pytest.approx(-0.15), 0.5, 0.0], [0.0] * 3]
-    assert load_after(bench, b"OFF", "stat/plugs-16/POWER") == -0.2
-    assert load_after(bench, b'{"on": true}', "z/plug", 18) == 0.5
+    joined = JoinedRun(scenario({"from_device": entries}))
+    assert set(joined.side.bridge.mapped) == {"tele/p16/SENSOR", "tele/p18/SENSOR", "stat/plugs-16/POWER", "z/plug"}
+    assert load_after(joined, b'{"ENERGY":{"Power":500}}', "tele/p16/SENSOR") == pytest.approx(-0.15)
+    assert load_after(joined, b'{"ENERGY":{"Power":null,"var":[1,"0.5"]}}', "tele/p16/SENSOR") == pytest.approx(-0.15)
+    assert joined.side.actuators.held.tolist() == [[pytest.approx(-0.15), 0.5, 0.0], [0.0] * 3]
+    assert load_after(joined, b"OFF", "stat/plugs-16/POWER") == -0.2
+    assert load_after(joined, b'{"on": true}', "z/plug", 18) == 0.5
     for data in (b'{"Time":1}', b"500", b"{", b'{"ENERGY":{"Power":[1,2]}}', b'{"ENERGY":{"Power":1,"var":[1,"x"]}}'):
-        assert load_after(bench, data, "tele/p16/SENSOR") == -0.2
-    assert load_after(bench, b"0.1") == -0.2
-    assert "Frames dropped: 5 malformed, 1 foreign" in bench.finish().summary["verdict"]
+        assert load_after(joined, data, "tele/p16/SENSOR") == -0.2
+    assert load_after(joined, b"0.1") == -0.2
+    assert "Frames dropped: 5 malformed, 1 foreign" in joined.finish().summary["verdict"]
 
 
 def test_measurements_are_mapped_and_a_switch_has_hysteresis_repeats_and_a_last_word():
@@ -128,16 +128,16 @@ def test_measurements_are_mapped_and_a_switch_has_hysteresis_repeats_and_a_last_
     swing = [
         {"kind": "load_step", "time": time, "buses": [16], "power": power} for time, power in ((0.1, 3.0), (3.0, -3.0))
     ]
-    bench = Bench(scenario({"to_device": entries}, events=swing, duration=8.0))
-    bridge = bench.side.bridge
+    joined = JoinedRun(scenario({"to_device": entries}, events=swing, duration=8.0))
+    bridge = joined.side.bridge
     last_words = bridge.farewells(0, 0.01)
     assert last_words == bridge.farewells(0, 0.01)
     assert {(None, "z/set", b'{"state":"ON"}'), (None, "dim/18", b'{"a":{"level":0}}')} < set(last_words)
     assert ("plugs/18", "value/end", b"1") in last_words
-    frequency = bench.finish()["frequency"][16]
-    assert sent(bench, "dim/16")[30] == b'{"a":{"level":30}}'
-    assert sent(bench, "value/frequency", "plugs/16")[90] == b"%.2f" % (60 + frequency[90])
-    words = {tick: json.loads(data)["state"] for tick, data in sent(bench, "z/set").items()}
+    frequency = joined.finish()["frequency"][16]
+    assert sent(joined, "dim/16")[30] == b'{"a":{"level":30}}'
+    assert sent(joined, "value/frequency", "plugs/16")[90] == b"%.2f" % (60 + frequency[90])
+    words = {tick: json.loads(data)["state"] for tick, data in sent(joined, "z/set").items()}
     off = next(tick for tick in range(0, 800, 10) if frequency[tick] < -0.1)
     on = next(tick for tick in range(off, 800, 10) if frequency[tick] >= -0.02)
     assert frequency[on - 10] > -0.1
@@ -147,11 +147,11 @@ def test_measurements_are_mapped_and_a_switch_has_hysteresis_repeats_and_a_last_
 
 
 def test_a_free_running_device_can_talk_with_its_neighbours(small_scenario):
-    bench = Bench(small_scenario, {"agents.droop.external": [2], "agents.droop.free_running": True})
-    bench.side.handle_device("droop-2", b'{"send_to": {"1": 5.0}}')
-    bench.run_to(3)
-    assert bench.side.plant.inputs.load[:3].tolist() == [0.5, 0.0, 0.0]
-    assert json.loads(sent(bench, "sample/json", "droop/2")[2])["inbox"].keys() == {"1", "3"}
+    joined = JoinedRun(small_scenario, {"agents.droop.external": [2], "agents.droop.free_running": True})
+    joined.side.handle_device("droop-2", b'{"send_to": {"1": 5.0}}')
+    joined.run_to(3)
+    assert joined.side.plant.inputs.load[:3].tolist() == [0.5, 0.0, 0.0]
+    assert json.loads(sent(joined, "sample/json", "droop/2")[2])["inbox"].keys() == {"1", "3"}
 
 
 @pytest.mark.parametrize(
@@ -206,7 +206,7 @@ def test_the_manuals_scenarios_load(block):
 
 
 def test_a_flood_does_not_grow_the_plant(capsys):
-    side = Bench(scenario({"from_device": [{"topic": "t", "path": "p", "buses": [18]}]})).side
+    side = JoinedRun(scenario({"from_device": [{"topic": "t", "path": "p", "buses": [18]}]})).side
 
     def send(number):
         side.handle_device("plugs-16", b"%d" % number)

@@ -6,7 +6,6 @@ from gridloop.plant.powerflow import power_flow
 
 STEP = {"kind": "load_step", "buses": [16], "power": 1.0}
 MODELS = ["linear", "sine", "ac"]
-CONSTANT_POWER = {"active": [0.0, 0.0, 1.0]}
 
 
 @pytest.fixture

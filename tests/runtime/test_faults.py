@@ -2,12 +2,11 @@
 
 import signal
 import subprocess
-from contextlib import suppress
 from pathlib import Path
 
 import psutil
 import pytest
-from support import GRIDLOOP, wait_until
+from support import GRIDLOOP, alive, recorded_rows, wait_until
 
 import gridloop
 
@@ -39,18 +38,6 @@ def scenario(write):
     )
 
 
-def rows():
-    with suppress(gridloop.InputError):
-        return len(gridloop.load("out")["frequency"])
-    return 0
-
-
-def alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
-
-
 class Running:
     def __init__(self, scenario):
         self.launcher = subprocess.Popen(
@@ -59,7 +46,7 @@ class Running:
         self.parts = []
 
     def await_signals(self):
-        wait_until(lambda: rows() > 1 or self.launcher.poll() is not None, "the first signals")
+        wait_until(lambda: recorded_rows() > 1 or self.launcher.poll() is not None, "the first signals")
         assert self.launcher.poll() is None, self.launcher.stderr.read()
         self.parts = psutil.Process(self.launcher.pid).children(recursive=True)
 

@@ -2,9 +2,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import GRIDLOOP, wait_until
+from support import GRIDLOOP, recorded_rows, wait_until
 
-import gridloop
 from gridloop import InputError
 from gridloop.studies.overlay import write_comparison
 from gridloop.studies.rebuild import rebuild
@@ -18,20 +17,14 @@ def test_rebuilds_a_report_without_running_the_folders_code(small, simulate):
 
 
 def test_mends_a_killed_run_and_leaves_a_live_one_alone(small):
-    def rows():
-        try:
-            return len(gridloop.load("run")["frequency"])
-        except InputError:
-            return 0
-
     with subprocess.Popen([*GRIDLOOP, "run", small, "--mode=inprocess", "--set=duration=1e6", "--out=run"]) as process:
         try:
-            wait_until(lambda: rows() > 10, "the first rows")
+            wait_until(lambda: recorded_rows("run") > 10, "the first rows")
             with pytest.raises(InputError, match="still running"):
                 rebuild(Path("run"))
         finally:
             process.kill()
-    recorded, run = rows(), rebuild(Path("run"))
+    recorded, run = recorded_rows("run"), rebuild(Path("run"))
     assert (run.status, len(run["frequency"])) == ("interrupted", recorded)
     assert run.summary["time"] == run["frequency"].time[-1]
     assert run.digest and Path("run/report.html").exists() and not Path("run/spool").exists()

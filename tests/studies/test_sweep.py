@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import GRIDLOOP, free_port, listens, wait_until
+from support import GRIDLOOP, alive, free_port, listens, wait_until
 
 import gridloop
 from gridloop import InputError
@@ -114,13 +114,6 @@ def test_resumes_without_repeating_a_run(small, how, status):
     done = finished("out")
     assert sweep_here(small, {}, seeds=12) == 12 - done > 0
     assert [row["seed"] for row in rows("out")] == [str(seed) for seed in range(5, 17)]
-
-
-def alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def test_a_sweep_may_grow_but_never_mixes_with_another(small, write):

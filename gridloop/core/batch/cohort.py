@@ -15,13 +15,13 @@ from gridloop.agents.tick import COORDINATOR, MEASUREMENTS, Actions, Address, Br
 from gridloop.common.arrays import Bools, Floats, Ints
 from gridloop.common.streams import generator
 from gridloop.common.ticks import seconds
-from gridloop.core.batch_mail import NOTHING_YET, BatchMail, bus_neighbours
+from gridloop.core.batch.mail import NOTHING_YET, BatchMail, bus_neighbours
 from gridloop.core.breakers import BreakerLog
 from gridloop.core.hosted import Caller, Mailbox, Place, Reading
 from gridloop.scenarios.roster import Seat
 
 
-class Member:
+class BatchAgent:
     """What the host keeps for one agent of a batch, through all its restarts."""
 
     def __init__(self, seat: Seat, place: Place, lines: Sequence[int], first_link: int) -> None:
@@ -32,7 +32,7 @@ class Member:
 
 
 class Cohort:
-    def __init__(self, members: Sequence[Member], mail: BatchMail, breakers: BreakerLog, caller: Caller) -> None:
+    def __init__(self, members: Sequence[BatchAgent], mail: BatchMail, breakers: BreakerLog, caller: Caller) -> None:
         self.members, self.mail, self.breakers, self.caller = members, mail, breakers, caller
         self.lines = Edges([member.lines for member in members])
         self.links = Edges([member.neighbours for member in members], self.lines)

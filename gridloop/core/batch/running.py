@@ -1,0 +1,147 @@
+"""A cohort in a run: its step, the checks on what it did, and what leaves the host as a result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gridloop.agents.agent import Agent
+from gridloop.agents.payloads import LARGEST, checked, pack
+from gridloop.broker.frames import Bundle
+from gridloop.common.arrays import Bools
+from gridloop.common.packing import pack_arrays
+from gridloop.common.spec import Event
+from gridloop.core.batch.cohort import Cohort
+from gridloop.core.hosted import IN_REPORT, Reading
+from gridloop.core.output import Output
+from gridloop.scenarios.roster import describe_agents
+
+_COMMANDS = "load command", "reactive load command", "generation command"
+_OWN_ENTRIES = (
+    "An agent may use only its own entries, or the run would depend on who shares a host. Look for a sum, mean, any() "
+    "or index across agents, a random stream other than self.random, or a matrix product (whose rounding depends on "
+    "the count of rows; write (a * b).sum(axis=-1))"
+)
+
+
+class RunningCohort:
+    def __init__(self, cohort: Cohort, witness: Cohort | None, host_of: Mapping[int, str]) -> None:
+        seats = [member.seat for member in cohort.members]
+        self.cohort, self._caller, self._kind = cohort, cohort.caller, type(cohort.agent)
+        self.indices = np.array([seat.index for seat in seats], "<i8")
+        self.live = np.ones(len(seats), dtype=bool)  # those that have neither stopped nor moved to a newer cohort
+        self._all_live = True
+        self._name = describe_agents(seats)
+        self._witness = witness
+        self._witnessed = cohort.members.index(witness.members[0]) if witness else 0
+        self._routes = cohort.mail.routes(cohort.slots, host_of)
+        # Its links to devices and to other classes, whose messages must be turned into payloads and back.
+        others = np.flatnonzero(~cohort.mail.carries_records[cohort.slots])
+        self._payload_links: list[int] = others.tolist() if self._kind.message else []
+        self._last_read: dict[int, int] = {}  # on each of those, the tick of the last payload that was read
+
+    def retire(self, agents: Bools) -> None:
+        self.live, self._all_live = self.live & ~agents, False
+
+    def step(self, reading: Reading, output: Output, habits: set[str]) -> None:
+        try:
+            self._read_payloads()
+            if self.cohort.step(reading) is not None:
+                habits.add("returns")
+        except (Exception, SystemExit) as error:
+            raise self._caller.fault(error, self._name, reading.now) from error
+        self._check_sizes(reading.now)
+        if self._witness:
+            self._check_with_witness(self._witness, reading)
+        try:
+            self._hand_over(output, habits)
+        except Exception as error:
+            raise self._caller.fault(error, self._name, reading.now) from error
+
+    def _read_payloads(self) -> None:
+        cohort = self.cohort
+        for link in self._payload_links:
+            member, sender = cohort.members[cohort.links.agent[link]], cohort.links.to[link]
+            if (sent := member.mailbox.sent.get(sender)) is not None and sent != self._last_read.get(link):
+                self._last_read[link], payload = sent, member.mailbox.inbox[sender]
+                try:
+                    if (message := self._kind.from_payload(payload, int(member.seat.address))) is not None:
+                        cohort.mail.put(cohort.slots[link], message, sent)
+                except (KeyError, TypeError, ValueError):
+                    fields = list(self._kind.message)
+                    raise ValueError(f"bus {sender} sent {payload!r:.80}, not numbers named {fields}") from None
+
+    def _check_sizes(self, tick: int) -> None:
+        """Raises Diverged, naming the first live agent whose command or message is too large or not a number."""
+        actions, owner = self.cohort.actions, self.cohort.links.agent
+        if not (size := np.abs(actions.commands)).max() <= LARGEST:
+            for agent, channel in np.argwhere(~(size <= LARGEST) & self.live[:, None]):
+                with self._caller.blaming(self.cohort.members[agent].seat.name, tick):
+                    checked(actions.commands[agent, channel], _COMMANDS[channel])
+        for name, kind in self._kind.message.items():
+            if kind is float and not (size := np.abs(actions.messages[name])).max(initial=0.0) <= LARGEST:
+                for link in np.flatnonzero(~(size <= LARGEST) & actions.sending & self.live[owner]):
+                    with self._caller.blaming(self.cohort.members[owner[link]].seat.name, tick):
+                        checked(actions.messages[name][link], "message")
+
+    def _check_with_witness(self, witness: Cohort, reading: Reading) -> None:
+        name = witness.members[0].seat.name
+        try:
+            witness.step(reading)
+        except (Exception, SystemExit) as error:
+            error.add_note(f"This showed when the agent was stepped alone, as a check. {_OWN_ENTRIES}")
+            raise self._caller.fault(error, name, reading.now) from error
+        if witness.deeds(0) != self.cohort.deeds(self._witnessed):
+            mistake = ValueError(f"it acts differently alone than in its batch. {_OWN_ENTRIES}")
+            raise self._caller.fault(mistake, name, reading.now)
+
+    def _hand_over(self, output: Output, habits: set[str]) -> None:
+        actions, live = self.cohort.actions, self.live
+        chosen = slice(None) if self._all_live else live
+        output.add_commands(self.indices[chosen], actions.commands[chosen])
+        if actions.commanded:
+            habits.add("commands")
+        if actions.sending is not False:
+            habits.add("broadcasts")
+            self._post(actions.sending if self._all_live else actions.sending & live[self.cohort.links.agent], output)
+        output.traces += [(self.indices.item(at), name, value) for at, name, value in actions.traces if live[at]]
+        for at, own in self.cohort.plain_actions.items():
+            if live[at]:
+                output.add_deeds(self.indices.item(at), own, habits)
+
+    def _post(self, sending: Any, output: Output) -> None:
+        """`sending` tells on which links, or is True for all."""
+        links, messages = self.cohort.links, self.cohort.actions.messages
+        for host, positions, addresses in self._routes:
+            if sending is not True:
+                positions, addresses = positions[used := sending[positions]], addresses[used]
+            if len(positions):
+                bundle = Bundle(self.cohort.mail.number, addresses.tobytes(), messages.take(positions).tobytes())
+                output.bundles[host].append(bundle)
+        for link in self._payload_links:
+            if sending is True or sending[link]:
+                message = dict(zip(self._kind.message, messages[link].item(), strict=True))
+                packed = pack(self._kind.to_payload(message, receiver := links.to.item(link)))
+                output.post(self.indices.item(links.agent[link]), [(receiver, packed)])
+
+    def notify(self, event: Event, concerned: Bools, tick: int) -> None:
+        if self._kind.notify is Agent.notify:  # type: ignore[comparison-overlap]
+            return
+        told = [(self.cohort, concerned)]
+        if self._witness and concerned[self._witnessed]:
+            told.append((self._witness, np.array([True])))
+        with self._caller.blaming(self._name, tick):
+            for cohort, agents in told:
+                self._caller.awaited(cohort.agent.notify(event, agents))  # type: ignore[func-returns-value]
+
+    def reports(self, chosen: Bools, tick: int) -> dict[int, bytes]:
+        """The packed report of each chosen agent, by its index in the roster."""
+        with self._caller.blaming(self._name, tick, IN_REPORT):
+            columns = dict(self._caller.awaited(self.cohort.agent.report()))
+            for name, column in columns.items():
+                if not (isinstance(column, list | tuple) or np.ndim(column)) or len(column) != len(chosen):
+                    raise ValueError(f"its {name!r} must be an array or a list with an entry for each agent")
+            return {
+                self.indices.item(at): pack_arrays({name: column[at] for name, column in columns.items()})
+                for at in np.flatnonzero(chosen).tolist()
+            }
