@@ -22,6 +22,7 @@ from gridloop.common.tracebacks import users_traceback
 from gridloop.grid.dynamics.transfer import LinearGovernor
 from gridloop.links.spec import LINK_CLASSES
 from gridloop.plant.supply import governors
+from gridloop.scenarios.designs import shared
 from gridloop.scenarios.device_topics import topic_problems
 from gridloop.scenarios.schema import Scenario
 
@@ -84,6 +85,7 @@ def setting_of(scenario: Scenario, name: str) -> Setting:
     )
 
 
+@shared
 def roster(scenario: Scenario) -> list[Seat]:
     seats: list[Seat] = []
     problems = []
@@ -106,7 +108,7 @@ def roster(scenario: Scenario) -> list[Seat]:
 
 @contextmanager
 def blaming_own_code(scenario: Scenario, group: str) -> Iterator[None]:
-    """An exception in a user's design or checks is bad input. In a built-in law's, it is our fault."""
+    """Report an exception in a user's design or checks as bad input. One in a built-in law is our fault, and passes."""
     try:
         yield
     except (Exception, SystemExit) as error:
@@ -225,7 +227,7 @@ def describe_agents(seats: list[Seat]) -> str:
 
 
 def select_agents(seats: list[Seat], choices: list[str], buses: Collection[int]) -> list[Seat]:
-    """Those that hosts run, of all or of `choices` such as "alc", "alc/1-20", "market/all" or "market/coordinator"."""
+    """The agents for a host: all, or `choices` such as "alc", "alc/1-20", "market/all" or "market/coordinator"."""
     hosted = [seat for seat in seats if not seat.external]
     if not hosted:
         raise InputError("the scenario has no agents for a host to run")

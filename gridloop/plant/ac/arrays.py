@@ -8,14 +8,15 @@ from gridloop.grid.dynamics.model import STEPS, steps_of
 from gridloop.grid.dynamics.signals import Signals
 from gridloop.grid.equipment import BASE_MVA
 from gridloop.plant.ac.compiler import address_of
-from gridloop.plant.ac.layout import BUS, CALL, LINE, MACHINE, METER, Memory, Records
+from gridloop.plant.ac.layout import CALL, LINE, MACHINE, METER, Buses, Memory, Records
 from gridloop.plant.ac.start import Unit
-from gridloop.plant.network import Network
+from gridloop.plant.network import Network, Phasors
 from gridloop.plant.powerflow import power_flow
 from gridloop.plant.spec import PlantSpec
 
 
 def machine_array(network: Network, units: list[Unit]) -> Records:
+    """A row of `layout.MACHINE` for each unit."""
     machines = np.zeros(len(units), MACHINE)
     for signal in fields(Signals):
         machines[signal.name] = [getattr(unit.assembly.signals, signal.name) for unit in units]
@@ -33,20 +34,21 @@ def machine_array(network: Network, units: list[Unit]) -> Records:
     return machines
 
 
-def bus_array(network: Network, spec: PlantSpec) -> tuple[Records, Records]:
-    """The buses, and the admittance that draws each one's load at the start."""
+def bus_arrays(network: Network, spec: PlantSpec) -> tuple[Buses, Phasors]:
+    """The buses' arrays, and the admittance that draws each bus's load at the start."""
     case = network.case
     voltage, load = np.abs(power_flow(case).voltage), np.array([bus.load for bus in case.buses], dtype=complex)
     _, current, power = (
         load.real * p + 1j * load.imag * q for p, q in zip(spec.loads.active, spec.loads.reactive, strict=True)
     )
-    buses = np.zeros(len(load), BUS)
-    buses["base_power"], buses["current"], buses["impedance"] = power, current / voltage, (current + power) / voltage**2
-    buses["damping"] = spec.load_damping(case)
+    buses = Buses.zeros(len(load))
+    buses.base_power[:], buses.current[:] = power, current / voltage
+    buses.impedance[:], buses.damping[:] = (current + power) / voltage**2, spec.load_damping(case)
     return buses, load.conj() / voltage**2
 
 
 def line_array(network: Network) -> Records:
+    """A row of `layout.LINE` for each line; an open line carries nothing."""
     lines, y = np.zeros(len(network.starts), LINE), network.admittances * network.closed / 2
     lines["start"], lines["end"] = network.starts, network.ends
     lines["at_start"], lines["at_end"], lines["across"] = y[0].real, y[3].real, y[1].conj() - y[2]
@@ -54,6 +56,7 @@ def line_array(network: Network) -> Records:
 
 
 def meter_array(network: Network, units: list[Unit], memory: Memory) -> Records:
+    """A row of `layout.METER` for each meter of a model."""
     rows = []
     for number, unit in enumerate(units):
         for (role, name), site in unit.sites.items():
@@ -65,7 +68,7 @@ def meter_array(network: Network, units: list[Unit], memory: Memory) -> Records:
 
 
 def call_array(memory: Memory, *steps: str) -> Records:
-    """These steps of every model that has them."""
+    """The calls that take these steps of an evaluation, for every model that has them."""
     calls = [
         (address_of(model), STEPS.index(step), table.ctypes.data, len(table))
         for step in steps

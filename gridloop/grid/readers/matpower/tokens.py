@@ -1,4 +1,4 @@
-"""Cutting the text into tokens. All that depends on spaces is settled here, by putting in the commas they stand for."""
+"""Cutting a MATPOWER file into tokens. Where a space separates two elements, a comma is put in its place."""
 
 import re
 from typing import NamedTuple
@@ -23,7 +23,8 @@ _PIECE = re.compile(
 )
 _FIGURE = r"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?|[Ii]nf|NaN|nan)"
 _PLAIN_ROW = re.compile(
-    rf"[ \t]*+({_FIGURE}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_FIGURE}){{0,999}})[ \t]*+,?[ \t]*+(?:;|(?=[]\n%#]))", re.ASCII
+    rf"[ \t]*+({_FIGURE}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_FIGURE}){{0,999}})[ \t]*+,?[ \t]*+(?:;(\n)?|(?=[]\n%#]))",
+    re.ASCII,
 )
 _TEXT = {q: re.compile(rf"{q}([^{q}\n]*+(?:{q}{q}[^{q}\n]*+){{0,999}}){q}(?!{q})") for q in "'\""}
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
@@ -47,8 +48,8 @@ class _Scanner:
     def __init__(self, text: str) -> None:
         self.text, self.position, self.line = text, 0, 1
         self.tokens = [Token("newline", "", 1)]
-        self.open: list[Token] = []
-        self.continued = False
+        self.open: list[Token] = []  # the brackets that are still open
+        self.continued = False  # whether the last piece was a ... that continues the line
         self.pieces = self.figures = 0
 
     def scan(self) -> list[Token]:
@@ -72,12 +73,13 @@ class _Scanner:
         return self._inside("[") and self.tokens[-1].kind in ("[", ";", "row")
 
     def _plain_row(self) -> bool:
-        """Nearly all of a case is such rows, so taking each whole is what makes reading fast."""
+        """Take a whole row of plain numbers as one token. Nearly all of a case is such rows, so this is quick."""
         if not (self._between_rows() and (row := _PLAIN_ROW.match(self.text, self.position))):
             return False
         self.tokens.append(Token("row", figures := row[1].replace(",", " "), self.line))
         self.figures += len(figures.split())
         self.position, self.continued = row.end(), False
+        self.line += bool(row[2])  # the row's newline, if the pattern took it
         return True
 
     def _piece(self) -> None:
