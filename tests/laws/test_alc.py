@@ -155,6 +155,12 @@ def test_it_needs_no_tuning(simulate, keys):
     assert_optimal(simulate("alc-step", QUICK | keys | {"duration": 70}))
 
 
+def test_it_allows_for_the_load_that_stabilisers_move_with_the_voltage(simulate):
+    """With the true damping as its figure, the cost of this grid swings until 34 s."""
+    run = simulate("alc-step", QUICK | {"plant.model": "ac", "plant.damping": 0.0, "duration": 40})
+    assert_optimal(run, within=30)
+
+
 def test_a_machines_model_follows_its_transfer_function():
     scenario = load_scenario("alc-step")
     setting, time = setting_of(scenario, "alc"), np.arange(200) * 0.05

@@ -1,4 +1,4 @@
-"""The keys of an `alc` group, and its design constants."""
+"""The keys of an `alc` group, and where its agents go."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -89,6 +89,7 @@ class AlcGroup(AreaGroup):
 
     @property
     def form(self) -> str:
+        """The form of the law that runs: "wave", "lead", "paper" or "paper_in_turn"."""
         if self.tuning != "default":
             return self.tuning
         return "wave" if self.expected_delay is None else "lead"
@@ -124,9 +125,10 @@ class AlcGroup(AreaGroup):
 
     def place(self, setting: Setting) -> list[Placement]:
         case = setting.case
-        if problems := self._problems(case):
+        graph = self.graph(case)
+        if problems := self._problems(case, graph):
             raise InputError(*problems)
-        loads, graph = dict.fromkeys(case.index, Load()) | self.load_by_bus(), self.graph(case)
+        loads = dict.fromkeys(case.index, Load()) | self.load_by_bus()
         limits: dict[int, dict[int, tuple[float, float]]] = {bus: {} for bus in graph}
         for (owner, other), bounds in self.flow_limits(case).items():
             limits[owner][other] = bounds
@@ -163,7 +165,7 @@ class AlcGroup(AreaGroup):
         agent = PaperAlc if self.form == "paper" else InTurnAlc
         return agent, {bus: paper_constants(lines) for bus, lines in area.items()}
 
-    def _problems(self, case: Case) -> list[str]:
+    def _problems(self, case: Case, graph: Graph) -> list[str]:
         problems = []
         if twice := repeats(bus for spec in self.loads for bus in spec.buses):
             problems.append(f"loads: bus {bus_list(twice)} is in two entries; give each bus one")
@@ -174,7 +176,6 @@ class AlcGroup(AreaGroup):
             problems.append(f"actuate_every: must be a multiple of the period ({self.period:g} s)")
         if misplaced := self.area_problems(case):
             return problems + misplaced
-        graph = self.graph(case)
         for number, buses in self.area_buses(case).items():
             for part in components({bus: graph[bus] for bus in buses})[1:]:
                 problems.append(

@@ -10,11 +10,12 @@ from gridloop.toolkit import Floats, Setting
 
 class MachineData(NamedTuple):
     inertia: float  # pu s/Hz
-    governor: list[list[float]]  # from its states and the mean frequency of a step, to its next states and its power
-    headroom: tuple[float, float]
+    governor: list[list[float]]  # the matrix from its states and a step's mean frequency to its next states and power
+    headroom: tuple[float, float]  # the lowest and the highest change in its power, in pu
 
 
 def machine_data(bus: int, setting: Setting, period: float, governor_scale: float) -> dict[str, MachineData]:
+    """The model of each machine at a bus, by the machine's name."""
     data = {}
     for machine in setting.case.machines_at.get(bus, ()):
         parts = [
@@ -29,9 +30,9 @@ def machine_data(bus: int, setting: Setting, period: float, governor_scale: floa
 
 
 def _sampled(numerator: Floats, denominator: Floats, direct: float, period: float) -> Floats:
-    """numerator / denominator + direct, by the trapezoidal rule, with its output as a mean over the step."""
+    """Sample numerator / denominator + direct by the trapezoidal rule. The output is the mean over the step."""
     order, poles = len(denominator) - 1, denominator / denominator[0]
-    zeros = np.pad(numerator, (order + 1 - len(numerator), 0)) / denominator[0]
+    zeros = np.concatenate([np.zeros(order + 1 - len(numerator)), numerator]) / denominator[0]
     rates = np.eye(order, order + 1, 1)  # the observable form, with the input in the last column
     rates[:, 0] = -poles[1:]
     rates[:, -1] = zeros[1:] - poles[1:] * zeros[0]
@@ -43,7 +44,9 @@ def _sampled(numerator: Floats, denominator: Floats, direct: float, period: floa
 
 
 def _side_by_side(parts: list[Floats]) -> Floats:
-    """One system with the same input, whose output is the sum of theirs."""
+    """Join systems that have the same input into one, whose output is the sum of theirs."""
+    if len(parts) == 1:
+        return parts[0]
     whole = np.zeros((sum(len(part) - 1 for part in parts) + 1,) * 2)
     start = 0
     for part in parts:
@@ -72,8 +75,8 @@ class MachineModels:
         """By agent, what its governors and rotors have given over a step in which the frequency moved from `before`."""
         before, frequency = before[self._agent], frequency[self._agent]
         self._vector[-1] = (before + frequency) / 2
-        # Column by column, since a matrix product would round differently in batches of different sizes.
-        self._vector = sum(map(np.multiply, self._columns, self._vector), np.zeros_like(self._vector))
+        # The columns are added in order, since a matrix product would round differently in batches of different sizes.
+        self._vector = np.add.reduce(self._columns * self._vector[:, None])
         power = np.minimum(np.maximum(self._vector[-1], self._lower), self._upper)
         power -= self._inertia * (frequency - before)
         for agent, names in tripped.items():

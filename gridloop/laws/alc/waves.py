@@ -4,6 +4,8 @@ Think of each link as a transmission line, with the price as its voltage and the
 sends the wave `price + flow`, and reads `price - flow` from the wave that comes back. A delay then only makes the line
 longer, and a line of any length is passive. At rest both ends have one price and opposite flows, whatever was lost on
 the way. Prices here are divided by the lines' impedance, so that they, the waves and the flows are all in pu.
+
+Over all of a bus's links, the virtual outflow is `admittance * price - source`, where `take_in` gives the source.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,15 +19,8 @@ from gridloop.toolkit import Bools, Edges, Floats
 ANGLE_PULL = 0.05
 
 
-class Outflow(NamedTuple):
-    """Over all of a bus's links, the virtual outflow is `admittance * price - source`. Both are by agent."""
-
-    admittance: Floats
-    source: Floats
-
-
 class Arrivals(NamedTuple):
-    """By link, what a step finds there."""
+    """What a step finds on the links. Each array is by link."""
 
     inbox: Mapping[str, Floats]
     heard: Bools
@@ -38,16 +33,17 @@ class Waves:
 
     def __init__(self, links: Edges) -> None:
         self._links = links
-        self._admittance = links.count.astype(float)
+        self.admittance = links.count.astype(float)
         self._wave, self._price = np.zeros((2, len(links)))
 
-    def take_in(self, arrivals: Arrivals, share: Floats) -> Outflow:
+    def take_in(self, arrivals: Arrivals, share: Floats) -> Floats:
         """Move this share of the way towards the new waves, or on a held link, towards its flow."""
         inbox, heard, held, flow = arrivals
         self._wave += share * np.where(held, self._price - self._wave - flow, (inbox["wave"] - self._wave) * heard)
-        return Outflow(self._admittance, self._links.total(self._wave))
+        return self._links.total(self._wave)
 
     def leaving(self, price: Floats) -> dict[str, Floats]:
+        """The message for each link, once each agent's price is known."""
         self._price = price[self._links.agent]
         return {"wave": 2 * self._price - self._wave}
 
@@ -72,31 +68,30 @@ class LimitedWaves:
         self._limited = np.isfinite(self._lower)
         self._pull = ANGLE_PULL / np.abs(self._reactance)
         self._coupling = self._pull * self._reactance
-        self._admittance = 1 / (1 + self._pull * self._reactance**2 + self._limited)
-        self._bus_coupling = links.total(self._admittance * self._coupling)
-        self._bus_pull = links.total(self._pull - self._admittance * self._coupling**2)
+        self._link_admittance = 1 / (1 + self._pull * self._reactance**2 + self._limited)
+        self._bus_coupling = links.total(self._link_admittance * self._coupling)
+        self._bus_pull = links.total(self._pull - self._link_admittance * self._coupling**2)
         # The pulls on the bus's angle balance, which gives the angle for each price.
-        self._bus_admittance = links.total(self._admittance) + self._bus_coupling**2 / self._bus_pull
+        self.admittance = links.total(self._link_admittance) + self._bus_coupling**2 / self._bus_pull
         self._wave, self._angle_wave, self._offset, self._flow = np.zeros((4, len(links)))
         self._echo = np.zeros(len(links))  # the wave that the limits reflect
         self._middle_angle = np.zeros(len(links))
         self._force = np.zeros(len(links.count))
 
-    def take_in(self, arrivals: Arrivals, share: Floats) -> Outflow:
+    def take_in(self, arrivals: Arrivals, share: Floats) -> Floats:
         inbox, heard, held, flow = arrivals
         self._wave += share * np.where(held, self._flow - flow, (inbox["wave"] - self._wave) * heard)
         self._angle_wave += share * np.where(
             held, self._middle_angle - self._angle_wave, (inbox["angle_wave"] - self._angle_wave) * heard
         )
-        self._offset = self._admittance * (self._echo - self._wave - self._coupling * self._angle_wave)
+        self._offset = self._link_admittance * (self._echo - self._wave - self._coupling * self._angle_wave)
         self._force = self._links.total(self._pull * self._angle_wave + self._coupling * self._offset)
-        source = -self._links.total(self._offset) - self._bus_coupling * self._force / self._bus_pull
-        return Outflow(self._bus_admittance, source)
+        return -self._links.total(self._offset) - self._bus_coupling * self._force / self._bus_pull
 
     def leaving(self, price: Floats) -> dict[str, Floats]:
         agent = self._links.agent
         angle = ((self._force + self._bus_coupling * price) / self._bus_pull)[agent]
-        self._flow = flow = self._offset + self._admittance * (price[agent] + self._coupling * angle)
+        self._flow = flow = self._offset + self._link_admittance * (price[agent] + self._coupling * angle)
         self._middle_angle = angle - self._reactance * flow
         within = np.minimum(np.maximum(2 * flow - self._echo, self._lower), self._upper)
         self._echo += np.where(self._limited, within - flow, 0.0)
