@@ -19,12 +19,12 @@ SLIP = math.pi  # rad; no line can hold so much between two stations
 
 class Area(NamedTuple):
     bias: float  # pu/Hz
-    shares: dict[int, float]  # of each unit, adding up to 1
+    shares: dict[int, float]  # by bus, its unit's share of the area's order; they add up to 1
     borders: list[int]  # the buses with a tie line
 
 
 class Report(NamedTuple):
-    """A device may leave out all but the first two."""
+    """A station's message. A device may leave out all but the first two fields."""
 
     frequency: float
     export: float
@@ -33,11 +33,11 @@ class Report(NamedTuple):
 
 
 class Station(Agent):
-    """At a bus with a unit or a tie line: it reports to the control centre, and passes on the centre's order."""
+    """The agent at a bus with a unit or a tie line. It reports to the centre, and passes on the centre's order."""
 
     ties: list[int]  # the buses of other areas that are one line away
     machines: Machines
-    patience: float
+    patience: float  # s without news, after which the other side counts as silent
 
     def start(self) -> None:
         self.watch = Watch(self.patience)
@@ -51,12 +51,14 @@ class Station(Agent):
 
 
 class Centre(Agent):
+    """The control centre of all areas."""
+
     areas: list[Area]
-    gain: float
+    gain: float  # 1/s
     proportional: float
-    ranges: dict[int, tuple[float, float]]  # of each unit's order
-    islands: dict[int, int]  # of each station, at the start
-    patience: float
+    ranges: dict[int, tuple[float, float]]  # by bus, the lowest and the highest order that its unit can follow
+    islands: dict[int, int]  # by bus, the number of each station's island
+    patience: float  # s without news, after which the other side counts as silent
 
     def start(self) -> None:
         self.watch = Watch(self.patience)
@@ -76,6 +78,7 @@ class Centre(Agent):
                 self._control(part, 0.0 if export is None else export - share * stranded, reports, tick)
 
     def _part(self, area: Area, island: int) -> Area:
+        """The part of an area that lies in this island."""
         if all(self.islands[bus] == island for bus in (*area.shares, *area.borders)):
             return area
         shares = {bus: share for bus, share in area.shares.items() if self.islands[bus] == island}
@@ -90,7 +93,7 @@ class Centre(Agent):
         obeying = [bus for bus in area.shares if bus in reports and reports[bus].obeys]
         integral, whole = self.integrals[min(area.shares)], sum(area.shares.values())
         if obeying and self.gain:
-            # No further than some unit can follow, or it would have to unwind before any did again.
+            # The integral goes no further than some unit can follow, or it would have to unwind before any did again.
             lowest = min(self.ranges[bus][0] / area.shares[bus] for bus in obeying)
             highest = max(self.ranges[bus][1] / area.shares[bus] for bus in obeying)
             least, most = min(integral, -highest / self.gain), max(integral, -lowest / self.gain)
@@ -101,20 +104,21 @@ class Centre(Agent):
             tick.send(share * order, to=bus)
 
     def _find_islands(self, reports: dict[int, Report], ages: dict[int, float]) -> None:
+        """Split an island wherever its stations' angles, in rising order, have a gap that no line could hold."""
         angles = sorted((self.islands[bus], one.angle, bus) for bus, one in reports.items() if one.angle is not None)
         # Reports differ in age, and meanwhile all angles turn.
         oldest = max((age for bus, age in ages.items() if bus in reports), default=0.0) + self.patience
         turning = 2 * math.pi * oldest * max((abs(one.frequency) for one in reports.values()), default=0.0)
-        name = None
+        new_island = None
         for (island, angle, _), (other, next_angle, bus) in pairwise(angles):
             if island != other:
-                name = None
+                new_island = None
             elif next_angle - angle > SLIP + turning:
-                name = max(self.islands.values()) + 1
-            if name is not None:
-                self.islands[bus] = name
+                new_island = max(self.islands.values()) + 1
+            if new_island is not None:
+                self.islands[bus] = new_island
 
 
 def _export(area: Area, reports: dict[int, Report]) -> float | None:
-    """None while a border is silent. The area then holds frequency alone."""
+    """The area's net export, or None while a border is silent. The area then controls frequency alone."""
     return sum(reports[bus].export for bus in area.borders) if reports.keys() >= set(area.borders) else None

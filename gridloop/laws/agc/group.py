@@ -42,6 +42,7 @@ class AgcGroup(AreaGroup):
     """By default every bus with a governor, weighted by its droop."""
 
     def design(self, setting: Setting) -> dict[int, Area]:
+        """By the number of each area, its bias, its units and its borders."""
         case = setting.case
         if problems := self._problems(setting):
             raise InputError(*problems)
@@ -87,6 +88,7 @@ class AgcGroup(AreaGroup):
         return [*stations, Placement(COORDINATOR, list(ties), Centre, centre)]
 
     def _range(self, bus: int, setting: Setting) -> tuple[float, float]:
+        """The lowest and the highest order that a unit can follow."""
         lower, upper = setting.generation_limits[bus] if setting.model == "ac" else (-math.inf, math.inf)
         least, most = (self.command_limits and self.command_limits.generation) or (lower, upper)
         return max(lower, least), min(upper, most)

@@ -22,6 +22,8 @@ PHASE_PER_EXCHANGE = 0.4  # how far, in radians, the fastest mode may turn while
 
 
 class Gains(NamedTuple):
+    """One bus's step sizes for its price, its angle and the tolls of its lines, and its phase lead."""
+
     mu: float
     psi: float
     line: float
@@ -29,6 +31,7 @@ class Gains(NamedTuple):
 
 
 def paper_constants(lines: dict[int, float]) -> dict[str, Any]:
+    """The parameters of the law as printed, for a bus with these susceptances to its neighbours."""
     gains = Gains(mu=PAPER_GAIN, psi=PAPER_GAIN, line=PAPER_GAIN, lead=0.0)
     return {"gains": gains, "load_gain": PAPER_GAIN, "susceptance": lines}
 
@@ -43,6 +46,8 @@ def lead_constants(lines: dict[int, float], exchange: float) -> dict[str, Any]:
 
 
 class LeadAlc(Batch):
+    """The paper's law with a phase lead, and with an implicit step for the load."""
+
     # Only the owner of a limited line sends a toll on it.
     message: ClassVar = {"mu": float, "psi": float, "toll": float, "tolled": bool}
     payload_type: ClassVar[Any] = tuple[float, float, dict[int, float]]  # a device's message: mu, psi, tolls by bus
@@ -106,11 +111,12 @@ class LeadAlc(Batch):
         self.steps += 1
 
     def _follow(self, price: Floats) -> None:
+        """Move the load towards the point at which its marginal cost equals the price."""
         weight = self.interval * self.load_gain
         self.power = self.loads.implicit_step(self.power + weight * price, weight)
 
     def _update_toll(self, flow: Floats) -> None:
-        """The price of congestion on a line: positive at its upper limit, negative at its lower."""
+        """A toll is the price of congestion on a line: positive at its upper limit, negative at its lower."""
         excess = np.where(self.tolled, [flow, -flow], 0.0) - self.bounds
         self.duals = np.maximum(0.0, self.duals + self.interval * self.line_gain * excess)
         above, below = np.maximum(0.0, self.duals + self.line_lead * self.line_gain * excess)

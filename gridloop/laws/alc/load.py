@@ -68,7 +68,7 @@ def _marginal_cost(cost: Floats, exponent: Floats, power: Floats) -> Floats:
 
 
 def _newton(slope: Floats, bend: Floats, target: Floats) -> Floats:
-    """Solves d + slope * d ** bend = target, for d of the target's sign.
+    """Solve d + slope * d ** bend = target, for d of the target's sign.
 
     In the logarithm of d, the logarithm of the left side is convex and nearly straight, so Newton's method comes down
     on the root from above in a few steps. Their count is fixed, so that no agent's result depends on another's.

@@ -14,19 +14,23 @@ from .relays import Banks, Relays
 class Aggregator(Batch):
     """At a bus without devices, it only helps to find the total demand.
 
-    The last three parameters are the same for all agents of a batch.
+    The last four parameters are the same for all agents of a batch.
     """
 
-    relays: list[dict[str, Relays | None]]  # by direction; None at a bus without devices
+    relays: list[list[Relays]]  # one for each direction, or none at a bus without devices
     log_capacity: Ints
     machines: list[Machines]
+    directions: list[list[str]]
     demand_from: list[str | None]  # "coordinator" or "neighbours"; None if the total demand is not measured
     steps_per_round: Ints
     demand_bound: Any  # None, or the figure in pu that replaces the total demand
 
     def start(self) -> None:
-        self.sides = {way: Banks(way, [own[way] for own in self.relays], self.log_capacity) for way in self.relays[0]}
-        self.has_devices = np.array([any(own.values()) for own in self.relays])
+        self.sides = {
+            direction: Banks(direction, [own[side] if own else None for own in self.relays], self.log_capacity)
+            for side, direction in enumerate(self.directions[0])
+        }
+        self.has_devices = np.array([bool(own) for own in self.relays])
         self.total, self.recorded = np.zeros((2, len(self.bus)))  # the total demand, as each agent knows it
         self.ledgers = [Ledger(bus) for bus in self.bus.tolist()]
 
@@ -42,7 +46,7 @@ class Aggregator(Batch):
         tick.set_load(power, reactive)
 
     def report(self) -> dict[str, Any]:
-        return {"total_demand": self.total} | {way: banks.reports() for way, banks in self.sides.items()}
+        return {"total_demand": self.total} | {direction: banks.reports() for direction, banks in self.sides.items()}
 
     def _share_demand(self, tick: BatchTick, step: int) -> None:
         round_number, steps_past = divmod(step, int(self.steps_per_round[0]))

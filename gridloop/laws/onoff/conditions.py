@@ -13,6 +13,8 @@ ROUNDING = 1e-5  # relative: a file holds a threshold to about six digits
 
 
 class Condition(NamedTuple):
+    """One inequality, checked for every device."""
+
     name: str
     statement: str
     unit: str
@@ -67,8 +69,8 @@ def design_condition_2(
 
 
 def conditions_of(relays: Relays, rule: str, total_droop: float, integral_action: bool) -> list[Condition]:
-    """Those that the rule's guarantee rests on, in one direction."""
-    _, power, _, cost, trigger, release, low, high = relays
+    """The conditions that the rule's guarantee rests on, in one direction."""
+    power, trigger, release = relays.power, relays.trigger, relays.release
     found = []
     if rule != "switching":
         found.append(Condition("the dwell condition", "trigger > release", "Hz", trigger - release, trigger > release))
@@ -77,7 +79,7 @@ def conditions_of(relays: Relays, rule: str, total_droop: float, integral_action
     if rule == "hysteresis":
         found.append(equilibrium_condition(power, trigger, release, total_droop))
     elif rule == "adapted":
-        found.append(design_condition_1(release, low, total_droop))
+        found.append(design_condition_1(release, relays.low, total_droop))
     elif rule == "optimal":
-        found += design_condition_2(power, cost, release, low, high, total_droop)
+        found += design_condition_2(power, relays.cost, release, relays.low, relays.high, total_droop)
     return found

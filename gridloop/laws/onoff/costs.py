@@ -12,10 +12,11 @@ from .switches import Switches
 if TYPE_CHECKING:
     from gridloop import Run
 
-ROUNDING = 1e-12  # of the cost
+ROUNDING = 1e-12  # a gap under this share of the cost counts as none
 
 
 def guaranteed_gap(relays: list[Relays], total_droop: float) -> float:
+    """How far above the optimum the rule `optimal` can come to rest."""
     return float(max(side.power.max() for side in relays) ** 2 / (2 * total_droop))
 
 
@@ -30,11 +31,12 @@ class Costs:
         self._problem = Allocation(Stock(power, cost, self._sheds, np.ones_like(self._sheds)), total_droop)
 
     def present(self, load: float, demand: float) -> tuple[float, float]:
-        """A load does not show which devices give it, so this takes the cheapest."""
+        """The cost now, and its lower bound. A load does not show which devices give it, so take the cheapest."""
         cost = self._at_rest(demand + load) + self._problem.least_device_cost(load)
         return float(cost), float(self._problem.lower_bound(demand))
 
     def metrics(self, demand: float, active: Bools) -> dict[str, Any]:
+        """The final cost against the optimum, or against a lower bound where the optimum would take too long."""
         problem, state = self._problem, active ^ self._sheds
         cost, bound = problem.cost(demand, state), float(problem.lower_bound(demand))
         best = problem.exact_if_quick(demand)

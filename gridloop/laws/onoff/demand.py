@@ -18,7 +18,7 @@ def total_heard(tick: Tick) -> float:
 
 
 class Ledger:
-    """The newest demand of each bus, which neighbours pass on. Averaging would lose part of the sum with a message."""
+    """Each bus's newest demand, which neighbours pass on. An average would lose some with each lost message."""
 
     def __init__(self, bus: int) -> None:
         self._bus = bus
@@ -40,14 +40,14 @@ class Ledger:
 
 
 class Coordinator(Agent):
-    """Adds up the buses' reports. It passes on a change at once, and repeats the total in every round."""
+    """It adds up the buses' reports. It passes on a change at once, and repeats the total in every round."""
 
     listeners: list[int]  # the buses that have devices
     steps_per_round: int
 
     def start(self) -> None:
         self.steps = 0  # since the first report
-        self.sent = math.nan
+        self.sent = math.nan  # the last total that it sent
 
     def step(self, tick: Tick) -> None:
         self.steps += bool(tick.inbox)

@@ -27,7 +27,7 @@ from .thresholds import ABSORB, OnOffFleet, Rule, columns_of, design_relays
 
 DEFAULT_DEMAND_PERIOD = 0.1  # s
 LOGGED_SWITCHES = 5_000_000  # in each direction, shared among the buses by their numbers of devices
-MIN_LOGGED_SWITCHES = 10_000  # at a bus
+MIN_LOGGED_SWITCHES = 10_000  # the least that one bus keeps
 
 
 class OnOffGroup(Group):
@@ -60,10 +60,12 @@ class OnOffGroup(Group):
 
     @property
     def uses_demand(self) -> bool:
+        """Whether the rule looks at the total demand."""
         return self.rule in ("adapted", "optimal")
 
     @property
     def shares_demand(self) -> bool:
+        """Whether the agents measure that total, which takes messages."""
         return self.uses_demand and self.demand_bound is None
 
     def design(self, setting: Setting) -> tuple[Devices, list[Relays]]:
@@ -102,7 +104,8 @@ class OnOffGroup(Group):
             own = positions.get(bus)
             share = 0 if own is None else LOGGED_SWITCHES * len(own) // len(devices.bus)
             parameters = {
-                "relays": {side.direction: None if own is None else side.take(own) for side in relays},
+                "relays": [] if own is None else [side.take(own) for side in relays],
+                "directions": [side.direction for side in relays],
                 "log_capacity": max(share, MIN_LOGGED_SWITCHES),
                 "machines": setting.machines(bus),
                 "demand_from": self.demand_from if self.shares_demand else None,

@@ -22,6 +22,8 @@ _SECONDARY = {"switching": f"{_RETURNS}, but devices may chatter", "hysteresis":
 
 
 class Design:
+    """A group's thresholds and scenario, held against what the papers assume."""
+
     def __init__(self, judge: Judge[OnOffGroup]) -> None:
         scenario, group, setting = judge.scenario, judge.group, judge.setting
         self.group, self._judge = group, judge
@@ -48,7 +50,7 @@ class Design:
 
     @cached_property
     def conditions(self) -> dict[str, list[Condition]]:
-        """By direction, against the plant's own total droop."""
+        """By direction, the conditions for the plant's own total droop."""
         return self._conditions(self.total_droop)
 
     @cached_property
@@ -84,17 +86,20 @@ class Design:
 
     @cached_property
     def obstacles(self) -> list[str]:
+        """Every reason why no guarantee applies."""
         failed = [one.name for own in self.conditions.values() for one in own if not (one.holds or self._underrated)]
         passivity = ["the supply is not passive at every bus"] if self.supplies.failing else []
         return [*(f"{name} fails" for name in dict.fromkeys(failed)), *passivity, *self._gaps]
 
     @property
     def bounds_cost(self) -> bool:
+        """Whether the guarantee includes a bound on the cost."""
         inexact = self._underrated or self.group.demand_bound is not None
         return self.group.rule == "optimal" and not (inexact or self.others)
 
     @property
     def claim(self) -> str:
+        """What is guaranteed, if there is no obstacle."""
         rule = self.group.rule
         if self.supplies.integrate:
             return _SECONDARY.get(rule, _RETURNS)
@@ -139,7 +144,7 @@ class Design:
         return f"{name} ({statement}) fails for {listed}{rest}"
 
     def name(self, device: int) -> str:
-        """Devices count from 1, in input order."""
+        """How a message names a device. They count from 1, in input order."""
         return f"device {device + 1} (bus {self.bus[device]})"
 
 

@@ -31,7 +31,7 @@ class Relays(NamedTuple):
 
     @property
     def sign(self) -> int:
-        """Of an active device's change in demand."""
+        """The sign of an active device's change in demand."""
         return SIGNS[self.direction]
 
     def take(self, positions: Ints) -> "Relays":

@@ -9,9 +9,10 @@ from gridloop.toolkit import Bools, Floats, Ints
 
 from .relays import Relays
 
-QUICK_DWELL = 2  # times round the loop from measurement to command
-QUICK_DWELLS = 4  # make chattering
-CYCLE_SWITCHES = 5  # bound two whole cycles
+# A dwell is the time between two switches of one device.
+QUICK_DWELL = 2  # a dwell is quick if it is at most this many times the delay from measurement to command
+QUICK_DWELLS = 4  # a device with so many quick dwells chatters
+CYCLE_SWITCHES = 5  # so many switches span two whole cycles
 
 
 class Switches:
@@ -40,6 +41,7 @@ class Switches:
 
     @property
     def complete(self) -> bool:
+        """Whether the logs still hold every switch."""
         return len(self.device) == int(self.count.sum())
 
     def _spans(self, dwells: int) -> tuple[Ints, Floats, Floats]:
@@ -56,6 +58,7 @@ class Switches:
         return shortest
 
     def last_switch(self) -> Floats:
+        """By device, the time of its last switch; NaN without one."""
         last = np.full(self.size, np.nan)
         np.fmax.at(last, self.device, self.time)
         return last
@@ -69,11 +72,8 @@ class Switches:
         """By device, its mean cycle after `since`, if it made two and had not stopped by `end`; otherwise NaN."""
         late = self.time >= since
         device, time = self.device[late], self.time[late]
-        count, first, longest = (
-            np.bincount(device, minlength=self.size),
-            np.full(self.size, np.nan),
-            np.zeros(self.size),
-        )
+        count = np.bincount(device, minlength=self.size)
+        first, longest = np.full(self.size, np.nan), np.zeros(self.size)
         np.fmin.at(first, device, time)
         cycling, start, length = self._spans(2)
         np.maximum.at(longest, cycling[start >= since], length[start >= since])

@@ -55,6 +55,8 @@ class OnOffFleet(Fleet):
 
 
 class Rule(NamedTuple):
+    """The keys of the group from which missing thresholds follow."""
+
     name: str
     release_ratio: float | None
     reactive_ratio: float
@@ -76,6 +78,7 @@ def optimal_thresholds(power: ArrayLike, cost: ArrayLike, total_droop: float) ->
 
 
 def _ranked_low(power: Floats, release: Floats, total_droop: float) -> Floats:
+    """The demand at which a device is at its release, while all cheaper devices are active."""
     order = np.argsort(release, kind="stable")
     cheaper = np.empty_like(power)
     cheaper[order] = power[order].cumsum() - power[order]
@@ -88,7 +91,7 @@ def _high(power: Floats, low: Floats) -> Floats:
 
 
 def columns_of(rule: Rule) -> list[Column]:
-    """A column that the rule does not use is welcome, so that one file serves every rule."""
+    """The columns of a device list. Those that the rule does not use are welcome, so one file serves every rule."""
     required = {"power", "cost" if rule.name == "optimal" else "trigger"}
     if rule.name in ("hysteresis", "adapted") and rule.release_ratio is None:
         required.add("release")
@@ -100,7 +103,7 @@ def columns_of(rule: Rule) -> list[Column]:
 
 
 def design_relays(devices: Devices, directions: list[str], rule: Rule) -> list[Relays]:
-    """Thresholds that the table gives are kept. Raises InputError for all of the table's faults at once."""
+    """The relays of each direction, with any thresholds that the table gives. One InputError lists all its faults."""
     designed = []
     faults: dict[tuple[str, str], Bools] = {}  # both directions may find the same fault
     for direction in directions:

@@ -12,7 +12,7 @@ from .messages import Offer, Reply
 
 
 class Aggregator(Agent):
-    stock: Callable[[], Stock]
+    stock: Callable[[], Stock]  # reads this bus's devices, which only its own host then pays for
     machines: Machines
     gain: float  # the power command's share at this bus
 
@@ -22,11 +22,11 @@ class Aggregator(Agent):
         self.switches = np.zeros(len(self.on), dtype=np.uint32)
         self.round = -1
         self.trial = self.load = 0.0
-        self._unrecorded = 0
-        self._news = bool(len(self.on))
-        # Buses round a share each in their own way, so that it turns devices off one at a time across the grid.
+        self._unrecorded_switches = 0
+        self._record_due = bool(len(self.on))
+        # Each bus rounds an offer's share in its own way, so a rising share turns off one device at a time.
         self._rounding = self.random.random()
-        self._take_stock()
+        self._summarise_devices()
 
     def step(self, tick: Tick) -> None:
         number, offer = tick.inbox.get(COORDINATOR, (self.round, None))
@@ -40,10 +40,10 @@ class Aggregator(Agent):
             tick.send(reply._replace(demand=tick.demand + self.machines.lost_power(tick), lost_gain=lost_gain))
         else:
             tick.send(reply[:-1])
-        if self._news:
+        if self._record_due:
             tick.record("load", self.load)
-            tick.record("switches", self._unrecorded)
-            self._news, self._unrecorded = False, 0
+            tick.record("switches", self._unrecorded_switches)
+            self._record_due, self._unrecorded_switches = False, 0
 
     def notify(self, event: Event) -> None:
         if isinstance(event, DevicesEvent):
@@ -51,17 +51,19 @@ class Aggregator(Agent):
             if ((after := event.applied_to(before)) != before).any():
                 self.merit.admit(after)
                 self._switch(np.flatnonzero(~self.merit.present & (self.on != self.merit.desired)))
-                self._take_stock()
+                self._summarise_devices()
 
     def report(self) -> Mapping[str, Any]:
         columns = {"state": self.on, "present": self.merit.present, "switches": self.switches}
         return {name: self._in_input_order(values) for name, values in columns.items()}
 
-    def _take_stock(self) -> None:
+    def _summarise_devices(self) -> None:
+        """Work out the stamp, largest, fall and rise of a Reply."""
         loads = self.merit.loads
         self._summary = int(self.random.integers(2**62)), self.merit.largest, -float(loads[-1]), float(loads[0])
 
     def _answer(self, offer: Offer) -> None:
+        """Find the trial load at an offer, and switch the devices that the offer decides."""
         merit = self.merit
         if offer.share is None:
             cut = merit.cut(offer.price)
@@ -81,7 +83,7 @@ class Aggregator(Agent):
             self.switches[devices] += 1
             away = (self.on != self.merit.desired).nonzero()[0]
             self.load = float((self.merit.power[away] * np.where(self.on[away], 1.0, -1.0)).sum())
-            self._news, self._unrecorded = True, self._unrecorded + len(devices)
+            self._record_due, self._unrecorded_switches = True, self._unrecorded_switches + len(devices)
 
     def _in_input_order(self, values: Any) -> Any:
         ordered = np.empty_like(values)

@@ -13,15 +13,15 @@ from .messages import Call, Offer, Reply
 from .search import Search
 
 ROUNDING = 1e-9  # s
-LEAST_GAIN = 1e-3  # of the whole
+LEAST_GAIN = 1e-3  # the share of the gain that counts as none, and as no change
 
 
 class Coordinator(Agent):
-    gain: float
+    gain: float  # K: the units' generation for each unit of price
     price_unit: float  # messages hold prices divided by this
     split: float
     dead_band: float | None
-    deadline: float
+    deadline: float  # s that a round waits for its answers
 
     def start(self) -> None:
         self.round = int(self.random.integers(2**62))  # so that no answer to an earlier life can match
@@ -51,6 +51,7 @@ class Coordinator(Agent):
                 tick.send(Call(self.round, None), to=bus)
 
     def _go_on(self, search: Search, tick: Tick, overdue: bool) -> None:
+        """Wait for answers, open the next round, or begin anew if the search or its decision no longer stands."""
         awaited = self._awaited()
         if any(self.replies[bus].stamp != stamp for bus, stamp in self.members.items()):
             self._begin(tick)
@@ -70,7 +71,7 @@ class Coordinator(Agent):
                 self._begin(tick)
 
     def _is_disturbed(self) -> bool:
-        """Before any search. While demand is as it was at the start, the desired states are the best."""
+        """Whether a first search is due. While demand is as it was at the start, the desired states are the best."""
         largest = max((reply.largest for reply in self.replies.values()), default=0.0)
         band = largest if self.dead_band is None else self.dead_band
         return abs(self._demand()) > band or any(reply.load for reply in self.replies.values())
@@ -94,19 +95,21 @@ class Coordinator(Agent):
             tick.record("rounds", search.rounds)
 
     def _holders(self) -> dict[int, int]:
+        """The stamp of each aggregator that has devices and is not absent."""
         return {bus: reply.stamp for bus, reply in self.replies.items() if reply.largest > 0 and bus not in self.absent}
 
     def _awaited(self) -> list[int]:
         return [bus for bus in self.members if self.replies[bus].round != self.round]
 
     def _gain(self) -> float:
-        """Of the units that still run. With none left, the devices are all that can answer."""
+        """The gain of the units that still run. With none left, the devices are all that can answer."""
         return max(self.gain - sum(reply.lost_gain for reply in self.replies.values()), LEAST_GAIN * self.gain)
 
     def _demand(self) -> float:
         return sum(reply.demand for reply in self.replies.values()) + sum(self.replies[bus].load for bus in self.absent)
 
     def _note_silence(self, tick: Tick) -> None:
+        """Record each bus that has fallen silent or come back, for the report."""
         ages = tick.ages
         silent = {bus for bus in self.neighbours if bus not in ages or ages[bus] > self.deadline} | self.absent.keys()
         for name, buses in (("silent", silent - self._silent), ("back", self._silent - silent)):

@@ -37,7 +37,7 @@ COLUMNS = (
     Column("desired", state=True),
     Column("present", False, state=True),
 )
-DEADLINE_TRIPS = 10
+DEADLINE_TRIPS = 10  # round trips that a round waits by default
 
 
 class PricedFleet(Fleet):
@@ -68,6 +68,7 @@ class PriceSearchGroup(Group):
     """How long a round waits for a silent aggregator, in s; by default ten round trips on the coordinator links."""
 
     def read(self, setting: Setting) -> tuple[Devices, Stock]:
+        """The devices as they were listed, and their powers, costs and states."""
         devices = read_devices(self.devices, COLUMNS, setting)
         devices.finish()
         columns = devices.columns

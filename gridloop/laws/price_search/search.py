@@ -10,9 +10,9 @@ The excess costs at most b^2 / (2K) more than the optimum, and taking tied devic
 
 import math
 
-TIE = 0.1
-GUARANTEE = 1.5  # of b^2 / K
-SLACK = 1e-9  # of b, so that rounding cannot carry a step of exactly b over the goal
+TIE = 0.1  # times b^2 / K
+GUARANTEE = 1.5  # times b^2 / K
+SLACK = 1e-9  # times b, so that rounding cannot carry a step of exactly b over the goal
 PATIENT_ROUNDS = 1000  # after these, a lopsided split gives way to halving
 FINEST_SHARE = 1e-13
 
@@ -24,7 +24,7 @@ def guaranteed_gap(largest: float, gain: float, dead_band: float | None) -> floa
 
 
 class Search:
-    """`fall` and `rise` are how far the devices can move the load from their desired states."""
+    """One search. `fall` and `rise` are how far the devices can move the load from their desired states."""
 
     def __init__(self, demand: float, fall: float, rise: float, largest: float, gain: float, split: float) -> None:
         self.demand = demand

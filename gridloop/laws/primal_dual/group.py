@@ -24,13 +24,13 @@ from gridloop.toolkit import (
 from .agent import Payload, PrimalDual
 
 DEFAULT_GAIN = 1.0
-SMALL_GAIN = 1e-3
+SMALL_GAIN = 1e-3  # under it, prices travel in a larger unit
 LEAST_HEADROOM = 0.1  # pu
 RESPONSE_SECONDS = 5.0  # the time constant of the mean price
 RESPONSE_DELAYS = 32  # or this many times the delay of measuring, exchanging and commanding, if that is longer
-LEAD = 3.0  # exchanges; with two, the slow modes of a large grid can grow
+LEAD = 3.0  # the phase lead, in exchanges of messages; with two, the slow modes of a large grid can grow
 PHASE_PER_EXCHANGE = 0.33  # how far, in radians, the fastest mode may turn while a message is under way
-PATIENCE_EXCHANGES = 10
+PATIENCE_EXCHANGES = 10  # without news, after which a link counts as silent
 
 
 class Units(Spec):
@@ -76,6 +76,7 @@ class PrimalDualGroup(Group):
 
     @property
     def total_gain(self) -> float:
+        """K, the generation of all units together for each unit of price."""
         return sum(1 / cost for _, cost in self._costs()) or self.gain or DEFAULT_GAIN
 
     def shares(self, setting: Setting) -> dict[int, float]:
@@ -97,7 +98,7 @@ class PrimalDualGroup(Group):
         return {bus: self.total_gain * weight / total for bus, weight in weights.items()}
 
     def shares_without(self, tripped: list[str], setting: Setting) -> dict[int, float]:
-        """Of the units that still run."""
+        """The shares of the units that still run once these machines have tripped."""
         left = {bus: own * setting.machines(bus).running_share(tripped) for bus, own in self.shares(setting).items()}
         return {bus: share for bus, share in left.items() if share}
 
