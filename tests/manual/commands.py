@@ -1,13 +1,14 @@
 """Our command line in the test's own process, and checks of commands that are not run."""
 
-import io
+import os
 import re
 import signal
 import subprocess
 import sys
+import tempfile
 import tomllib
 import warnings
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from functools import cache
 from unittest.mock import patch
 
@@ -19,23 +20,25 @@ from gridloop.cli import main
 
 def gridloop(*arguments):
     """Run the command without the cost of starting Python, and return all that it printed. It must succeed."""
-    printed, status = io.StringIO(), 0
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
-    with (
-        patch.object(sys, "argv", ["gridloop", *arguments]),
-        patch.object(warnings, "formatwarning", warnings.formatwarning),
-        redirect_stdout(printed),
-        redirect_stderr(printed),
-    ):
+    with tempfile.TemporaryFile("a+", buffering=1, encoding="utf-8") as output, ExitStack() as undo:
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            undo.callback(signal.signal, number, signal.getsignal(number))
+        undo.enter_context(patch.object(warnings, "formatwarning", warnings.formatwarning))
+        undo.enter_context(patch.object(sys, "argv", ["gridloop", *arguments]))
+        undo.enter_context(redirect_stdout(output))
+        undo.enter_context(redirect_stderr(output))
+        # Child processes write to the descriptor, and not to sys.stderr.
+        undo.callback(os.close, usual := os.dup(2))
+        undo.callback(os.dup2, usual, 2)
+        os.dup2(output.fileno(), 2)
         try:
-            main()
+            status = main()
         except SystemExit as end:
             status = end.code
-        finally:
-            for number, handler in handlers.items():
-                signal.signal(number, handler)
-    assert not status, f"gridloop {' '.join(arguments)} exited with {status}:\n{printed.getvalue()}"
-    return printed.getvalue()
+        output.seek(0)
+        printed = output.read()
+    assert not status, f"gridloop {' '.join(arguments)} exited with {status}:\n{printed}"
+    return printed
 
 
 @cache

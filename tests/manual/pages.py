@@ -7,21 +7,21 @@ from typing import NamedTuple
 ROOT = Path(__file__).parents[2]
 _FILES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PAGES = {file.relative_to(ROOT).as_posix(): file.read_text(encoding="utf-8") for file in _FILES}
-_FENCE = re.compile(r"^```(\S*) ?(.*)\n((?s:.*?))^```$", re.MULTILINE)
+_FENCE = re.compile(r"(?:as `([\w.-]+)`:\n\n)?^```(\S*) ?(.*)\n((?s:.*?))^```$", re.MULTILINE)
 
 
 class Block(NamedTuple):
     language: str
-    name: str  # from the opening fence, as in ```csv meter.csv, or from a first line such as `# droop.py`
+    name: str  # from "Save it as `a.py`:" just above, from a first line `# a.py`, or from the fence: ```csv a.csv
     text: str
 
 
 def blocks(text):
     assert not re.search(r"```|~~~|\n\n(    |\t)\S", prose(text)), "put each block between ``` at the start of a line"
     found = []
-    for language, name, body in _FENCE.findall(text):
+    for saved_as, language, name, body in _FENCE.findall(text):
         comment = re.match(r"[#%] ([\w-]+\.\w+)\n", body)
-        found.append(Block(language, comment[1] if comment else name, body))
+        found.append(Block(language, comment[1] if comment else name or saved_as, body))
     return found
 
 

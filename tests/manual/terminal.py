@@ -14,7 +14,7 @@ from support import GRIDLOOP, free_port, program, wait_until
 PROGRAMS = {"gridloop": GRIDLOOP, "python": [sys.executable], "dask": [sys.executable, "-m", "dask"]}
 SYSTEM_PROGRAMS = {"bash", "openssl", "sh"}
 SERVER = re.compile(r"gridloop (broker|modbus|pmu|serial|udp) ")
-ADDRESS = re.compile(r"([\w.-]+):(\d{4,5})\b")
+ADDRESS = re.compile(r"(?<![\w.-])(?!rsa:)([\w.-]+):(\d{4,5})\b")
 
 
 class Terminal:
@@ -70,8 +70,8 @@ class Terminal:
         failures = [f"{job.args}\n{log.read_text()}" for job, log in self._jobs.items() if job.poll()]
         for job in reversed(self._jobs):
             if job.poll() is None:
-                os.killpg(job.pid, signal.SIGKILL)
-                job.wait()
+                os.killpg(job.pid, signal.SIGTERM)
+                job.wait(120)
         for end in self._serial_ends:
             os.close(end)
         assert not failures

@@ -39,11 +39,12 @@ NOT_RUN = {
     "make ": "it installs from the network, or runs these tests",
     "docker ": "it needs Docker; tests/test_containers.py runs the same commands as plain processes",
     "python -m benchmarks": "it takes minutes, and a quiet machine",
+    "gridloop margin lqr.toml": "it takes 30 s; tests/studies/test_linear_design.py runs it near the margin shown",
     'r = load("step.mat")': "it needs MATLAB",
 }
 BENCHMARKS_PAGE = "docs/figures.md"
 
-# How the commands of `sh` blocks are shortened.
+# How `sh` and `python` blocks are shortened.
 SHORTER = [
     (r"^(gridloop (?:run|plant|agents|sweep) .*?)( &)?$", r"\1 --set duration=3\2"),
     (r"^gridloop run (?!.*--(mode|broker))", "gridloop run --mode inprocess "),
@@ -51,6 +52,8 @@ SHORTER = [
     (r"^(gridloop margin .*) --between .*", r"\1 --between 0 0.01 --set duration=8"),
     (r"^gridloop reproduce(?!.*--list).*", "gridloop reproduce secondary/nyquist"),
     (r"--nworkers 2", "--nworkers 1"),
+    (r"seeds=3,", "seeds=3, workers=1, set={'duration': 3},"),
+    (r"between=\(0, 0.3\)", "between=(0.05, 0.06)"),
 ]
 
 # Long pages are tested in pieces, which begin at these headings. A piece has the files of the pieces before it.
@@ -85,13 +88,13 @@ class Reader:
                 self.type(block)
             case Block("python", name, text):
                 if not (name and f"python {name}" in PAGES[self.page]):  # a script is run by its command
-                    exec(compile(text, name or self.page, "exec"), self.names)
+                    exec(compile(shortened(text), name or self.page, "exec"), self.names)
             case Block("toml", name, text):
                 gridloop("check", name or save_with_base(text))
             case Block("json", "sample", text):
                 sample = json.loads(text)
                 msgspec.json.decode(text, type=Sample)
-                assert list(sample) == re.findall(r"`(\w+)`", first_cells("### Sample"))[: len(sample)]
+                assert list(sample) == re.findall(r"`(\w+)`", sample_fields())[: len(sample)]
             case Block("json", "answer", text):
                 assert read_answer(text.encode())[0].load == json.loads(text)["load"]
             case Block("text", "serial", text):
@@ -121,23 +124,28 @@ class Reader:
             check_without_running(command)
             if command.startswith(tuple(NOT_RUN)) or self.page == BENCHMARKS_PAGE:
                 continue
-            for pattern, shorter in SHORTER if block.language == "sh" else ():
-                command = re.sub(pattern, shorter, command)
-            printed = self.terminal.type(command)
+            printed = self.terminal.type(shortened(command) if block.language == "sh" else command)
             for expected in map(self.terminal.local, shown):
-                assert re.search(".*".join(map(re.escape, expected.split("..."))), printed), f"{expected}\n{printed}"
+                if not re.search(".*".join(map(re.escape, expected.split("..."))), printed):
+                    pytest.fail(f"{command} did not print\n{expected}\nbut\n{printed}")
 
 
-def first_cells(heading):
-    """The first column of the protocol's first table under this heading."""
-    section = PAGES["docs/protocol.md"].partition(heading)[2]
+def shortened(text):
+    for pattern, shorter in SHORTER:
+        text = re.sub(pattern, shorter, text)
+    return text
+
+
+def sample_fields():
+    """The first column of the protocol's table of a sample, which promises the fields' order."""
+    section = PAGES["docs/protocol.md"].partition("### Sample")[2]
     return " ".join(re.findall(r"(?m)^\| (.*?) \|", section))
 
 
 def save_with_base(text):
     part = tomllib.loads(text)
     scenario = BASE | part | {"plant": BASE["plant"] | part.get("plant", {})}
-    if 'kind = "devices_leave"' in text:
+    if 'kind = "devices_leave"' in text:  # this event needs a group to act on
         scenario["agents"] = GROUPS_WITH_DEVICES
     Path("part.toml").write_text(tomli_w.dumps(scenario), encoding="utf-8")
     return "part.toml"
@@ -160,7 +168,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     yield
     for name, module in list(sys.modules.items()):
-        if str(vars(module).get("__file__")).startswith(str(tmp_path)):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
             del sys.modules[name]
 
 

@@ -13,7 +13,7 @@ from gridloop import design, gym, models, testing, toolkit
 
 MODULES = [gridloop, design, gym, models, testing, toolkit]
 # Users call these classes, so every method must be listed. Of the others, the reference lists the constructor.
-LISTED_IN_FULL = [gridloop.Agent, gridloop.Tick, gridloop.Run, testing.Bench, gym.GridEnv]
+LISTED_IN_FULL = ["Agent", "Batch", "BatchTick", "Bench", "Edges", "GridEnv", "Run", "Tick"]
 
 
 def anchors(text):
@@ -57,7 +57,7 @@ def arguments(function):
     signature = inspect.signature(function)
     plain = [one.replace(annotation=one.empty) for one in signature.parameters.values() if one.name != "self"]
     text = str(signature.replace(parameters=plain, return_annotation=signature.empty))
-    return text.replace("'", '"').replace("<factory>", "...")
+    return re.sub(r"<factory>|<function .*?>", "...", text).replace("'", '"')
 
 
 def entries(module):
@@ -74,7 +74,7 @@ def test_the_python_reference_has_every_name_and_argument(module):
             assert public in MODULES
             continue
         members = {name: public}
-        if public in LISTED_IN_FULL:
+        if name in LISTED_IN_FULL:
             members |= {f"{name}.{key}": value for key, value in vars(public).items() if is_public(key, value)}
         for path, value in members.items():
             assert path in dict(listed), f"add {path} to docs/python.md"
