@@ -23,8 +23,8 @@ from gridloop.scenarios.loader import parse_event
 from gridloop.scenarios.roster import roster
 from gridloop.scenarios.schema import Scenario
 
-STATUSES_KEPT = 25  # links are judged over these, which come ten a second
-PATIENCE = 0.3  # s of reading for one answer; a page that opens late gets the past over several
+STATUSES_KEPT = 25  # the links' rates are taken over this many statuses, which come ten a second
+PATIENCE = 0.3  # s spent reading for one answer; a page that opens late gets the past over several answers
 PASSED_ON = ("time", "duration", "open_ended", "paused", "missed_deadlines")
 
 
@@ -55,7 +55,7 @@ class Feed:
         self._added.append(event)
 
     def read_last_rows(self) -> None:
-        """Call before the spool becomes Parquet."""
+        """Read the rest of the spool, before it becomes Parquet."""
         with self._lock:
             if self._history:
                 self._catch_up(math.inf)
@@ -130,7 +130,7 @@ class Feed:
 
 
 def _initial_flows(case: Case) -> list[float] | None:
-    """None for a case without a power flow, which the linear model can still run."""
+    """The flow on each line at the start. None for a case without a power flow, which the linear model can run."""
     try:
         return [round(flow, 4) for flow in power_flow(case).flow.tolist()]
     except InputError:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, TextIO
 
 from gridloop.common.errors import InputError
 from gridloop.common.paths import drafting, user_path
-from gridloop.results.archive import TRACE_SCHEMA
 from gridloop.results.checksums import Checksums
 from gridloop.results.export.cells import write_table
 from gridloop.results.export.comtrade import write_comtrade
@@ -15,6 +14,7 @@ from gridloop.results.export.matlab import write_matlab
 from gridloop.results.export.units import as_stored, in_units, stored_case
 from gridloop.results.sealed import Damaged
 from gridloop.results.signal import Signal, side_by_side
+from gridloop.results.traces import TRACE_SCHEMA
 
 if TYPE_CHECKING:
     from gridloop.results.run import Run
@@ -24,7 +24,7 @@ _KINDS = ".csv, .mat, or .cfg for COMTRADE"
 
 
 def export(run: "Run", names: list[str], target: TextIO | str | Path, units: bool) -> None:
-    """Without `names`, all that the kind of file can hold."""
+    """Write the signals or tables with these `names`. Without names, write all that the kind of file can hold."""
     path = user_path(target) if isinstance(target, str | os.PathLike) else None
     kind = path.suffix.lower() if path else ".csv"
     if kind not in (".csv", ".mat", ".cfg"):
@@ -60,7 +60,7 @@ def export(run: "Run", names: list[str], target: TextIO | str | Path, units: boo
 def _about(run: "Run") -> dict[str, str]:
     try:
         summary = run.summary
-    except Damaged:  # which was warned of when the run was opened
+    except Damaged:  # the user was warned when the run was opened
         summary = {"scenario": run.folder.resolve().name, "status": "damaged"}
     return {key: str(summary.get(key, "")) for key in ("scenario", "status", "digest")}
 

@@ -15,13 +15,15 @@ def input_code(which: str) -> float:
 
 
 def chosen(code: float, signals: Signals, bus: Meter, slope: State) -> float:
-    """Speed and frequency are deviations."""
+    """The input with this code. Speed and frequency are deviations."""
     rate = washout(slope, bus.voltage, 1.0, DIFFERENTIATOR if code == VOLTAGE_RATE else 0.0)
     accelerating = signals.torque - signals.electrical_torque
     return (0.0, signals.speed, bus.frequency, signals.power, accelerating, bus.voltage, rate)[int(code)]
 
 
 def note_inputs(model: Stabiliser, *codes: float) -> None:
+    """Call in `start`, with all of the model's input codes."""
+    model.reads_bus_frequency = FREQUENCY in codes
     notes = {
         FREQUENCY: "bus frequency is the rotors' speeds, weighted through the network",
         VOLTAGE_RATE: f"the voltage's rate is taken through a lag of {DIFFERENTIATOR:g} s",
