@@ -46,6 +46,7 @@ def rows(model: type[DynamicModel]) -> str:
 
 
 def section(name: str, model: type[DynamicModel]) -> Iterator[str]:
+    """One model's text. If an earlier model has the same parameters, it links there and does not repeat them."""
     yield f"### {name}\n"
     yield f"{inspect.cleandoc(model.__doc__ or '')}\n"
     same = next(other for other in MODELS.values() if rows(other) == rows(model))

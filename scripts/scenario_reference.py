@@ -47,7 +47,7 @@ def link(title: str) -> str:
 
 
 def meanings(table: type[BaseModel]) -> dict[str, str]:
-    """The docstring under each field. pydantic could read them, but that would slow every process's start."""
+    """Map each field to the docstring under it. pydantic could read them, but that would slow every process's start."""
     return {
         ast.unparse(field.target): " ".join(ast.literal_eval(below.value).split())
         for parent in reversed(table.__mro__)
@@ -68,6 +68,7 @@ class Reference:
     def section(
         self, table: type[BaseModel], title: str, level: int, base: type[BaseModel] = BaseModel
     ) -> Iterator[str]:
+        """One table's text, and then that of the tables inside it. Keys that it inherits from `base` are left out."""
         self.titles[table] = title
         yield f"{'#' * level} {title}\n"
         if table.__doc__:
@@ -91,7 +92,7 @@ class Reference:
         inner, self.waiting = self.waiting, []
         for other in inner:
             yield from self.section(other, self.titles[other], min(level + 1, 4))
-            if "kind" in other.model_fields and other is not Coordinator:  # whose subclasses are users' own
+            if "kind" in other.model_fields and other is not Coordinator:  # a coordinator's subclasses are users' own
                 for kind in other.__subclasses__():
                     (name,) = get_args(kind.model_fields["kind"].annotation)
                     yield from self.section(kind, f"{self.titles[other]} of kind {name}", 4, other)
@@ -107,6 +108,7 @@ class Reference:
         return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
 
     def describe(self, hint: Any, marks: list[Any], place: str) -> str:
+        """Words for a type, with the units and bounds among its `marks`. A new table is queued, and named `place`."""
         if unit := next((mark for mark in marks if isinstance(mark, Unit)), None):
             plain = self.describe(hint, [mark for mark in marks if mark is not unit], place)
             return f"{plain} (or %)" if unit.quantity is SHARE else f"{plain} ({unit.symbol})"

@@ -1,4 +1,4 @@
-"""Each example of a controller, against a closed form."""
+"""Checks each example controller against a closed form."""
 
 from pathlib import Path
 
