@@ -53,7 +53,7 @@ def test_every_part_has_its_layer():
 def test_a_host_loads_no_heavy_library():
     script = """
 import sys
-import gridloop.runtime.child, gridloop.runtime.host_process
+import gridloop.runtime.child, gridloop.runtime.host_child, gridloop.runtime.host_process
 from gridloop.scenarios.loader import builtin_scenarios, load_scenario
 from gridloop.scenarios.roster import roster
 for name in builtin_scenarios():
