@@ -1,4 +1,4 @@
-"""What a dynamic model is written against. docs/own-models.md describes each name."""
+"""What a dynamic model is written against. docs/python.md describes each name."""
 
 from gridloop.grid.dynamics.blocks import (
     clip,

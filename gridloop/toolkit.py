@@ -1,6 +1,6 @@
 """What a whole control law is written against, besides `Agent` and `Tick`. The built-in laws use nothing else.
 
-docs/laws.md describes each name. Importing this loads none of the solvers.
+docs/python.md describes each name. Importing this loads none of the solvers.
 """
 
 from gridloop.agents.areas import AreaGroup

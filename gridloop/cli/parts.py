@@ -1,7 +1,9 @@
 """`gridloop broker`, `plant` and `agents`, which start the parts of one run by hand, and `gridloop replay`."""
 
+import os
 import re
 import sys
+import threading
 import time
 from collections.abc import Coroutine
 from pathlib import Path
@@ -10,9 +12,11 @@ from urllib.parse import urlsplit
 
 import typer
 
-from gridloop.cli.shell import LiveOption, OutOption, ScenarioArgument, SetOption, app, conclude, overrides
+from gridloop.cli.shell import EXIT_STATUS, LiveOption, OutOption, ScenarioArgument, SetOption, app, conclude, overrides
 from gridloop.common.errors import InputError, Interrupted, RunFailed
+from gridloop.common.platform import end_as_on_ctrl_c, on_termination
 
+ENDING_SECONDS = 3.0  # after a signal to end, in case an agent's step never returns
 LOCAL_BROKER = "mqtt://127.0.0.1:1883"
 
 BrokerOption = Annotated[
@@ -141,10 +145,27 @@ def host_and_port(listen: str, option: str = "--listen") -> tuple[str, int]:
 
 
 def serve(work: Coroutine[Any, Any, None]) -> None:
+    """Run a part until it ends or is asked to."""
     import asyncio
+
+    async def until_terminated() -> None:
+        task, loop = asyncio.ensure_future(work), asyncio.get_running_loop()
+
+        def cancel() -> None:
+            # An exception raised in the middle of the loop's own code could lose a wake-up, and hang the clean-up.
+            loop.call_soon_threadsafe(task.cancel)
+            last_resort = threading.Timer(ENDING_SECONDS, os._exit, [EXIT_STATUS[Interrupted.status]])
+            last_resort.daemon = True
+            last_resort.start()
+
+        on_termination(cancel)
+        try:
+            await task
+        finally:
+            end_as_on_ctrl_c()
 
     try:
         with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-            runner.run(work)
-    except KeyboardInterrupt:
+            runner.run(until_terminated())
+    except (KeyboardInterrupt, asyncio.CancelledError):
         raise Interrupted("Stopped by the user") from None

@@ -3,8 +3,6 @@
 import json
 import math
 import re
-import tomllib
-from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -22,7 +20,6 @@ from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.roster import roster
 from gridloop.studies.trial import try_out
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "devices.md").read_text(encoding="utf-8")
 SWITCH = {"switch": {"below": -0.03, "above": -0.02}, "at_end": "ON"}
 
 
@@ -196,13 +193,6 @@ def test_an_agents_own_attribute_wins_over_the_new_keys(write, simulate):
     group = {"kind": f"{file}:A", "to_device": 0.25}
     assert simulate(scenario(group | {"external": False}))["load"][16][-1] == 0.25
     assert not any(seat.free_running for seat in roster(load_scenario(scenario(group))))
-
-
-@pytest.mark.parametrize("block", re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL))
-def test_the_manuals_scenarios_load(block):
-    data = tomllib.loads(block)
-    loaded = load_scenario(data if "plant" in data else scenario(data["agents"]["plugs"]))
-    assert all(seat.free_running for seat in roster(loaded))
 
 
 def test_a_flood_does_not_grow_the_plant(capsys):
