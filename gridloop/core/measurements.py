@@ -56,7 +56,7 @@ class Measurements(AgentLinks):
 
     def take(self, observation: Observation, tick: int) -> None:
         """Read the sensors, and send each agent's measurements down its link."""
-        values = self.sensors.read(self._playback.over(observation, tick), tick)[self._sources]
+        values = self.sensors.read(self._playback.over(observation, tick), tick).take(self._sources)
         if self._forger:
             values = self._forger.forge(tick, np.arange(len(values)), values)
         self.links.send(tick, self._all, values, lambda: self._sizes)
