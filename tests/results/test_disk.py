@@ -68,9 +68,10 @@ def test_a_full_disk_ends_the_run_and_every_whole_row_opens(pair, simulate, size
 def test_a_write_that_fails_behind_the_ticks_ends_the_run_too(pair, simulate, monkeypatch):
     monkeypatch.setattr(spool, "WRITE_BYTES", 1000)
     monkeypatch.setattr(session, "NEWS_SECONDS", 1e9)
-    with pytest.raises(RunFailed, match="a file has reached"), files_up_to(20_000):
-        simulate(pair, {"duration": 1000, "agents.shed.enabled": False}, out=OUT)
+    with files_up_to(20_000):
+        record(load_scenario(pair, {"duration": 1000}), Options("inprocess", out=OUT), [], [])
     run = rebuild(OUT)
+    assert run.status == "failed" and "a file has reached" in run.summary["message"]
     assert (len(run["flow"]), run.verify()) == (147, []) and run.summary["time"] < 17
 
 

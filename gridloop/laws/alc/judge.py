@@ -226,7 +226,7 @@ def _ranked_loads(load: Floats, best: Floats) -> Chart:
     order = np.lexsort([load, best])
     rank, values = thin(np.arange(1.0, len(order) + 1), np.column_stack([load, best])[order])
     series = [Series("final load", rank, values[:, 0]), Series("optimum", rank, values[:, 1], "dashed")]
-    axes = {"yaxis": {"rangemode": "tozero"}}
+    axes = {"xaxis": {"tickformat": ",d"}, "yaxis": {"rangemode": "tozero"}}
     return Chart("Final loads", "change (pu)", series, "buses, in the order of their optimal loads", layout=axes)
 
 
