@@ -2,7 +2,8 @@
 
 A run goes: Hello, Welcome, and a Ping once the host's agents have started; then on each tick when an agent is due a
 Sample to its host, Posts from there to other hosts, and Commands back; then Stop, answered by Reports; then Done.
-Arrays travel as little-endian bytes.
+In lockstep, small Posts are relayed: they ride in the Commands and the next Sample, so that a tick takes two frames for
+each host, however many hosts talk to each other. Arrays travel as little-endian bytes.
 """
 
 from typing import Any
@@ -17,13 +18,13 @@ class _Frame(msgspec.Struct, array_like=True, tag=str.lower, gc=False):
 
 
 class Aside(_Frame):
-    """It is repeated as long as it matters, so it takes no number, and no lost frame can hold it up."""
+    """A frame outside the numbering, which no lost frame can hold up. Its sender repeats it as long as it matters."""
 
 
 class Greeting(Aside):
-    """It is taken from anyone, without the run's token."""
+    """A frame that is accepted from anyone, since its sender may not have the run's token yet."""
 
-    nonce: int  # drawn by the process that says Hello, which knows the answers to it by this
+    nonce: int  # drawn at random by the process that says Hello, so that it can recognise the answer
 
 
 class Hello(Greeting):
@@ -58,6 +59,7 @@ class Sample(_Frame):
     taken: bytes  # int64: the tick when each agent's were taken
     posts: int  # how many Posts the host has been sent before this tick
     events: dict[int, dict[str, Any]] = {}  # by number, those added during the run, until the host confirms them
+    relayed: list[bytes] = []  # packed Posts from other hosts
 
 
 # The sending agent; the receiving agents, or None for all its neighbours; the packed payload.
@@ -84,8 +86,9 @@ class Commands(_Frame):
     values: bytes  # float64: load, reactive load and generation of each of them
     posted: list[str]  # the hosts that were sent a Post
     traces: list[tuple[int, str, float]]
-    events: int  # how many the host knows
-    counts: dict[str, dict[str, int]] | None = None  # of the links that end at the host, now and then
+    events: int  # how many of the run's events the host knows
+    counts: dict[str, dict[str, int]] | None = None  # now and then, the totals of the host's links
+    relayed: list[tuple[str, bytes]] = []  # packed Posts, each with the host that the plant is to pass it on to
 
 
 class Fault(Aside):
@@ -99,10 +102,11 @@ class Fault(Aside):
 class Stop(_Frame):
     tick: int
     posts: int
+    relayed: list[bytes] = []
 
 
 class Report(_Frame):
-    """A host's last word, in parts that fit a frame."""
+    """A host's final report, in parts that fit a frame."""
 
     part: bytes
     last: bool

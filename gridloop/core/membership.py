@@ -8,6 +8,7 @@ from typing import Any
 from gridloop.broker.address import NAME
 from gridloop.broker.frames import PLANT, Hello, Outgoing, Refusal, Welcome
 from gridloop.core.host import FinalReport
+from gridloop.core.relay import Relay
 from gridloop.links.transit import Counts
 from gridloop.scenarios.roster import Seat, describe_agents
 from gridloop.scenarios.schema import Scenario
@@ -22,11 +23,12 @@ class Member:
 
     seats: list[Seat]
     nonce: int
-    events: int  # how many it is known to have
+    events: int  # how many of the run's events it is known to have
     greeted: float = 0.0
     life: int = 1
     started: bool = False
-    posts: int = 0
+    posts: int = 0  # how many Post frames it has been sent
+    relay: Relay = field(default_factory=Relay)
     heard: int = -1
     counts: dict[int, dict[str, Counts]] = field(default_factory=dict)  # of its links, in each of its lives
     parts: list[bytes] = field(default_factory=list)
@@ -55,13 +57,13 @@ class Membership:
         return [seat for seat in self._seats if seat.index not in present and not seat.external]
 
     def welcome(self) -> Outgoing:
-        """Let nobody else in. The plant stands as the host of the agents that devices play."""
+        """Close the list of hosts and welcome them. The plant counts as the host of the agents that devices play."""
         self.directory = {name: [seat.index for seat in host.seats] for name, host in self.hosts.items()}
         self.directory[PLANT] = [seat.index for seat in self._seats if seat.external]
         return [(name, self._welcome(host)) for name, host in self.hosts.items()]
 
     def greet(self, name: str, hello: Hello, is_out: Callable[[str], bool]) -> Outgoing:
-        """A host that gets no answer goes on asking."""
+        """Answer a Hello with a Welcome, a Refusal or, for now, nothing. A host without an answer goes on asking."""
         if not NAME.fullmatch(name):
             return []
         host = self.hosts.get(name)

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from joined_parts import Bench as Joined
+from joined_parts import JoinedRun
 
 import gridloop
 from gridloop import Batch, InputError
@@ -134,13 +134,13 @@ def test_a_batch_gives_the_run_of_its_twin(twins, simulate, settings):
 
 def test_the_digest_does_not_depend_on_placement(twins, simulate):
     digest = simulate(twins, ROUGH).digest
-    assert Joined(twins, ROUGH, realtime=False).finish().digest == digest  # one agent, and all the others
+    assert JoinedRun(twins, ROUGH, realtime=False).finish().digest == digest  # one agent, and all the others
     assert simulate(twins, ROUGH, mode="lockstep", processes=3).digest == digest
 
 
 def test_late_mail_is_treated_as_for_its_twin(twins):
     def digest(settings):
-        return Joined(twins, settings, lag=lambda _, frame: 5 * (isinstance(frame, Post) and frame.tick % 6 == 0))
+        return JoinedRun(twins, settings, lag=lambda _, frame: 5 * (isinstance(frame, Post) and frame.tick % 6 == 0))
 
     arrays, plain = digest({}).finish(), digest(PLAIN).finish()
     assert arrays.summary["timing"]["missed"]["messages"] > 0
@@ -160,9 +160,9 @@ def test_a_device_can_play_an_agent_of_a_batch(batch, simulate):
         level = sample["frequency"] + sum(one["level"] for one in sample["inbox"].values()) / 4
         return {"load": level, "send": {"level": level}}
 
-    played = Joined(scenario, {"agents.own.external": [2]}, realtime=False, device=device).finish()
+    played = JoinedRun(scenario, {"agents.own.external": [2]}, realtime=False, device=device).finish()
     assert played.digest == simulate(scenario).digest
-    junk = Joined(scenario, {"agents.own.external": [2]}, realtime=False, device=lambda _: {"send": [1.0]}).finish()
+    junk = JoinedRun(scenario, {"agents.own.external": [2]}, realtime=False, device=lambda _: {"send": [1.0]}).finish()
     assert "bus 2 sent [1.0], not numbers named ['level']" in junk.summary["message"]
 
 
@@ -200,6 +200,7 @@ def test_a_batch_talks_with_a_coordinator_through_ordinary_ticks(own, simulate):
         ("tick.set_load(tick.flows)", "failed", r"own/1-3 failed(?s:.*)a number for each agent \(3 here\)"),
         ("tick.send(price=1.0)", "failed", r"sent the fields \['price'\], and its class declares \['level'\]"),
         ("tick.set_load(1.0, where=self.bus)", "failed", "must hold True or False"),
+        ("tick.set_load(tick.frequency[2])", "failed", "IndexError(?s:.*)was stepped alone"),
         ("tick.load = 1.0", "failed", "tick.load is a measurement"),
         ("tick.of(0).send(1.0)", "failed", "sends only with to="),
         ("self.links.total(tick.frequency)", "failed", "a value for each of the 4 edges"),
@@ -224,17 +225,22 @@ def test_parameters_become_columns_and_each_agent_draws_from_its_own_stream(batc
     report = """
         def report(self):
             self.scale /= 4
-            return {"last": self.weights[:, -1] * self.scale, "label": self.label, "draw": [r.random() for r in self.random]}
+            draws = [stream.random() for stream in self.random]
+            return {"last": self.weights[:, -1] * self.scale, "label": self.label, "draw": draws}
     """
     arrays = simulate(batch(declared + textwrap.dedent(report), keys=keys))
     plain = simulate(own("def step(self, tick): pass\ndef report(self): return {'draw': self.random.random()}"))
-    reports, drawn = (msgpack.unpackb((run.folder / "agents.msgpack").read_bytes(), strict_map_key=False) for run in (arrays, plain))
-    assert reports["own"] == {bus: {"last": 1.0, "label": label} | drawn["own"][bus] for bus, label in zip((1, 2, 3), "aba", strict=True)}
+    reports, drawn = (
+        msgpack.unpackb((run.folder / "agents.msgpack").read_bytes(), strict_map_key=False) for run in (arrays, plain)
+    )
+    assert reports["own"] == {
+        bus: {"last": 1.0, "label": label} | drawn["own"][bus] for bus, label in zip((1, 2, 3), "aba", strict=True)
+    }
 
 
 class Averaging(Batch):
     gain: float = 2.0
-    message = {"level": float}  # noqa: RUF012
+    message = {"level": float}
 
     def step(self, tick):
         level = (tick.frequency + self.links.total(tick.inbox["level"])) / (1 + self.links.total(tick.heard))
@@ -262,7 +268,10 @@ def test_a_class_runs_from_python_and_its_folder_repeats_it(tmp_path, simulate):
 @given(st.lists(st.tuples(st.integers(1, 90_000), st.integers(1, 40)), min_size=1, max_size=3))
 def test_bundles_of_any_size_fit_their_frames_and_lose_nothing(sizes):
     random = np.random.default_rng(1)
-    bundles = [Bundle(number, random.bytes(8 * count), random.bytes(width * count)) for number, (count, width) in enumerate(sizes)]
+    bundles = [
+        Bundle(number, random.bytes(8 * count), random.bytes(width * count))
+        for number, (count, width) in enumerate(sizes)
+    ]
     posts = [post for _, post in framed(0, {}, {"host": bundles})]
     assert all(sum(len(one.addresses) + len(one.records) for one in post.bundles) <= MAX_BYTES for post in posts)
     for whole, (_, width) in zip(bundles, sizes, strict=True):
