@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gridloop.common.units import BASE_MVA
 from gridloop.grid.case import Case
-from gridloop.grid.equipment import BASE_MVA, Bus, Line, Regulation
+from gridloop.grid.equipment import Bus, Line, Regulation
 from gridloop.grid.machine import Machine
 from gridloop.plant.powerflow import power_flow
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridloop.agents.driven import DrivenGroup, Ticks
-from gridloop.agents.payloads import LARGEST
-from gridloop.agents.tick import MEASUREMENTS, Tick
+from gridloop.agents.tick import Tick
 from gridloop.common.errors import Diverged, InputError, suggest
+from gridloop.common.quantities import LARGEST, MEASUREMENTS
 from gridloop.common.ticks import ticks
 from gridloop.runtime.drive import Turns, load_driven, unrecorded
 from gridloop.runtime.launcher import warnings_of

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gridloop.agents.edges import Edges
-from gridloop.agents.tick import MEASUREMENTS, Breakers, Tick
+from gridloop.agents.tick import Breakers, Tick
 from gridloop.common.arrays import Bools, Floats
+from gridloop.common.quantities import COMMANDS, MEASUREMENTS
 
 
 class BatchSituation(Protocol):
@@ -31,7 +32,7 @@ class BatchActions:
 
     def __init__(self, links: Edges, message: np.dtype[Any]) -> None:
         self.links = links
-        self.commands = np.zeros((len(links.count), 3))  # load, reactive load and generation
+        self.commands = np.zeros((len(links.count), len(COMMANDS)))
         self.commanded = False
         self.messages = np.zeros(len(links), message)
         self.sending: Bools | bool = False  # on which links; True for all of them

@@ -9,13 +9,13 @@ from gridloop.agents.agent import Agent
 from gridloop.agents.custom import CustomGroup
 from gridloop.agents.fmu_instance import FmuFile, FmuInstance
 from gridloop.agents.setting import Setting
-from gridloop.agents.tick import COORDINATOR, MEASUREMENTS, Tick
+from gridloop.agents.tick import COORDINATOR, Tick
 from gridloop.common.code import Code
 from gridloop.common.errors import InputError, suggest
+from gridloop.common.quantities import COMMANDS, MEASUREMENTS
 from gridloop.common.spec import Spec, context_of, input_file
 
 SIGNALS = (*MEASUREMENTS, "time", "age")
-COMMANDS = ("load", "reactive", "generation")
 _WANTED = {float: "a number", int: "a whole number", bool: "true or false"}
 
 

@@ -12,8 +12,8 @@ import msgspec
 import numpy as np
 
 from gridloop.common.errors import Diverged
+from gridloop.common.quantities import LARGEST
 
-LARGEST = 1e6
 MAX_BYTES = 999_000  # so that a message fits a frame
 
 

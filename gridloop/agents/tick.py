@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from gridloop.agents.payloads import LARGEST, as_number, checked, pack
+from gridloop.agents.payloads import as_number, checked, pack
+from gridloop.common.quantities import LARGEST, MEASUREMENTS
 
 Address = int | str  # a bus number, or COORDINATOR
 COORDINATOR = "coordinator"
-MEASUREMENTS = ("frequency", "voltage", "generation", "demand", "load", "rocof", "angle")
 _NOTHING_MEASURED = (0.0,) * len(MEASUREMENTS)
 
 

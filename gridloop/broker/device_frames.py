@@ -13,13 +13,13 @@ import msgspec
 import numpy as np
 
 from gridloop.broker.endpoint import UNREADABLE
+from gridloop.common.quantities import LARGEST
 
 VERSION = 1
 INVITATION = -1  # the tick of the samples that go out before the run begins
 ENCODINGS = {"json": msgspec.json, "msgpack": msgspec.msgpack}
 MAX_ANSWER_BYTES = 65_536
 MAX_DEPTH = 16
-LARGEST = 1e6
 RUNNING, ENDED, LOST = b"running", b"ended", b"lost"
 _BOM = b"\xef\xbb\xbf"
 _BARE = re.compile(rb"[-+.0-9e]+")

@@ -6,20 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridloop.common.arrays import Floats, Ints
+from gridloop.common.quantities import COMMANDS
 from gridloop.common.ticks import ticks
 from gridloop.core.agent_links import AgentLinks, make_forger
 from gridloop.plant.model import Inputs
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
-CHANNELS = ("load", "reactive", "generation")
 _NEVER = 2**62
 
 
 def command_ranges(scenario: Scenario, seat: Seat) -> dict[str, Sequence[float]]:
     """The range of each channel that has one. A device is also held to the limits of the agent that it replaces."""
     declared = scenario.groups[seat.group].command_limits
-    ranges = {channel: ends for channel in CHANNELS if (ends := getattr(declared, channel, None))}
+    ranges = {channel: ends for channel in COMMANDS if (ends := getattr(declared, channel, None))}
     if seat.external and (own := seat.placement.load_range):
         ranges["load"] = np.clip(own, *ranges.get("load", own)).tolist()
     return ranges
@@ -30,11 +30,11 @@ class Actuators(AgentLinks):
 
     def __init__(self, scenario: Scenario, seats: Sequence[Seat]) -> None:
         super().__init__(scenario, seats, "command")
-        self.held = np.zeros((len(self.buses), len(CHANNELS)))
+        self.held = np.zeros((len(self.buses), len(COMMANDS)))
         self.counts: Counter[str] = Counter()  # how often a command was "clamped", and an agent went "safe"
         # Where each entry of `held` is added, in the plant's inputs laid end to end.
         rows = np.array([scenario.case.index[bus] for bus in self.buses], dtype=np.int64)
-        self._targets = (rows[:, None] + len(scenario.case.buses) * np.arange(len(CHANNELS))).ravel()
+        self._targets = (rows[:, None] + len(scenario.case.buses) * np.arange(len(COMMANDS))).ravel()
         # Which commands were ever other than zero, as they set out and as they arrived.
         self.ever_given, self.ever_arrived = np.zeros((2, *self.held.shape), dtype=bool)
         self.least_load = np.zeros(len(self.buses))
@@ -46,14 +46,14 @@ class Actuators(AgentLinks):
         self._patience = np.full(len(self.buses), _NEVER)  # the ticks of silence after which the safe values apply
         for link, seat in enumerate(seat for seat in seats if seat.bus is not None):
             for channel, ends in command_ranges(scenario, seat).items():
-                self._lower[link, CHANNELS.index(channel)], self._upper[link, CHANNELS.index(channel)] = ends
+                self._lower[link, COMMANDS.index(channel)], self._upper[link, COMMANDS.index(channel)] = ends
             if policy := scenario.groups[seat.group].on_silence:
-                self._safe[link] = [getattr(policy, channel) for channel in CHANNELS]
+                self._safe[link] = [getattr(policy, channel) for channel in COMMANDS]
                 self._patience[link] = ticks(policy.after, scenario.plant.step)
         self._limited = bool(np.isfinite(self._lower).any() or np.isfinite(self._upper).any())
         self._watched = bool((self._patience < _NEVER).any())
         self._held_until = self._patience.copy()
-        self._forger = make_forger(scenario, self.links, lambda _: [(channel, None) for channel in CHANNELS])
+        self._forger = make_forger(scenario, self.links, lambda _: [(channel, None) for channel in COMMANDS])
 
     def command(self, links: Ints, values: Floats) -> None:
         """Take a row of commands for each of these links.
@@ -67,7 +67,7 @@ class Actuators(AgentLinks):
         """Bring `held` to this tick. Returns False if it is sure to be unchanged."""
         if self._commanded:
             sent = self._fresh.nonzero()[0]
-            self.links.send(tick, sent, self._setting_out(tick, sent), lambda: [8 * len(CHANNELS)] * len(sent))
+            self.links.send(tick, sent, self._setting_out(tick, sent), lambda: [8 * len(COMMANDS)] * len(sent))
             np.logical_or(self.ever_given, self._given, out=self.ever_given)
             self._fresh.fill(False)
             self._commanded = False
@@ -105,5 +105,5 @@ class Actuators(AgentLinks):
         """Set the plant's controllable inputs to the sums of the commands held at each bus."""
         # Summed in the roster's order, whatever the order of arrival, since rounding depends on it.
         buses = len(inputs.load)
-        sums = np.bincount(self._targets, self.held.ravel(), len(CHANNELS) * buses)
+        sums = np.bincount(self._targets, self.held.ravel(), len(COMMANDS) * buses)
         inputs.load[:], inputs.reactive[:], inputs.generation[:] = sums[:buses], sums[buses:-buses], sums[-buses:]

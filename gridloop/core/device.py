@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import msgspec
 
 from gridloop.agents.payloads import pack
-from gridloop.agents.tick import MEASUREMENTS, Address, Tick
+from gridloop.agents.tick import Address, Tick
 from gridloop.broker.device_frames import ENCODINGS, INVITATION, VERSION, Answer, Dropped, outward, whole_or_text
 from gridloop.broker.endpoint import MAX_FRAME_BYTES
 from gridloop.broker.packed_frames import PACKED, pack_sample
 from gridloop.common.errors import InputError, RunFailed
+from gridloop.common.quantities import COMMANDS, MEASUREMENTS
 from gridloop.common.ticks import seconds
-from gridloop.core.actuators import CHANNELS, command_ranges
+from gridloop.core.actuators import command_ranges
 from gridloop.grid.case import Case
 from gridloop.plant.powerflow import power_flow
 from gridloop.scenarios.roster import Seat
@@ -42,7 +43,7 @@ class Device:
         self.encoding: str | None = None  # of its newest answer; None until there is one
         self.heard = INVITATION - 1
         self.repeats = 0  # samples that were sent again, each of which may bring one more answer
-        self.command = [0.0] * len(CHANNELS)
+        self.command = [0.0] * len(COMMANDS)
         self.outbox: dict[Address, bytes] = {}
         self._notices: dict[str, Any] = {}  # repeated in each sample, until one of those is answered
         self._noticed = 0  # the first tick whose sample had them all
@@ -57,7 +58,7 @@ class Device:
 
     def restart(self) -> None:
         self.tell("start", True)
-        self.command = [0.0] * len(CHANNELS)
+        self.command = [0.0] * len(COMMANDS)
 
     def step(self, tick: Tick, number: int) -> list[Addressed]:
         unanswered = self.owes_answer
@@ -102,7 +103,7 @@ class Device:
 
     def accept(self, answer: Answer, encoding: str, messages: dict[Address, bytes]) -> None:
         self.heard, self.encoding = answer.tick, encoding
-        given = (getattr(answer, channel) for channel in CHANNELS)
+        given = (getattr(answer, channel) for channel in COMMANDS)
         self.command = [held if new is None else new for held, new in zip(self.command, given, strict=True)]
         self.outbox |= messages
         if answer.tick >= self._noticed:

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import msgspec
 
 from gridloop.agents.agent import Agent
-from gridloop.agents.tick import COORDINATOR, MEASUREMENTS, Address, Situation
+from gridloop.agents.tick import COORDINATOR, Address, Situation
 from gridloop.common.arrays import Floats, Ints
 from gridloop.common.errors import Diverged, RunFailed
+from gridloop.common.quantities import MEASUREMENTS
 from gridloop.common.ticks import seconds
 from gridloop.common.tracebacks import users_traceback
 from gridloop.core.awaiting import Awaiter

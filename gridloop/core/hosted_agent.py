@@ -7,8 +7,9 @@ agent asks for the result.
 from gridloop.agents.agent import GIVEN_BY_THE_HOST, Agent
 from gridloop.agents.driven import Driven, LoopTick
 from gridloop.agents.events import AgentEvent, AgentRestart, AgentStop
-from gridloop.agents.tick import MEASUREMENTS, Actions, Situation, Tick
+from gridloop.agents.tick import Actions, Situation, Tick
 from gridloop.common.packing import pack_arrays
+from gridloop.common.quantities import MEASUREMENTS
 from gridloop.common.streams import generator
 from gridloop.common.ticks import seconds
 from gridloop.core.breakers import BreakerLog

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from gridloop.common.arrays import Ints
+from gridloop.common.quantities import MEASUREMENTS
 from gridloop.core.agent_links import AgentLinks, make_forger
 from gridloop.links.false_data import Part
 from gridloop.plant.events import FrequencyProfile
 from gridloop.plant.model import Observation
 from gridloop.plant.playback import Playback
-from gridloop.plant.sensors import QUANTITIES, SensorEvent, Sensors
+from gridloop.plant.sensors import SensorEvent, Sensors
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
@@ -76,4 +77,4 @@ class Measurements(AgentLinks):
 
 def _parts(neighbours: Iterable[int]) -> list[Part]:
     """What each entry of one agent's measurements is, for false data to choose from."""
-    return [*((quantity, None) for quantity in QUANTITIES), *(("flow", bus) for bus in neighbours)]
+    return [*((quantity, None) for quantity in MEASUREMENTS), *(("flow", bus) for bus in neighbours)]

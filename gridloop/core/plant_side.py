@@ -8,14 +8,14 @@ from typing import Any, Protocol
 import msgspec
 import numpy as np
 
-from gridloop.agents.payloads import LARGEST
 from gridloop.broker.endpoint import UNREADABLE
 from gridloop.broker.frames import PLANT, Commands, Fault, Frame, Hello, Outgoing, Post, Refusal, Report, Sample, Stop
 from gridloop.common.arrays import Floats, Ints
 from gridloop.common.errors import Diverged, InputError, RunFailed
+from gridloop.common.quantities import COMMANDS, LARGEST
 from gridloop.common.spec import Event
 from gridloop.common.ticks import seconds, ticks
-from gridloop.core.actuators import CHANNELS, Actuators
+from gridloop.core.actuators import Actuators
 from gridloop.core.attendance import Attendance
 from gridloop.core.device import Device
 from gridloop.core.device_bridge import DeviceBridge
@@ -208,7 +208,7 @@ class PlantSide:
         tracers = {index for index, _, _ in frame.traces}
         if links is None or (tracers and not tracers <= {seat.index for seat in host.seats}):
             self.dropped["foreign"] += 1
-        elif len(frame.values) != 8 * len(CHANNELS) * len(links):
+        elif len(frame.values) != 8 * len(COMMANDS) * len(links):
             self.dropped["malformed"] += 1
         elif not np.abs(values := np.frombuffer(frame.values, "<f8")).max(initial=0.0) <= LARGEST:
             self.dropped["not_finite"] += 1
@@ -217,7 +217,7 @@ class PlantSide:
         else:
             host.heard, host.events = frame.tick, frame.events
             if len(links):
-                self.actuators.command(links, values.reshape(-1, len(CHANNELS)))
+                self.actuators.command(links, values.reshape(-1, len(COMMANDS)))
             self._count_posts(frame.posted)
             if frame.traces:
                 time, seats = seconds(frame.tick, self.step), self.seats

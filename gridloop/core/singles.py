@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridloop.agents.tick import MEASUREMENTS
+from gridloop.common.quantities import MEASUREMENTS
 from gridloop.core.hosted import Caller, Reading
 from gridloop.core.hosted_agent import NOTHING_MEASURED, HostedAgent
 from gridloop.core.output import Output

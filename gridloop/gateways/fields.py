@@ -4,10 +4,9 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from gridloop.agents.tick import MEASUREMENTS
-from gridloop.broker.device_frames import LARGEST, Dropped
+from gridloop.broker.device_frames import Dropped
 from gridloop.common.errors import InputError, suggest
-from gridloop.core.actuators import CHANNELS
+from gridloop.common.quantities import COMMANDS, LARGEST, MEASUREMENTS
 from gridloop.gateways.device_end import Sample, State
 
 FORMAT_VERSION = 1
@@ -15,7 +14,7 @@ MAX_FIELDS = 300
 IGNORED = "_"
 _WHOLE = ("version", "state", "tick", "start", "count")
 _SENT = (*_WHOLE, "time", *MEASUREMENTS, "age")
-_RECEIVED = ("tick", *CHANNELS, IGNORED)
+_RECEIVED = ("tick", *COMMANDS, IGNORED)
 _FLOW = re.compile(r"flow/([0-9]{1,9})")
 _CONSTANT = re.compile(r"-?[0-9]{1,9}")
 

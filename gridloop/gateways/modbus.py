@@ -13,8 +13,7 @@ from pymodbus.server.requesthandler import ServerRequestHandler
 from pymodbus.simulator import DataType, SimData, SimDevice
 from pymodbus.simulator.simcore import SimCore
 
-from gridloop.broker.device_frames import LARGEST
-from gridloop.core.actuators import CHANNELS
+from gridloop.common.quantities import COMMANDS, LARGEST
 from gridloop.gateways.device_end import BLANK, DeviceEnd, State
 from gridloop.gateways.registers import RegisterMap
 from gridloop.gateways.serving import Endpoint, cannot_listen, drop_if_excessive
@@ -37,7 +36,7 @@ class Unit:
     def __init__(self, uplink: Uplink, name: str, registers: RegisterMap) -> None:
         self._end, self._tally, self._map = uplink.play(name, self), uplink.tally, registers
         self.inputs = registers.inputs(State.NO_PLANT, BLANK)
-        self._holding = [0] * len(CHANNELS) * registers.width
+        self._holding = [0] * len(COMMANDS) * registers.width
         self._unsent: dict[str, float] | None = None  # commands that wait for the next sample
         # Whether the PLC has joined a run that has not begun. If another plant invites meanwhile, the PLC sees no new
         # tick, so the gateway joins for it.
@@ -72,7 +71,7 @@ class Unit:
         # A write of half a number would make a wild command.
         if address % self._map.width or len(words) % self._map.width or len(holding) > len(self._holding):
             return ExcCodes.ILLEGAL_ADDRESS
-        commands = dict(zip(CHANNELS, self._map.commands(holding), strict=True))
+        commands = dict(zip(COMMANDS, self._map.commands(holding), strict=True))
         if not all(abs(value) <= LARGEST for value in commands.values()):
             return ExcCodes.ILLEGAL_VALUE
         answered = end.answer(commands)  # an answer that is owed is taken even while the plant is lost

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from gridloop.core.actuators import CHANNELS
+from gridloop.common.quantities import COMMANDS
 from gridloop.gateways.device_end import Sample, State
 from gridloop.gateways.tally import Tally
 
@@ -79,7 +79,7 @@ class ScaledMap:
 
     def commands(self, holding: Sequence[int]) -> list[float]:
         signed = struct.unpack("3h", struct.pack("3H", *holding[:3]))
-        return [counts / self._scales[name] for name, counts in zip(CHANNELS, signed, strict=True)]
+        return [counts / self._scales[name] for name, counts in zip(COMMANDS, signed, strict=True)]
 
     def _counts(self, name: str, value: float) -> int:
         counts = value * self._scales[name]

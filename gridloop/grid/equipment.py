@@ -4,8 +4,6 @@ import math
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from gridloop.common.units import BASE_MVA as BASE_MVA
-
 
 @dataclass(frozen=True)
 class Bus:

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterator
 
+from gridloop.common.listing import some
 from gridloop.grid.case import Case
 from gridloop.grid.machine import Machine, Record
-from gridloop.grid.readers.gaps import some
 from gridloop.plant.spec import PlantSpec
 from gridloop.plant.supply import supply_at
 

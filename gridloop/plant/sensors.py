@@ -1,6 +1,6 @@
 """From the true state to what each bus measures.
 
-A reading is one flat array: every bus's value of each of QUANTITIES in turn, then each bus's outflow to each of its
+A reading is one flat array: every bus's value of each of MEASUREMENTS in turn, then each bus's outflow to each of its
 neighbours. Every entry is a sensor with a random stream of its own. It filters the true value, adds bias and noise,
 rounds to its resolution, and holds the result between reports or while it is stuck.
 """
@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from gridloop.common.arrays import Floats, Ints
+from gridloop.common.quantities import MEASUREMENTS
 from gridloop.common.spec import (
     Buses,
     Event,
@@ -34,8 +35,7 @@ from gridloop.common.ticks import Timeline
 from gridloop.grid.case import Case
 from gridloop.plant.model import Observation
 
-QUANTITIES = ("frequency", "voltage", "generation", "demand", "load", "rocof", "angle")
-_at_buses = attrgetter(*QUANTITIES)
+_at_buses = attrgetter(*MEASUREMENTS)
 
 
 class Noise(Spec):
@@ -144,7 +144,7 @@ class Sensors:
         self._pair = {pair: position for position, pair in enumerate(pairs)}
         self._starts = np.array([self._pair[line.start, line.end] for line in case.lines], dtype=np.int64)
         self._reversed = np.array([self._pair[other, bus] for bus, other in pairs], dtype=np.int64)
-        counts = [*[len(case.buses)] * len(QUANTITIES), len(pairs)]
+        counts = [*[len(case.buses)] * len(MEASUREMENTS), len(pairs)]
         self._figures = {name: np.zeros(sum(counts)) for name in ("filter", "bias", "resolution", "report_every")}
         self._figures["noise"] = np.repeat([*_at_buses(noise), noise.flow], counts).astype(float)
         self._streams: Streams | None = None  # made only if there is noise
@@ -157,7 +157,7 @@ class Sensors:
     @cached_property
     def _position(self) -> dict[str, int]:
         """Where each sensor lies in a reading, by its name. Perfect sensors need no names, which take long to make."""
-        names = [f"{quantity}/{bus}" for quantity in QUANTITIES for bus in self._case.index]
+        names = [f"{quantity}/{bus}" for quantity in MEASUREMENTS for bus in self._case.index]
         names += [f"flow/{bus}/{other}" for bus, other in self._pair]
         return {name: position for position, name in enumerate(names)}
 
@@ -187,8 +187,8 @@ class Sensors:
     def positions(self, bus: int) -> list[int]:
         """Where a bus's own measurements lie in a reading."""
         buses = len(self._case.buses)
-        flows = [len(QUANTITIES) * buses + self._pair[bus, other] for other in self._case.neighbours[bus]]
-        return [*range(self._case.index[bus], len(QUANTITIES) * buses, buses), *flows]
+        flows = [len(MEASUREMENTS) * buses + self._pair[bus, other] for other in self._case.neighbours[bus]]
+        return [*range(self._case.index[bus], len(MEASUREMENTS) * buses, buses), *flows]
 
     def may_skip(self, tick: int) -> bool:
         """Whether a reading that nobody uses can be left out without changing a later one."""

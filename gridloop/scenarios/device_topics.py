@@ -5,8 +5,8 @@ from typing import Generic, NamedTuple, TypeVar
 
 from gridloop.agents.device_map import FromDevice, ToDevice, filled_in, path_keys
 from gridloop.agents.group import DEVICE_KEYS, Group
-from gridloop.agents.tick import MEASUREMENTS
 from gridloop.common.errors import suggest
+from gridloop.common.quantities import MEASUREMENTS
 from gridloop.common.spec import bus_list
 from gridloop.grid.case import Case
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from gridloop.agents.agent import Agent
 from gridloop.agents.payloads import pack, unpack
-from gridloop.agents.tick import MEASUREMENTS, Address
+from gridloop.agents.tick import Address
 from gridloop.common.errors import Diverged, InputError, suggest
 from gridloop.common.packing import unpack_arrays
+from gridloop.common.quantities import MEASUREMENTS
 from gridloop.common.ticks import is_multiple, seconds
 from gridloop.core.awaiting import Awaiter
 from gridloop.core.hosted import Reading

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridloop.agents.agent import Agent
-from gridloop.agents.tick import MEASUREMENTS
+from gridloop.common.quantities import MEASUREMENTS
 from gridloop.core.batch.hosted import HostedBatch
 from gridloop.core.breakers import BreakerLog
 from gridloop.core.hosted import Caller, Reading, places_in_samples

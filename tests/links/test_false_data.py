@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gridloop.common.errors import InputError
-from gridloop.core.actuators import CHANNELS
+from gridloop.common.quantities import COMMANDS
 from gridloop.links.false_data import CARRIED
 from gridloop.plant.sensors import Noise
 from gridloop.results.checks import check_scenario
@@ -139,4 +139,4 @@ def test_an_unclear_event_is_refused(probes, keys, message):
 
 
 def test_all_that_links_carry_can_be_chosen():
-    assert (set(CARRIED["measurement"]), CARRIED["command"]) == (set(Noise.model_fields), CHANNELS)
+    assert (set(CARRIED["measurement"]), CARRIED["command"]) == (set(Noise.model_fields), COMMANDS)

@@ -4,8 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from gridloop.common.quantities import MEASUREMENTS
 from gridloop.plant.model import Observation
-from gridloop.plant.sensors import QUANTITIES, Noise, SensorEvent, Sensors, SensorSpec
+from gridloop.plant.sensors import Noise, SensorEvent, Sensors, SensorSpec
 from gridloop.scenarios.loader import load_scenario
 
 STEP = 0.01
@@ -50,7 +51,7 @@ def test_a_line_has_a_sensor_at_each_end():
     place = {
         (bus, to): at
         for bus in (16, 17)
-        for to, at in zip(CASE.neighbours[bus], sensors.positions(bus)[len(QUANTITIES) :], strict=True)
+        for to, at in zip(CASE.neighbours[bus], sensors.positions(bus)[len(MEASUREMENTS) :], strict=True)
     }
     spec = {"quantity": "flow", "line": "16-17", "bias": 1.0}
     assert np.flatnonzero(readings([0], [spec])).tolist() == [place[16, 17], place[17, 16]]

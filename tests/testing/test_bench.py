@@ -11,7 +11,7 @@ import pytest
 
 import gridloop
 from gridloop import Agent, InputError
-from gridloop.agents.tick import MEASUREMENTS
+from gridloop.common.quantities import MEASUREMENTS
 from gridloop.testing import Bench
 
 ROOT = Path(__file__).parents[2]

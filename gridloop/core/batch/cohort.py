@@ -11,8 +11,9 @@ from gridloop.agents.agent import blank
 from gridloop.agents.batch import Batch
 from gridloop.agents.batch_tick import BatchActions, BatchTick
 from gridloop.agents.edges import Edges
-from gridloop.agents.tick import COORDINATOR, MEASUREMENTS, Actions, Address, Breakers, Tick
+from gridloop.agents.tick import COORDINATOR, Actions, Address, Breakers, Tick
 from gridloop.common.arrays import Bools, Floats, Ints
+from gridloop.common.quantities import MEASUREMENTS
 from gridloop.common.streams import generator
 from gridloop.common.ticks import seconds
 from gridloop.core.batch.mail import NOTHING_YET, BatchMail, bus_neighbours

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from gridloop.agents.agent import Agent
-from gridloop.agents.payloads import LARGEST, checked, pack
+from gridloop.agents.payloads import checked, pack
 from gridloop.broker.frames import Bundle
 from gridloop.common.arrays import Bools
 from gridloop.common.packing import pack_arrays
+from gridloop.common.quantities import LARGEST
 from gridloop.common.spec import Event
 from gridloop.core.batch.cohort import Cohort
 from gridloop.core.hosted import IN_REPORT, Reading
 from gridloop.core.output import Output
 from gridloop.scenarios.roster import describe_agents
 
-_COMMANDS = "load command", "reactive load command", "generation command"
+_COMMAND_NAMES = "load command", "reactive load command", "generation command"
 _OWN_ENTRIES = (
     "An agent may use only its own entries, or the run would depend on who shares a host. Look for a sum, mean, any() "
     "or index across agents, a random stream other than self.random, or a matrix product (whose rounding depends on "
@@ -77,7 +78,7 @@ class RunningCohort:
         if not (size := np.abs(actions.commands)).max() <= LARGEST:
             for agent, channel in np.argwhere(~(size <= LARGEST) & self.live[:, None]):
                 with self._caller.blaming(self.cohort.members[agent].seat.name, tick):
-                    checked(actions.commands[agent, channel], _COMMANDS[channel])
+                    checked(actions.commands[agent, channel], _COMMAND_NAMES[channel])
         for name, kind in self._kind.message.items():
             if kind is float and not (size := np.abs(actions.messages[name])).max(initial=0.0) <= LARGEST:
                 for link in np.flatnonzero(~(size <= LARGEST) & actions.sending & self.live[owner]):

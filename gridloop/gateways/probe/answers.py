@@ -6,7 +6,7 @@ from gridloop.broker.device_frames import ENCODINGS, VERSION, Answer, Dropped, a
 from gridloop.broker.endpoint import UNREADABLE
 from gridloop.broker.packed_frames import PACKED, is_packed, read_packed_answer
 from gridloop.common.errors import suggest
-from gridloop.core.actuators import CHANNELS
+from gridloop.common.quantities import COMMANDS
 from gridloop.core.device import Device
 from gridloop.gateways.probe.client import Heard
 from gridloop.gateways.probe.findings import Findings
@@ -45,7 +45,7 @@ def examine(heard: Heard, device: Device, findings: Findings) -> Reply:
 def warn_of_large_commands(answer: Answer, script: Script, findings: Findings) -> None:
     """Warn of commands that the plant would take, but that can hardly be meant."""
     size, grid = script.grid_size
-    for channel in CHANNELS:
+    for channel in COMMANDS:
         if (command := getattr(answer, channel)) is None:
             continue
         lowest, highest = script.limits.get(channel, (command, command))

@@ -2,9 +2,10 @@
 
 import math
 
-from gridloop.agents.tick import MEASUREMENTS, Situation, Tick
+from gridloop.agents.tick import Situation, Tick
 from gridloop.broker.device_frames import device_topic
 from gridloop.common.errors import InputError
+from gridloop.common.quantities import MEASUREMENTS
 from gridloop.common.ticks import seconds
 from gridloop.core.actuators import command_ranges
 from gridloop.core.device import Addressed, Device

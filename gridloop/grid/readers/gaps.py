@@ -1,7 +1,7 @@
 """What a case's files hold that gridloop cannot simulate as it stands."""
 
 from gridloop.common.errors import InputError
-from gridloop.common.listing import some as some
+from gridloop.common.listing import some
 
 
 class Gaps:

@@ -4,9 +4,9 @@ from dataclasses import fields
 
 import numpy as np
 
+from gridloop.common.units import BASE_MVA
 from gridloop.grid.dynamics.model import STEPS, steps_of
 from gridloop.grid.dynamics.signals import Signals
-from gridloop.grid.equipment import BASE_MVA
 from gridloop.plant.ac.compiler import address_of
 from gridloop.plant.ac.layout import CALL, LINE, MACHINE, METER, Buses, Memory, Records
 from gridloop.plant.ac.start import Unit

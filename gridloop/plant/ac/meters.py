@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridloop.common.units import BASE_MVA
 from gridloop.grid.case import Case
 from gridloop.grid.dynamics.signals import Meter
-from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Machine, Record
 from gridloop.plant.network import Network, Phasors, network_of
 

@@ -9,7 +9,9 @@ from functools import lru_cache
 from typing import cast
 
 from gridloop.common.errors import InputError
+from gridloop.common.listing import some
 from gridloop.common.tracebacks import users_traceback
+from gridloop.common.units import BASE_MVA
 from gridloop.grid.case import Case
 from gridloop.grid.dynamics import MODELS
 from gridloop.grid.dynamics.assembly import Assembly
@@ -17,9 +19,7 @@ from gridloop.grid.dynamics.generators import Generator
 from gridloop.grid.dynamics.model import STEPS, DynamicModel
 from gridloop.grid.dynamics.rest import fastest_state, movement, output_miss
 from gridloop.grid.dynamics.signals import FLAT, Signals, State
-from gridloop.grid.equipment import BASE_MVA
 from gridloop.grid.machine import Machine, Record
-from gridloop.grid.readers.gaps import some
 from gridloop.plant.ac.meters import Site, site_of
 from gridloop.plant.network import Phasors, network_of
 from gridloop.plant.powerflow import power_flow

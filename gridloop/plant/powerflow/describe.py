@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridloop.common.errors import InputError
+from gridloop.common.listing import some
+from gridloop.common.units import BASE_MVA
 from gridloop.grid.builtin import NAMES
 from gridloop.grid.case import Case
-from gridloop.grid.equipment import BASE_MVA
-from gridloop.grid.readers.gaps import some
 from gridloop.plant.network import network_of
 from gridloop.plant.powerflow import power_flow
 

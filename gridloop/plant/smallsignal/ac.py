@@ -3,9 +3,9 @@
 import numpy as np
 
 from gridloop.common.arrays import Ints
+from gridloop.common.listing import some
 from gridloop.grid.case import Case
 from gridloop.grid.dynamics.signals import FLAT
-from gridloop.grid.readers.gaps import some
 from gridloop.plant.ac.start import start
 from gridloop.plant.network import Network
 from gridloop.plant.smallsignal.probe import Probe

@@ -7,9 +7,9 @@ import numpy as np
 
 from gridloop.common.arrays import Floats
 from gridloop.common.errors import InputError
+from gridloop.common.units import BASE_MVA
 from gridloop.grid.case import Case
 from gridloop.grid.dynamics.generators import Generator
-from gridloop.grid.equipment import BASE_MVA
 from gridloop.plant.network import network_of
 from gridloop.plant.powerflow import power_flow
 from gridloop.results.checksums import Checksums

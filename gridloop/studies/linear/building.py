@@ -7,8 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gridloop.common.errors import InputError, suggest
+from gridloop.common.listing import some
 from gridloop.grid.case import Case
-from gridloop.grid.readers.gaps import some
 from gridloop.plant.ac.start import start
 from gridloop.plant.model import Inputs
 from gridloop.plant.network import network_of

@@ -7,7 +7,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from gridloop.common.arrays import Floats
-from gridloop.grid.readers.gaps import some
+from gridloop.common.listing import some
 from gridloop.plant.smallsignal.reduction import STILL, stabilisable
 from gridloop.scenarios.loader import Source, load_for_its_plant
 from gridloop.studies.linear.building import pick_inputs, pick_outputs, system_of
