@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 from gridloop import __version__
+from gridloop.common.listing import with_short_lists
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -74,11 +75,11 @@ def conclude(run: "Run") -> NoReturn:
     summary = run.summary
     verdict = summary["verdict"]
     if summary["message"]:
-        print(f"{run.status.capitalize()}: {summary['message']}", file=sys.stderr)
+        print(f"{run.status.capitalize()}: {with_short_lists(summary['message'])}", file=sys.stderr)
         verdict = verdict[1:]
     else:
         print(f"Completed {summary['time']:g} s in {summary['timing']['wall']:.1f} s ({summary['mode']})")
     for line in verdict:
-        print(f"  {line}")
+        print(f"  {with_short_lists(line)}")
     print(f"Report: {run.folder / 'report.html'}")
     raise typer.Exit(EXIT_STATUS[run.status])

@@ -3,7 +3,6 @@
 import base64
 import json
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
@@ -16,13 +15,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gridloop.common.listing import LONG_BUS_LIST
 from gridloop.common.paths import drafting, legible
 from gridloop.results.checksums import storing
 from gridloop.results.folder import REPORT, plain
 
 ASSETS = Path(__file__).with_name("assets")
 MAX_TABLE_ROWS = 200
-_LONG_BUS_LIST = re.compile(r"(?<![\d,-])((?:\d+(?:-\d+)?,){12})((?:\d+(?:-\d+)?,){12,}\d+(?:-\d+)?)")
 
 Style = Literal["line", "faint", "dashed", "steps", "points", "linked", "bars", "band"]
 
@@ -92,7 +91,7 @@ def write_page(path: Path, title: str, status: str, lead: Sequence[str], section
 
 def _folded(line: str) -> str:
     """A line as HTML, in which most of a long list of buses shows only after a click."""
-    return _LONG_BUS_LIST.sub(r'\1<details class="more"><summary> and more</summary>\2</details>', escape(line))
+    return LONG_BUS_LIST.sub(r'\1<details class="more"><summary> and more</summary>\2</details>', escape(line))
 
 
 def shown(value: Any) -> str:
