@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, minimize_scalar
 from scipy.signal import lsim
 
+from benchmarks.large_cases import tied_copies, write_matpower
 from gridloop.common.errors import InputError
 from gridloop.laws.alc.machines import MachineModels, machine_data
 from gridloop.results.checks import check_scenario
@@ -159,6 +160,15 @@ def test_it_allows_for_the_load_that_stabilisers_move_with_the_voltage(simulate)
     """With the true damping as its figure, the cost of this grid swings until 34 s."""
     run = simulate("alc-step", QUICK | {"plant.model": "ac", "plant.damping": 0.0, "duration": 40})
     assert_optimal(run, within=30)
+
+
+def test_a_large_area_settles_about_as_soon_as_a_small_one(simulate, tmp_path):
+    """Three copies of NPCC, with loads in only one."""
+    write_matpower(tied_copies(load_scenario("alc-npcc").case, 3), tmp_path / "three.m")
+    run = simulate(
+        "alc-npcc", QUICK | {"plant.case": str(tmp_path / "three.m"), "plant.dynamics": "typical", "duration": 40}
+    )
+    assert_optimal(run, within=25)
 
 
 def test_a_machines_model_follows_its_transfer_function():

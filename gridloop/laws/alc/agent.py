@@ -22,9 +22,17 @@ from .machines import MachineData, MachineModels
 from .silence import Silence
 from .waves import Arrivals, LimitedWaves, Waves
 
+SMOOTHING = 0.1  # s; arriving waves are smoothed for this time, and over at least two steps
 PHASE_PER_LOOP = 0.35  # how far, in radians, the loop through the plant may turn while a measurement ages
 LAGS_PER_AGE = 3.0  # a load that follows an old frequency does so slowly, or it would feed the machines' swings
+PROMPT = 0.12  # s from a measurement to the end of its command, beyond which the bolder gains fade
 REVIEW = 1.0  # s, and at least ten steps; a link is silent if it brings nothing new from one review to the next
+
+
+def promptness(delay: Floats | float) -> Floats:
+    """The share of the bolder gains that is safe at this delay from a measurement to the end of its command."""
+    share: Floats = np.square(np.minimum(1.0, PROMPT / delay))
+    return share
 
 
 class WaveAlc(Batch):
@@ -35,9 +43,11 @@ class WaveAlc(Batch):
     load: list[Load]  # its cost is scaled, so that 1 Hz is one unit of price
     load_gain: Floats  # pu/(Hz s): how fast the load follows the frequency
     impedance: Floats  # of the links: the price of a wave of 1 pu
-    uptake: Floats  # the share of a newly arrived wave that is taken in one step; less smooths more
+    unsmoothed: Floats  # the share of the smoothing of waves that is left out
     rate: Floats  # 1/s: how fast the load takes up a surplus
     damping: Floats  # pu/Hz
+    allowance: Floats  # pu/Hz, added to that for the machines' stabilisers
+    allowance_share: Floats  # the share of the load's droop that comes with the allowance
     machines: list[dict[str, MachineData]]
     surplus_lag: Floats  # s, of each of two lags that keep the swings between machines out of the price
     damper: Floats  # its conductance, against a link's
@@ -61,17 +71,16 @@ class WaveAlc(Batch):
         self.frequency, self.slow_frequency, self.half_filtered, self.surplus, self.damped = np.zeros((5, agents))
         self.loads = Loads(self.load)
         self.power = self.loads.clip(0.0)  # what the price alone asks of the load
-        self.droop = np.array([load.compliance() for load in self.load])
-        self.droop_lag = np.divide(self.droop, self.load_gain, out=np.zeros(agents), where=self.droop > 0)
+        self.compliance = np.array([load.compliance() for load in self.load])
+        self.droop_lag = np.divide(self.compliance, self.load_gain, out=np.zeros(agents), where=self.compliance > 0)
         self.models = MachineModels(self.machines, self.period)
         self.waves = self._waves()
         self.silence = Silence(self.links, self.period)
-        self.link_uptake = self.uptake[self.links.agent]
         self.admittance = self.waves.admittance + self.damper
         self.lowest_wave = -self.highest_wave
         self.surplus_weight = self._weight(self.surplus_lag)
+        self._tune_for_age(np.zeros(agents))
         self.damper_weight = self._weight(self.damper_hops * self.period / self.uptake)
-        self._allow_for(np.zeros(agents))
 
     def _waves(self) -> Waves | LimitedWaves:
         return Waves(self.links)
@@ -81,7 +90,7 @@ class WaveAlc(Batch):
             self.silence.review(tick, self.steps)
             self._tune_damper()
         if (age := tick.age).tobytes() != self.age.tobytes():  # it seldom changes, so this saves time
-            self._allow_for(age)
+            self._tune_for_age(age)
         frequency, flows = tick.frequency, tick.flows
         self._measure(frequency, self.lines.total(flows), tick.tripped)
         source = self.waves.take_in(self._arrivals(tick, flows), self.link_uptake)
@@ -97,9 +106,15 @@ class WaveAlc(Batch):
         """How far a first-order lag moves towards its input in one step."""
         return self.period / (self.period + lag)
 
-    def _allow_for(self, age: Floats) -> None:
-        """Slow the price and the loads' droop down by the age of the measurements."""
+    def _tune_for_age(self, age: Floats) -> None:
+        """Answer old measurements more slowly and more gently, or the loop through the plant would swing."""
         self.age = age
+        kept = promptness(self.lateness + age)
+        smoothed = min(0.5, self.period / SMOOTHING)
+        self.uptake = smoothed + (1 - smoothed) * kept * self.unsmoothed  # the share of a new wave taken in one step
+        self.link_uptake = self.uptake[self.links.agent]
+        self.whole_damping = self.damping + kept * self.allowance
+        self.droop = self.compliance * (1 - (1 - kept) * self.allowance_share)
         self.storage_steps = np.maximum(1 / self.rate, (self.lateness + age) / PHASE_PER_LOOP) / self.period
         self.cost_weight = self.admittance / self.storage_steps / self.impedance
         self.frequency_weight = self._weight(self.droop_lag + LAGS_PER_AGE * age)
@@ -111,7 +126,7 @@ class WaveAlc(Batch):
         self.damper_weight = np.where(heard > 0, self._weight(self.damper_hops * hop), self.damper_weight)
 
     def _measure(self, frequency: Floats, outflow: Floats, tripped: Mapping[int, tuple[str, ...]]) -> None:
-        surplus = outflow + self.damping * frequency - self.models.power(self.frequency, frequency, tripped)
+        surplus = outflow + self.whole_damping * frequency - self.models.power(self.frequency, frequency, tripped)
         self.frequency = frequency
         self.half_filtered += self.surplus_weight * (surplus - self.half_filtered)
         self.surplus += self.surplus_weight * (self.half_filtered - self.surplus)

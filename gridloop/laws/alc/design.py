@@ -9,24 +9,27 @@ from typing import Any
 
 from gridloop.toolkit import Setting
 
-from .agent import LAGS_PER_AGE
+from .agent import LAGS_PER_AGE, promptness
 from .load import TYPICAL_POWER, Load
 from .machines import machine_data
 from .shape import Graph as Graph
 from .shape import slowest_waves
 
+# Where a constant has two figures, one is for small areas and one for large ones, with a blend in between.
+SMALL_AREA, LARGE_AREA = 200, 2000  # buses
+NEAR_LOADS = 0.3  # rad for each hop; the loads count as near to all buses if the slowest wave to them is so quick
+
 # The price.
 SETTLING = 1.5  # s in which the loads take up a surplus. Less is quicker, and passes more noise.
+LARGE_SETTLING = 0.7  # s, in a large area whose loads are near; its many sensors' noise averages out
 SURPLUS_LAG, SURPLUS_LAG_AT_MACHINES = 0.1, 0.5  # s
 TYPICAL_USE = 0.7  # the share of the loads' range that a disturbance takes; some are at their limits by then
 
-# The links. Where there are two figures, one is for small areas and one for large ones, with a blend in between.
-SMALL_AREA, LARGE_AREA = 200, 2000  # buses
+# The links.
 MATCH = 0.55  # the loads' admittance, over that of the links at the slowest wave
 DAMPER, DAMPER_TIME = 0.6, 1.5  # the dampers' admittance and time constant, likewise
 WAVE_ACROSS, WAVE_TO_LOADS = (1.0, 1.6), (1.5, 0.75)  # factors on the two estimates of that wave
-SMOOTHING = 0.1  # s for which a small area smooths arriving waves, over at least two steps
-LARGE_UPTAKE = 0.85  # the share of a new wave that a large area takes in one step, since smoothing slows every hop
+UNSMOOTHED = 0.0, 0.7  # the share of the smoothing of waves that is left out, since it slows every hop
 
 # The loads' droop is the sum of these shares. Half of the damping figure keeps the loop stable if that is too high.
 DROOP_PER_DAMPING, DROOP_PER_GOVERNORS, DROOP_PER_INERTIA = 0.5, 0.15, 0.01
@@ -38,7 +41,6 @@ LEAST_RESPONSE = 0.1  # 1/s: the least droop and damping, over the inertia
 DOUBT = 0.25  # the share of a given figure that is used where damping dominates the grid
 WORST_ERROR = 10.0  # how many times too high a given figure may be
 STABILISER_DAMPING = 0.6  # 1/Hz: the least figure for each pu of load, where every machine has a stabiliser
-NEAR_LOADS = 0.3  # rad for each hop; with a slower wave towards the loads, less of that figure is used
 
 
 @dataclass(frozen=True)
@@ -56,23 +58,28 @@ class WaveDesign:
         setting, period = self.setting, self.period
         loads = _with_unit_droop({bus: loads[bus] for bus in area}, may_bend=not limited)
         waves = slowest_waves(area, {bus: load.compliance() for bus, load in loads.items()})
-        damping = self._damping(area, loads, waves.to_loads)
-        droop = self._loads_droop(area, damping)
+        nearness = min(1.0, waves.to_loads / NEAR_LOADS) ** 2
+        allowance = self._stabiliser_allowance(area, loads, nearness)
+        allowance_droop = DROOP_PER_DAMPING * sum(allowance.values())
+        droop = self._loads_droop(area) + allowance_droop
         loads = {bus: load._replace(cost=load.cost / droop) if load.reach else load for bus, load in loads.items()}
 
+        lateness = self.hold + setting.latency["command"].delay  # an agent cannot see how late its commands act
+        # The quicker figures damp the links less, which only loads that answer promptly can bear.
         largeness = 0.0 if limited else _largeness(len(area))
+        largeness *= float(promptness(lateness + setting.latency["measurement"].delay))
         ends = {bus: max(len(lines), 1) for bus, lines in area.items()}
         matched = min(
             _blend(*WAVE_ACROSS, largeness) * waves.across, _blend(*WAVE_TO_LOADS, largeness) * waves.to_loads
         )
         impedance = MATCH * matched * sum(ends.values()) / (_working_compliance(loads.values()) or 1.0)
         slowest = min(waves)
-        lateness = self.hold + setting.latency["command"].delay  # an agent cannot see how late its commands act
         prices = (load.marginal_cost(load.reach) / impedance for load in loads.values())
         common = {
             "impedance": impedance,
-            "uptake": _blend(min(0.5, period / SMOOTHING), LARGE_UPTAKE, largeness),
-            "rate": 1 / SETTLING,
+            "unsmoothed": _blend(*UNSMOOTHED, largeness),
+            "rate": 1 / _blend(SETTLING, LARGE_SETTLING, largeness * nearness),
+            "allowance_share": allowance_droop / droop,
             "lateness": lateness,
             "damper_hops": DAMPER_TIME / slowest,
             "highest_wave": math.inf if limited else 3 * max(*prices, sum(load.reach for load in loads.values())),
@@ -84,7 +91,8 @@ class WaveDesign:
             constants[bus] = common | {
                 "load": loads[bus],
                 "load_gain": min(compliance / (LOAD_LAG + LAGS_PER_AGE * lateness), self._fastest_load_gain),
-                "damping": damping[bus],
+                "damping": self._damping[bus],
+                "allowance": allowance[bus],
                 "machines": machine_data(bus, setting, period, self.governor_scale),
                 "surplus_lag": SURPLUS_LAG_AT_MACHINES if setting.inertia[bus] else SURPLUS_LAG,
                 "damper": DAMPER * ends[bus] * slowest / DAMPER_TIME,
@@ -104,8 +112,8 @@ class WaveDesign:
         return FASTEST_DROOP * self._typical_inertia
 
     @cached_property
-    def _plain_damping(self) -> dict[int, float]:
-        """By bus, the damping figure before stabilisers are allowed for."""
+    def _damping(self) -> dict[int, float]:
+        """By bus, the damping figure. With the governors' model, it sets how hard frequency moves the price."""
         setting, given = self.setting, self.given_damping
         inertia, droop, damping = (sum(one.values()) for one in (setting.inertia, setting.droop, setting.damping))
         if given is None:
@@ -116,31 +124,30 @@ class WaveDesign:
         safe = max((droop + inertia) / 2, DOUBT * min(given * buses, WORST_ERROR * damping))
         return dict.fromkeys(setting.damping, min(given, safe / buses))
 
-    def _damping(self, area: Graph, loads: Mapping[int, Load], wave_to_loads: float) -> dict[int, float]:
-        """By bus, the damping figure. With the governors' model, it sets how hard a frequency error moves the price.
+    def _stabiliser_allowance(self, area: Graph, loads: Mapping[int, Load], nearness: float) -> dict[int, float]:
+        """By bus, what is added to the damping figure for the machines' stabilisers, in pu/Hz.
 
         Stabilisers lower the voltage while the frequency falls, and the load falls with it. For some seconds that acts
         as a strong damping, and a price that takes it for a smaller disturbance swings slowly. So the figure allows
         for it, as far as the loads are near enough to the buses, and quick enough, to keep such a figure stable.
         """
-        setting, figures = self.setting, {bus: self._plain_damping[bus] for bus in area}
+        setting = self.setting
         machines = [machine for bus in area for machine in setting.case.machines_at.get(bus, ())]
         stabilised = sum(setting.case.inertia_of(machine) for machine in machines if machine.stabiliser)
         if self.given_damping is not None or setting.model != "ac" or not stabilised:
-            return figures
+            return dict.fromkeys(area, 0.0)
         inertia = sum(setting.inertia[bus] for bus in area)
         wanted = STABILISER_DAMPING * sum(setting.load[bus] for bus in area) * stabilised / inertia
-        near = min(1.0, wave_to_loads / NEAR_LOADS) ** 2
         largest_share = max(load.compliance() for load in loads.values())
         quick = SETTLING * self._fastest_load_gain / DROOP_PER_DAMPING / largest_share if largest_share else 0.0
-        missing = max(0.0, min(near * wanted, quick) - sum(figures.values()))
-        return {bus: own + missing * setting.inertia[bus] / inertia for bus, own in figures.items()}
+        missing = max(0.0, min(nearness * wanted, quick) - sum(self._damping[bus] for bus in area))
+        return {bus: missing * setting.inertia[bus] / inertia for bus in area}
 
-    def _loads_droop(self, area: Graph, damping: Mapping[int, float]) -> float:
-        """How far the area's loads together follow the frequency, in pu/Hz."""
+    def _loads_droop(self, area: Graph) -> float:
+        """How far the area's loads together follow the frequency, in pu/Hz, without the allowance for stabilisers."""
         governors = self.governor_scale * sum(self.setting.droop.get(bus, 0.0) for bus in area)
         inertia = sum(self.setting.inertia[bus] for bus in area)
-        droop = DROOP_PER_DAMPING * sum(damping.values()) + DROOP_PER_GOVERNORS * governors
+        droop = DROOP_PER_DAMPING * sum(self._damping[bus] for bus in area) + DROOP_PER_GOVERNORS * governors
         return droop + DROOP_PER_INERTIA * inertia or DROOP_PER_INERTIA * self._typical_inertia
 
 

@@ -103,7 +103,8 @@ class PrimalDual(Batch):
         """By link, the steps since its patience ran out. A link is silent while this is positive."""
         news = working & (their_step != self.their_step)
         self.their_step[news], self.last_news[news] = their_step[news], self.steps
-        return self.steps - self.last_news - self.link_patience
+        overdue: Ints = self.steps - self.last_news - self.link_patience
+        return overdue
 
     def _hand_over(self, tick: BatchTick, theirs: Mapping[str, Any], owned: Bools, overdue: Ints) -> Floats:
         """Integrate psi on these links, and give it with its lead.
