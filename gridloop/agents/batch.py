@@ -1,6 +1,7 @@
 """A controller whose agents step together, as arrays."""
 
 from collections.abc import Awaitable, Mapping, Sequence
+from inspect import get_annotations
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -22,7 +23,7 @@ _Agent: Any = Agent  # a Batch is loaded as any Agent is, but type checkers must
 class Batch(_Agent):  # type: ignore[misc]
     """A controller that is written once for many agents. One object stands for a host's agents of one group.
 
-    Each parameter has an entry for each agent: it is an array if it holds numbers, and otherwise a list. An agent's
+    Each parameter has an entry for each agent: an array of numbers or of text, and otherwise a list. An agent's
     results must follow from its own entries alone, so never sum, average or compare across agents.
     """
 
@@ -49,6 +50,13 @@ class Batch(_Agent):  # type: ignore[misc]
     def from_payload(cls, payload: Any, receiver: int) -> Mapping[str, Any] | None:
         """The message in such a neighbour's payload, or None if it holds none for the agent at bus `receiver`."""
         return dict(payload)
+
+
+def check_declarations(batch: type[Batch]) -> None:
+    """Raises ValueError if the class's `message` is bad, or a parameter has a name that the host uses."""
+    if taken := [name for name in ("links", "lines") if hasattr(batch, name) or name in get_annotations(batch)]:
+        raise ValueError(f"{batch.__name__}.{taken[0]} is set by gridloop in every Batch; give yours another name")
+    message_type(batch)
 
 
 def message_type(batch: type[Batch]) -> np.dtype[Any]:

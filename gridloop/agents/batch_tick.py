@@ -1,6 +1,6 @@
 """What a batch's agents know at one step, and how they act: a `Tick` whose values are arrays."""
 
-from typing import Any, Protocol
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -37,6 +37,22 @@ class BatchActions:
         self.messages = np.zeros(len(links), message)
         self.sending: Bools | bool = False  # on which links; True for all of them
         self.traces: list[tuple[int, str, float]] = []  # with the agent's position
+
+
+class _Fields(dict[str, NDArray[Any]]):
+    """A batch's inbox. Asking it for a sender, as one asks an ordinary inbox, must not quietly give a default."""
+
+    def __missing__(self, name: object) -> NoReturn:
+        raise KeyError(
+            f"a batch's inbox has the fields {list(self)}, and no {name!r}; a coordinator's message is in "
+            "tick.of(position).inbox"
+        )
+
+    def get(self, name: str, default: Any = None) -> NDArray[Any]:
+        return self[name]
+
+    def __contains__(self, name: object) -> bool:
+        return self[name] is not None  # type: ignore[index]
 
 
 class _Measured:
@@ -93,7 +109,7 @@ class BatchTick:
     @property
     def inbox(self) -> dict[str, NDArray[Any]]:
         """For each field, by link, its value in the neighbour's newest message; 0 until one has come."""
-        return self._situation.inbox()
+        return _Fields(self._situation.inbox())
 
     @property
     def heard(self) -> Bools:
@@ -109,24 +125,20 @@ class BatchTick:
         """The ordinary tick of the agent at this position, for what does not fit arrays, such as a coordinator."""
         return self._situation.plain_tick(agent)
 
-    def send(self, where: ArrayLike | None = None, **fields: ArrayLike) -> None:
+    def send(self, *unnamed: Any, where: ArrayLike | None = None, **fields: ArrayLike) -> None:
         """Each agent sends one message to all its neighbours. Give every field of `Batch.message`, by agent."""
+        self._check_fields(unnamed, fields)
         owner, agents = self._actions.links.agent, len(self._actions.commands)
         by_link = {name: _fitted(values, agents, name, "agent") for name, values in fields.items()}
         self.send_on_links(
-            None if where is None else _chosen(where, agents, "agent")[owner],
+            where=None if where is None else _chosen(where, agents, "agent")[owner],
             **{name: values[owner] if values.ndim else values for name, values in by_link.items()},
         )
 
-    def send_on_links(self, where: ArrayLike | None = None, **fields: ArrayLike) -> None:
+    def send_on_links(self, *unnamed: Any, where: ArrayLike | None = None, **fields: ArrayLike) -> None:
         """Each neighbour gets a message of its own. Give every field of `Batch.message`, by link."""
         actions, messages = self._actions, self._actions.messages
-        names = messages.dtype.names or ()
-        if not names or fields.keys() != set(names):
-            raise ValueError(
-                f"it sent the fields {list(fields)}, and its class declares {list(names)}; name them all in the class, "
-                'as in message = {"price": float}, and send them all'
-            )
+        self._check_fields(unnamed, fields)
         chosen = True if where is None else _chosen(where, len(messages), "link")
         for name, given in fields.items():
             values, column = _fitted(given, len(messages), name, "link"), messages[name]
@@ -151,6 +163,21 @@ class BatchTick:
         kept = np.broadcast_to(_fitted(values, agents, f"trace {name!r}", "agent"), agents)[chosen].astype(float)
         self._actions.traces += [(at, str(name), one) for at, one in zip(chosen.tolist(), kept.tolist(), strict=True)]
 
+    def _check_fields(self, unnamed: tuple[Any, ...], fields: dict[str, ArrayLike]) -> None:
+        names = self._actions.messages.dtype.names or ()
+        if unnamed:
+            raise TypeError("a batch sends fields by name, as in tick.send(price=values), and no single payload")
+        if "to" in fields and "to" not in names:
+            raise TypeError(
+                "a batch chooses receivers with send_on_links(where=...), and reaches its coordinator with "
+                'tick.of(position).send(payload, to="coordinator")'
+            )
+        if not names or fields.keys() != set(names):
+            raise ValueError(
+                f"it sent the fields {list(fields)}, and its class declares {list(names)}; name them all in the class, "
+                'as in message = {"price": float}, and send them all'
+            )
+
     def _command(self, channel: int, values: ArrayLike, what: str, where: ArrayLike | None) -> None:
         actions, agents = self._actions, len(self._actions.commands)
         chosen = True if where is None else _chosen(where, agents, "agent")
@@ -163,7 +190,10 @@ def _fitted(given: ArrayLike, size: int, what: str, each: str) -> NDArray[Any]:
     if values.dtype.kind not in "biuf":
         raise TypeError(f"its {what} must hold real numbers, not {given!r:.60}")
     if values.ndim and values.shape != (size,):
-        raise ValueError(f"its {what} needs a number for each {each} ({size} here), not the shape {values.shape}")
+        raise ValueError(
+            f"its {what} needs a number for each {each} ({size} here), not the shape {values.shape}; "
+            "self.links.total(values) goes from links to agents, and values[self.links.agent] from agents to links"
+        )
     return values
 
 

@@ -3,7 +3,8 @@
 import copy
 from collections.abc import Sequence
 from numbers import Real
-from typing import Annotated, Any, get_args, get_origin
+from types import NoneType
+from typing import Annotated, Any, NoReturn, get_args, get_origin
 
 import numpy as np
 
@@ -28,10 +29,22 @@ class Columns:
 
     def of(self, positions: Ints) -> dict[str, Any]:
         """Copies for some of the agents, since a restart must find the parameters as they were."""
-        return {
-            name: [_copied(column[at]) for at in positions.tolist()] if isinstance(column, list) else column[positions]
-            for name, column in self._columns.items()
-        }
+        return {name: _entries(column, positions) for name, column in self._columns.items()}
+
+
+class ByAgent(list[Any]):
+    """A list with an entry for each agent. It refuses the uses that would silently take it for one agent's value."""
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise TypeError("this is a list with an entry for each agent of the batch; go through its entries one by one")
+
+    __eq__ = __ne__ = __bool__ = _refuse
+
+
+def _entries(column: Any, positions: Ints) -> Any:
+    if isinstance(column, list):
+        return ByAgent(_copied(column[at]) for at in positions.tolist())
+    return None if column is None else column[positions]
 
 
 def _column(values: list[Any], real: bool) -> Any:
@@ -40,6 +53,12 @@ def _column(values: list[Any], real: bool) -> Any:
         return np.array(values, dtype=float if real else None)
     if kinds == {np.ndarray} and len({value.shape for value in values}) == 1:
         return np.array(values)
+    if kinds == {str}:
+        return np.array(values)
+    if kinds == {NoneType}:
+        return None
+    if NoneType in kinds and all(issubclass(kind, Real | NoneType) for kind in kinds):
+        return np.array(values, dtype=float)  # which turns None into NaN
     return values
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, TypeVar
 from pydantic import ConfigDict, PlainValidator, SerializeAsAny, ValidationInfo
 
 from gridloop.agents.agent import Agent
+from gridloop.agents.batch import Batch, check_declarations
 from gridloop.agents.by_bus import by_bus_type
 from gridloop.agents.graphs import Graph, describe_pieces, neighbours_in
 from gridloop.agents.group import DEVICE_KEYS, Group, Kinded, Placement
@@ -172,6 +173,8 @@ _REPLACEABLE_KEYS = {"graph", "by_bus", "coordinator", "files", *DEVICE_KEYS}
 def _model_of(agent: type[Agent], base: type[_Table], table: dict[str, Any], info: ValidationInfo) -> type[_Table]:
     if agent.step is Agent.step:
         raise ValueError(f"{table['kind']} needs a method step(self, tick)")
+    if issubclass(agent, Batch):
+        check_declarations(agent)
     context, parameters = context_of(info), parameters_of(agent, base.model_fields.keys() - _REPLACEABLE_KEYS)
     code = context.code[table["kind"]]
     files = default_files(agent, parameters, [Path(), context.folder, *([code.file.parent] if code.file else [])])

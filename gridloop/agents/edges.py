@@ -30,7 +30,10 @@ class Edges:
     def total(self, values: ArrayLike) -> Floats:
         """For each agent, the sum of the values on its own edges. They are added in order, so the sum repeats."""
         if np.shape(values) != self.agent.shape:
-            raise ValueError(f"total() takes a value for each of the {len(self)} edges, not {np.shape(values)}")
+            raise ValueError(
+                f"total() takes one value for each link or line ({len(self)} here), not the shape {np.shape(values)}; "
+                "to spread an array by agent over the links, write values[self.links.agent]"
+            )
         return np.bincount(self.agent, np.asarray(values), len(self.count)).astype(np.float64, copy=False)
 
     def lookup(self, tables: Sequence[Mapping[int, Any]], default: Any = 0.0) -> NDArray[Any]:

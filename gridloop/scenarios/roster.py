@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from gridloop.agents.agent import Agent
-from gridloop.agents.batch import Batch, message_type
+from gridloop.agents.batch import Batch, check_declarations
 from gridloop.agents.events import AgentEvent
 from gridloop.agents.group import Group, Placement
 from gridloop.agents.setting import Droops, Latency, Setting
@@ -147,7 +147,7 @@ def _check_batches(placements: list[Placement]) -> None:
         raise InputError("coordinator: is one agent, so its class must be a gridloop.Agent, and no Batch")
     for kind in {one.agent for one in batched.values() if issubclass(one.agent, Batch)}:
         try:
-            message_type(kind)
+            check_declarations(kind)
         except ValueError as error:
             raise InputError(f"kind: {error}") from None
     pairs = {

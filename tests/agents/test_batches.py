@@ -163,7 +163,7 @@ def test_a_device_can_play_an_agent_of_a_batch(batch, simulate):
     played = JoinedRun(scenario, {"agents.own.external": [2]}, realtime=False, device=device).finish()
     assert played.digest == simulate(scenario).digest
     junk = JoinedRun(scenario, {"agents.own.external": [2]}, realtime=False, device=lambda _: {"send": [1.0]}).finish()
-    assert "bus 2 sent [1.0], not numbers named ['level']" in junk.summary["message"]
+    assert "bus 2 sent [1.0], not a message with level (float)" in junk.summary["message"]
 
 
 def test_a_batch_talks_with_a_coordinator_through_ordinary_ticks(own, simulate):
@@ -201,9 +201,16 @@ def test_a_batch_talks_with_a_coordinator_through_ordinary_ticks(own, simulate):
         ("tick.send(price=1.0)", "failed", r"sent the fields \['price'\], and its class declares \['level'\]"),
         ("tick.set_load(1.0, where=self.bus)", "failed", "must hold True or False"),
         ("tick.set_load(tick.frequency[2])", "failed", "IndexError(?s:.*)was stepped alone"),
+        ("tick.record('mean', tick.frequency.mean())", "failed", "acts differently alone"),
+        ("tick.set_load(1.0 * (self.bus == 2).any())", "failed", "own/1 (?s:.*)acts differently alone"),
+        ("tick.set_load(tick.inbox.get('coordinator', 0.0))", "failed", r"message is in tick.of\(position\).inbox"),
+        ("tick.send(tick.frequency)", "failed", "sends fields by name"),
+        ("tick.send(level=1.0, to=2)", "failed", "chooses receivers with send_on_links"),
+        ("self.random.normal()", "failed", r"write \[stream.normal\(\) for stream"),
+        ("tick.of(16)", "failed", "takes an agent's position"),
         ("tick.load = 1.0", "failed", "tick.load is a measurement"),
         ("tick.of(0).send(1.0)", "failed", "sends only with to="),
-        ("self.links.total(tick.frequency)", "failed", "a value for each of the 4 edges"),
+        ("self.links.total(tick.frequency)", "failed", r"each link or line \(4 here\)"),
     ],
 )
 def test_a_mistake_is_named(batch, simulate, action, status, complaint):
@@ -214,6 +221,9 @@ def test_a_mistake_is_named(batch, simulate, action, status, complaint):
 
 def test_a_bad_declaration_is_refused(batch, refusal, simulate):
     assert "Own.message must give each field" in refusal(batch('message = ["level"]\ndef step(self, tick): pass'))
+    assert "Own.lines is set by gridloop" in refusal(batch("lines: int = 3\ndef step(self, tick): pass"))
+    shares = simulate(batch("def step(self, tick): pass\ndef report(self): return {'a': self.bus / self.bus.sum()}"))
+    assert "reports differently alone" in shares.summary["message"]
     assert "needs a method step" in refusal(batch("pass"))
     run = simulate(batch("def step(self, tick): pass\ndef report(self): return {'total': 1.0}"))
     assert "'total' must be an array or a list with an entry for each agent" in run.summary["message"]
@@ -238,6 +248,17 @@ def test_parameters_become_columns_and_each_agent_draws_from_its_own_stream(batc
     }
 
 
+def test_a_parameter_is_never_silently_taken_for_one_agents_value(batch, simulate):
+    declared = 'mode: str = "on"\ncap: float | None = None\npair: tuple[int, int] = (1, 2)\ndef step(self, tick): '
+    scenario = batch(declared + 'tick.set_load(np.where(self.mode == "on", 0.5, 0.0) + (self.cap is None))')
+    run = simulate(scenario, {"agents.own.by_bus.mode": {"2": "off"}})
+    assert run["load"].last()[:3].tolist() == [1.5, 1.0, 1.5]
+    run = simulate(batch(declared + "tick.set_load(self.cap)"), {"agents.own.by_bus.cap": {"1": 1.0}})
+    assert "own/2 diverged" in run.summary["message"]
+    run = simulate(batch(declared + "tick.set_load(1.0 * (self.pair == (1, 2)))"))
+    assert "a list with an entry for each agent" in run.summary["message"]
+
+
 class Averaging(Batch):
     gain: float = 2.0
     message = {"level": float}
@@ -255,6 +276,9 @@ def test_a_bench_steps_a_batch_of_one():
     assert done.load == pytest.approx(1.6)
     assert done.sent == {4: {"level": 0.2}, 6: {"level": 0.2}}
     assert done.traces == {"age": pytest.approx(0.1)}
+    for junk in ({"level": "1.5"}, {"level": None}, {}, {"level": 1.0, "more": 2.0}):
+        with pytest.raises(ValueError, match="not a message with level"):
+            bench.step(inbox={4: junk})
 
 
 def test_a_class_runs_from_python_and_its_folder_repeats_it(tmp_path, simulate):

@@ -56,6 +56,8 @@ def test_new_copies_a_built_in_scenario_once(cli):
 
 def test_a_long_list_of_buses_is_cut_short_at_the_terminal_and_whole_in_the_summary(cli, own):
     scenario = own("def step(self, tick): tick.set_load(-20.0)", buses=str(list(range(1, 141, 2))))
-    done = cli("run", scenario, "--mode", "inprocess", "--out", "run", "--set", "plant.case=npcc140")
+    done = cli(
+        "run", scenario, "--mode", "inprocess", "--out", "run", "--set=plant.case=npcc140", "--set=duration=0.03"
+    )
     assert "1,3,5,7,9,11,13,15,17,19,21,23,... (and more)" in done.stdout
     assert "135,137,139" in (scenario.parent / "run" / "summary.json").read_text(encoding="utf-8")

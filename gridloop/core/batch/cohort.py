@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from gridloop.agents.batch_tick import BatchActions, BatchTick
 from gridloop.agents.edges import Edges
 from gridloop.agents.tick import COORDINATOR, Actions, Address, Breakers, Tick
 from gridloop.common.arrays import Bools, Floats, Ints
+from gridloop.common.packing import pack_arrays
 from gridloop.common.quantities import MEASUREMENTS
 from gridloop.common.streams import generator
 from gridloop.common.ticks import seconds
@@ -20,6 +21,8 @@ from gridloop.core.batch.mail import NOTHING_YET, BatchMail, bus_neighbours
 from gridloop.core.breakers import BreakerLog
 from gridloop.core.hosted import Caller, Mailbox, Place, Reading
 from gridloop.scenarios.roster import Seat
+
+_NO_ACTIONS = Actions()
 
 
 class BatchAgent:
@@ -67,12 +70,22 @@ class Cohort:
         result = self.agent.step(BatchTick(_Situation(self, reading), self.actions))
         return None if result is None else self.caller.awaited(result)
 
+    def reports(self) -> list[bytes]:
+        """Each agent's entries of what the controller reports, packed."""
+        columns, agents = dict(self.caller.awaited(self.agent.report())), len(self.members)
+        for name, column in columns.items():
+            if not (isinstance(column, list | tuple) or np.ndim(column)) or len(column) != agents:
+                raise ValueError(f"its {name!r} must be an array or a list with an entry for each agent")
+        return [pack_arrays({name: column[at] for name, column in columns.items()}) for at in range(agents)]
+
     def deeds(self, agent: int) -> bytes:
-        """All that one agent commanded and sent in the last step, to compare bit for bit."""
+        """All that one agent commanded, sent and recorded in the last step, to compare bit for bit."""
         actions, own = self.actions, slice(*np.searchsorted(self.links.agent, (agent, agent + 1)))
         sent = actions.messages[own][actions.sending if isinstance(actions.sending, bool) else actions.sending[own]]
-        outbox = self.plain_actions[agent].outbox if agent in self.plain_actions else []
-        return b"".join([actions.commands[agent].tobytes(), sent.tobytes(), *(packed for _, packed in outbox)])
+        plain = self.plain_actions.get(agent, _NO_ACTIONS)
+        traces = [(name, value) for at, name, value in actions.traces if at == agent]
+        rest = repr((traces, plain.outbox, plain.traces))
+        return b"".join([actions.commands[agent].tobytes(), sent.tobytes(), rest.encode()])
 
 
 def _ints(values: list[int]) -> Ints:
@@ -94,6 +107,10 @@ class _Generators(Sequence[np.random.Generator]):
 
     def __getitem__(self, position: Any) -> Any:
         return self._made[position]
+
+    def __getattr__(self, name: str) -> NoReturn:
+        example = f"[stream.{name}() for stream in self.random]"
+        raise AttributeError(f"in a batch, self.random is a list with a stream for each agent; write {example}")
 
 
 class _Situation:
@@ -142,7 +159,8 @@ class _Situation:
 
     def plain_tick(self, agent: int) -> Tick:
         cohort = self._cohort
-        agent = range(len(cohort.members))[agent]
+        if not 0 <= agent < len(cohort.members):
+            raise IndexError(f"tick.of() takes an agent's position in self.bus, and there is none at {agent}")
         member = cohort.members[agent]
         member.mailbox.put_in_order()
         situation = self._reading.situation(member.seat.bus, member.place, {**member.mailbox.inbox}, cohort.breakers)

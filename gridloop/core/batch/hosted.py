@@ -17,6 +17,8 @@ from gridloop.core.output import Output
 from gridloop.scenarios.roster import Seat, describe_agents
 from gridloop.scenarios.schema import Scenario
 
+FEW_AGENTS = 32
+
 
 class HostedBatch:
     def __init__(
@@ -55,14 +57,19 @@ class HostedBatch:
 
     def _start(self, chosen: list[int], tick: int) -> None:
         with self._caller.blaming(describe_agents([self.members[at].seat for at in chosen]), tick):
-            cohort, witness = self._cohort(chosen, tick), None
-            if self._needs_witness and len(chosen) > 1:
-                witness = self._cohort([chosen[len(chosen) // 2]], tick)
+            cohort = self._cohort(chosen, tick)
+            witnesses = [self._cohort([at], tick) for at in self._witnesses_among(chosen)]
         self.mail.forget(cohort.slots)
         for member in cohort.members:
             member.mailbox.empty()
             self._last_reports.pop(member.seat.index, None)
-        self._running.append(RunningCohort(cohort, witness, self._host_of))
+        self._running.append(RunningCohort(cohort, witnesses, self._host_of))
+
+    def _witnesses_among(self, agents: list[int]) -> list[int]:
+        """A mistake can spare one agent, such as the one that holds a maximum. So a small cohort has two witnesses."""
+        if not self._needs_witness or len(agents) == 1:
+            return []
+        return [agents[len(agents) // 2], agents[0]] if len(agents) <= FEW_AGENTS else [agents[len(agents) // 2]]
 
     def _cohort(self, chosen: list[int], tick: int) -> Cohort:
         cohort = Cohort([self.members[at] for at in chosen], self.mail, self._breakers, self._caller)

@@ -1,6 +1,8 @@
 """A cohort in a run: its step, the checks on what it did, and what leaves the host as a result."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from gridloop.agents.agent import Agent
 from gridloop.agents.payloads import checked, pack
 from gridloop.broker.frames import Bundle
 from gridloop.common.arrays import Bools
-from gridloop.common.packing import pack_arrays
+from gridloop.common.errors import RunFailed
 from gridloop.common.quantities import LARGEST
 from gridloop.common.spec import Event
 from gridloop.core.batch.cohort import Cohort
@@ -26,15 +28,14 @@ _OWN_ENTRIES = (
 
 
 class RunningCohort:
-    def __init__(self, cohort: Cohort, witness: Cohort | None, host_of: Mapping[int, str]) -> None:
+    def __init__(self, cohort: Cohort, witnesses: list[Cohort], host_of: Mapping[int, str]) -> None:
         seats = [member.seat for member in cohort.members]
         self.cohort, self._caller, self._kind = cohort, cohort.caller, type(cohort.agent)
         self.indices = np.array([seat.index for seat in seats], "<i8")
         self.live = np.ones(len(seats), dtype=bool)  # those that have neither stopped nor moved to a newer cohort
         self._all_live = True
         self._name = describe_agents(seats)
-        self._witness = witness
-        self._witnessed = cohort.members.index(witness.members[0]) if witness else 0
+        self._witnesses = {cohort.members.index(witness.members[0]): witness for witness in witnesses}  # by position
         self._routes = cohort.mail.routes(cohort.slots, host_of)
         # Its links to devices and to other classes, whose messages must be turned into payloads and back.
         others = np.flatnonzero(~cohort.mail.carries_records[cohort.slots])
@@ -52,8 +53,11 @@ class RunningCohort:
         except (Exception, SystemExit) as error:
             raise self._caller.fault(error, self._name, reading.now) from error
         self._check_sizes(reading.now)
-        if self._witness:
-            self._check_with_witness(self._witness, reading)
+        for agent, witness in self._witnesses.items():
+            with self._alone(witness, reading.now):
+                witness.step(reading)
+            if witness.deeds(0) != self.cohort.deeds(agent):
+                raise self._mixed_up(witness, "acts", reading.now)
         try:
             self._hand_over(output, habits)
         except Exception as error:
@@ -67,10 +71,10 @@ class RunningCohort:
                 self._last_read[link], payload = sent, member.mailbox.inbox[sender]
                 try:
                     if (message := self._kind.from_payload(payload, int(member.seat.address))) is not None:
-                        cohort.mail.put(cohort.slots[link], message, sent)
-                except (KeyError, TypeError, ValueError):
-                    fields = list(self._kind.message)
-                    raise ValueError(f"bus {sender} sent {payload!r:.80}, not numbers named {fields}") from None
+                        cohort.mail.put(cohort.slots[link], _typed(message, self._kind.message), sent)
+                except (KeyError, TypeError, ValueError, OverflowError):
+                    fields = ", ".join(f"{name} ({kind.__name__})" for name, kind in self._kind.message.items())
+                    raise ValueError(f"bus {sender} sent {payload!r:.80}, not a message with {fields}") from None
 
     def _check_sizes(self, tick: int) -> None:
         """Raises Diverged, naming the first live agent whose command or message is too large or not a number."""
@@ -85,16 +89,17 @@ class RunningCohort:
                     with self._caller.blaming(self.cohort.members[owner[link]].seat.name, tick):
                         checked(actions.messages[name][link], "message")
 
-    def _check_with_witness(self, witness: Cohort, reading: Reading) -> None:
-        name = witness.members[0].seat.name
+    @contextmanager
+    def _alone(self, witness: Cohort, tick: int, where: str = "") -> Iterator[None]:
         try:
-            witness.step(reading)
+            yield
         except (Exception, SystemExit) as error:
             error.add_note(f"This showed when the agent was stepped alone, as a check. {_OWN_ENTRIES}")
-            raise self._caller.fault(error, name, reading.now) from error
-        if witness.deeds(0) != self.cohort.deeds(self._witnessed):
-            mistake = ValueError(f"it acts differently alone than in its batch. {_OWN_ENTRIES}")
-            raise self._caller.fault(mistake, name, reading.now)
+            raise self._caller.fault(error, witness.members[0].seat.name, tick, where) from error
+
+    def _mixed_up(self, witness: Cohort, verb: str, tick: int, where: str = "") -> RunFailed:
+        mistake = ValueError(f"it {verb} differently alone than in its batch. {_OWN_ENTRIES}")
+        return self._caller.fault(mistake, witness.members[0].seat.name, tick, where)
 
     def _hand_over(self, output: Output, habits: set[str]) -> None:
         actions, live = self.cohort.actions, self.live
@@ -129,8 +134,7 @@ class RunningCohort:
         if self._kind.notify is Agent.notify:  # type: ignore[comparison-overlap]
             return
         told = [(self.cohort, concerned)]
-        if self._witness and concerned[self._witnessed]:
-            told.append((self._witness, np.array([True])))
+        told += [(witness, np.array([True])) for agent, witness in self._witnesses.items() if concerned[agent]]
         with self._caller.blaming(self._name, tick):
             for cohort, agents in told:
                 self._caller.awaited(cohort.agent.notify(event, agents))  # type: ignore[func-returns-value]
@@ -138,11 +142,19 @@ class RunningCohort:
     def reports(self, chosen: Bools, tick: int) -> dict[int, bytes]:
         """The packed report of each chosen agent, by its index in the roster."""
         with self._caller.blaming(self._name, tick, IN_REPORT):
-            columns = dict(self._caller.awaited(self.cohort.agent.report()))
-            for name, column in columns.items():
-                if not (isinstance(column, list | tuple) or np.ndim(column)) or len(column) != len(chosen):
-                    raise ValueError(f"its {name!r} must be an array or a list with an entry for each agent")
-            return {
-                self.indices.item(at): pack_arrays({name: column[at] for name, column in columns.items()})
-                for at in np.flatnonzero(chosen).tolist()
-            }
+            reports = self.cohort.reports()
+        for agent, witness in self._witnesses.items():
+            with self._alone(witness, tick, IN_REPORT):
+                (alone,) = witness.reports()
+            if alone != reports[agent]:
+                raise self._mixed_up(witness, "reports", tick, IN_REPORT)
+        return {self.indices.item(at): reports[at] for at in np.flatnonzero(chosen).tolist()}
+
+
+def _typed(message: Mapping[str, Any], fields: Mapping[str, type]) -> dict[str, Any]:
+    """NumPy would take text or None for a number, and cut a fraction short. This raises ValueError at those."""
+    if message.keys() != fields.keys() or not all(
+        isinstance(value, Real) and fields[name](value) == value for name, value in message.items()
+    ):
+        raise ValueError
+    return dict(message)

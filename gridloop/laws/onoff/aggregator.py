@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridloop import Batch, BatchTick, Tick
-from gridloop.toolkit import Ints, Machines
+from gridloop.toolkit import Floats, Ints, Machines
 
 from .demand import Ledger, total_heard
 from .relays import Banks, Relays
@@ -21,9 +22,9 @@ class Aggregator(Batch):
     log_capacity: Ints
     machines: list[Machines]
     directions: list[list[str]]
-    demand_from: list[str | None]  # "coordinator" or "neighbours"; None if the total demand is not measured
+    demand_from: NDArray[np.str_] | None  # "coordinator" or "neighbours"; None if the total demand is not measured
     steps_per_round: Ints
-    demand_bound: Any  # None, or the figure in pu that replaces the total demand
+    demand_bound: Floats | None  # the figure in pu that replaces the total demand
 
     def start(self) -> None:
         self.sides = {
@@ -32,15 +33,16 @@ class Aggregator(Batch):
         }
         self.has_devices = np.array([bool(own) for own in self.relays])
         self.total, self.recorded = np.zeros((2, len(self.bus)))  # the total demand, as each agent knows it
+        self.through_coordinator = self.demand_from is not None and self.demand_from[0] == "coordinator"
         self.ledgers = [Ledger(bus) for bus in self.bus.tolist()]
 
     def step(self, tick: BatchTick) -> None:
         step = round(tick.time / self.period)
-        if self.demand_from[0]:
+        if self.demand_from is not None:
             self._share_demand(tick, step)
         frequency, (power, reactive) = tick.frequency, np.zeros((2, len(self.bus)))
         for banks in self.sides.values():
-            demand = -banks.sign * self.total if self.demand_bound[0] is None else self.demand_bound
+            demand = -banks.sign * self.total if self.demand_bound is None else self.demand_bound
             banks.decide(banks.sign * frequency, demand, step)
             power, reactive = power + banks.power, reactive + banks.reactive
         tick.set_load(power, reactive)
@@ -51,7 +53,7 @@ class Aggregator(Batch):
     def _share_demand(self, tick: BatchTick, step: int) -> None:
         round_number, steps_past = divmod(step, int(self.steps_per_round[0]))
         if steps_past:
-            if self.demand_from[0] == "coordinator":  # it passes on a change at once
+            if self.through_coordinator:  # it passes on a change at once
                 self.total = np.array([total_heard(tick.of(agent)) for agent in range(len(self.bus))])
             return
         self.total = np.array([self._exchange(agent, tick.of(agent), round_number) for agent in range(len(self.bus))])
@@ -61,7 +63,7 @@ class Aggregator(Batch):
     def _exchange(self, agent: int, tick: Tick, round_number: int) -> float:
         """Send one agent's message of a round, and give the total demand as that agent now knows it."""
         demand = tick.demand + self.machines[agent].lost_power(tick)
-        if self.demand_from[agent] == "neighbours":
+        if not self.through_coordinator:
             return self.ledgers[agent].exchange(tick, demand, round_number)
         tick.send(demand)
         return total_heard(tick)
