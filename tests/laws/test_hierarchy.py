@@ -5,6 +5,7 @@ import io
 
 import numpy as np
 import pytest
+from joined_parts import JoinedRun
 
 from gridloop.common.errors import InputError
 from gridloop.results.checks import check_scenario
@@ -223,3 +224,18 @@ def test_what_cannot_work_is_explained_before_the_run(settings, problem):
 def test_warnings(settings, warning):
     (found,) = (one.text for one in check_scenario(load_scenario("price-search", SMALL | settings)) if one.warning)
     assert warning in found
+
+
+def test_a_device_in_the_power_command_trades_messages_of_step_price_and_flows():
+    """The device at bus 1 owns its links. It hands 0.5 pu to bus 2, whose price therefore rises."""
+    inboxes = []
+
+    def device(sample):
+        inboxes.append(sample["inbox"])
+        return {"send": [max(sample["tick"], 0), 0.0, {"2": 0.5}]}
+
+    group = {"kind": "primal_dual", "period": 0.05, "external": [1]}
+    scenario = {"duration": 0.3, "plant": {"case": "ieee39", "step": 0.05}, "agents": {"command": group}}
+    assert JoinedRun(scenario, realtime=False, device=device).finish().status == "completed"
+    step, price, flows = inboxes[-1]["2"]
+    assert (step, price > 0, flows) == (4, True, {})
