@@ -5,6 +5,7 @@ from collections import defaultdict
 from queue import SimpleQueue
 
 import msgpack
+import numpy as np
 
 from gridloop.broker.frames import PLANT
 from gridloop.core.host import Host
@@ -18,16 +19,20 @@ from gridloop.scenarios.store import FILE
 
 
 class JoinedRun:
-    """`lag` gives the ticks that a frame takes, or None to lose it. `device` answers a sample, or gives None."""
+    """`lag` gives the ticks that a frame takes, or None to lose it. `device` answers a sample, or gives None.
 
-    def __init__(self, scenario, settings=None, realtime=True, lag=lambda sender, frame: 0, device=None):
+    `sizes` are the counts of agents in the hosts "a", "b" and so on, and a last host has the rest.
+    """
+
+    def __init__(self, scenario, settings=None, realtime=True, lag=lambda sender, frame: 0, device=None, sizes=None):
         self.folder, self.scenario = begin_record(load_scenario(scenario, settings), Options("realtime"), [])
         self.orders, self.lag, self.device = SimpleQueue(), lambda sender, frame: 0, device
         self.session = Session(self.scenario, self.folder, Console(self.orders, lambda news: None), realtime)
         self.side, self.hosts, self.under_way, self.newest = self.session.side, {}, defaultdict(list), {}
         self.published = []  # for devices: the tick, the device, the topic and the payload
         hosted = [seat.index for seat in self.side.seats if not seat.external]
-        self.shares = {"a": hosted[:1], "b": hosted[1:]}
+        parts = np.split(hosted, np.cumsum([1] if sizes is None else sizes, dtype=int))
+        self.shares = {"ab"[at] if at < 2 else f"host-{at}": part.tolist() for at, part in enumerate(parts)}
         for name in self.shares:
             self.start_host(name, self.scenario)
         if self.side.bridge:
@@ -39,7 +44,8 @@ class JoinedRun:
         self.send(PLANT, self.side.open_tick())
 
     def start_host(self, name, scenario):
-        self.hosts[name] = Host(name, scenario, roster(scenario), self.shares[name])
+        seats = self.side.seats if scenario is self.scenario else roster(scenario)
+        self.hosts[name] = Host(name, scenario, seats, self.shares[name])
         self.send(name, [(PLANT, self.hosts[name].hello())])
 
     def send(self, sender, outgoing):

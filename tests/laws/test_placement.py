@@ -8,8 +8,6 @@ import pytest
 from joined_parts import JoinedRun
 
 import gridloop
-from gridloop.broker.frames import PLANT
-from gridloop.core.host import Host
 from gridloop.scenarios.kinds import KINDS
 from gridloop.scenarios.loader import load_scenario
 from gridloop.scenarios.roster import roster
@@ -60,33 +58,10 @@ def rough_scenario(group):
     }
 
 
-class SplitRun(JoinedRun):
-    """A run whose hosts have these counts of agents, and one more host for the rest."""
-
-    def __init__(self, scenario, counts):
-        self.counts = counts
-        super().__init__(scenario, realtime=False)
-
-    @property
-    def shares(self):
-        left = [seat.index for seat in self.side.seats]
-        shares = [[left.pop() for _ in range(count)][::-1] for count in self.counts]
-        return {f"host-{number}": share for number, share in enumerate([left, *shares])}
-
-    @shares.setter
-    def shares(self, usual):
-        pass
-
-    def start_host(self, name, scenario):
-        """With the plant's seats, since designing them again for each of 39 hosts would take most of the time."""
-        self.hosts[name] = Host(name, scenario, self.side.seats, self.shares[name])
-        self.send(name, [(PLANT, self.hosts[name].hello())])
-
-
 @pytest.mark.parametrize("name", GROUPS)
 def test_the_bits_do_not_depend_on_who_shares_a_host(name):
     scenario = rough_scenario(GROUPS[name])
-    whole, *split = (SplitRun(scenario, counts).finish() for counts in ([], [17, 2, 7], [1] * 38))
+    whole, *split = (JoinedRun(scenario, realtime=False, sizes=one).finish() for one in ([], [17, 2, 7], [1] * 38))
     assert whole.summary["activity"]["own"]["acted"]
     for run in split:
         assert (run.status, run.digest) == ("completed", whole.digest)

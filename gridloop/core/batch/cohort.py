@@ -71,12 +71,13 @@ class Cohort:
         return None if result is None else self.caller.awaited(result)
 
     def reports(self) -> list[bytes]:
-        """Each agent's entries of what the controller reports, packed."""
+        """Each agent's entries of what the controller reports, packed. An entry that is None is left out."""
         columns, agents = dict(self.caller.awaited(self.agent.report())), len(self.members)
         for name, column in columns.items():
             if not (isinstance(column, list | tuple) or np.ndim(column)) or len(column) != agents:
                 raise ValueError(f"its {name!r} must be an array or a list with an entry for each agent")
-        return [pack_arrays({name: column[at] for name, column in columns.items()}) for at in range(agents)]
+        entries = ({name: column[at] for name, column in columns.items()} for at in range(agents))
+        return [pack_arrays({name: value for name, value in own.items() if value is not None}) for own in entries]
 
     def deeds(self, agent: int) -> bytes:
         """All that one agent commanded, sent and recorded in the last step, to compare bit for bit."""

@@ -12,8 +12,7 @@ from gridloop.toolkit import Setting
 from .agent import LAGS_PER_AGE, promptness
 from .load import TYPICAL_POWER, Load
 from .machines import machine_data
-from .shape import Graph as Graph
-from .shape import slowest_waves
+from .shape import Graph, slowest_waves
 
 # Where a constant has two figures, one is for small areas and one for large ones, with a blend in between.
 SMALL_AREA, LARGE_AREA = 200, 2000  # buses

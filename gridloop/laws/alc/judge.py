@@ -9,9 +9,9 @@ import numpy as np
 from gridloop import InputError
 from gridloop.toolkit import Chart, Finding, Floats, Judge, Judgement, Series, Table, holds_from, thin
 
-from .design import Graph
 from .group import AlcGroup
 from .optimum import Problem, SolverFailure
+from .shape import Graph
 
 if TYPE_CHECKING:
     from gridloop import Run

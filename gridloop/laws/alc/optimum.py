@@ -14,8 +14,8 @@ import numpy as np
 
 from gridloop.toolkit import Case, Floats, Ints, components
 
-from .design import Graph
 from .load import Load
+from .shape import Graph
 
 if TYPE_CHECKING:
     from .conic import ConicProblem
