@@ -142,19 +142,20 @@ class BatchTick:
         chosen = True if where is None else _chosen(where, len(messages), "link")
         for name, given in fields.items():
             values, column = _fitted(given, len(messages), name, "link"), messages[name]
-            if not np.can_cast(values.dtype, column.dtype, "same_kind"):
+            if values.dtype != column.dtype and not np.can_cast(values.dtype, column.dtype, "same_kind"):
                 raise TypeError(f"its field {name} is declared as {column.dtype}, and was given {values.dtype}")
             np.copyto(column, values, where=chosen)
         actions.sending = True if chosen is True or actions.sending is True else chosen | actions.sending
 
     def set_load(self, pu: ArrayLike, reactive: ArrayLike = 0.0, where: ArrayLike | None = None) -> None:
         """Set the agents' controllable loads, until they are set again. Positive is more demand."""
-        self._command(0, pu, "load command", where)
-        self._command(1, reactive, "reactive load command", where)
+        chosen = self._agents(where)
+        self._command(0, pu, "load command", chosen)
+        self._command(1, reactive, "reactive load command", chosen)
 
     def set_generation(self, pu: ArrayLike, where: ArrayLike | None = None) -> None:
         """Set the reference of each bus's governors. A bus without one injects the power directly."""
-        self._command(2, pu, "generation command", where)
+        self._command(2, pu, "generation command", self._agents(where))
 
     def record(self, name: str, values: ArrayLike, where: ArrayLike | None = None) -> None:
         """Keep one of each agent's own values with the run, as a trace."""
@@ -178,11 +179,13 @@ class BatchTick:
                 'as in message = {"price": float}, and send them all'
             )
 
-    def _command(self, channel: int, values: ArrayLike, what: str, where: ArrayLike | None) -> None:
-        actions, agents = self._actions, len(self._actions.commands)
-        chosen = True if where is None else _chosen(where, agents, "agent")
-        np.copyto(actions.commands[:, channel], _fitted(values, agents, what, "agent"), where=chosen)
-        actions.commanded = True
+    def _command(self, channel: int, values: ArrayLike, what: str, chosen: Bools | bool) -> None:
+        column = self._actions.commands[:, channel]
+        np.copyto(column, _fitted(values, len(column), what, "agent"), where=chosen)
+        self._actions.commanded = True
+
+    def _agents(self, where: ArrayLike | None) -> Bools | bool:
+        return True if where is None else _chosen(where, len(self._actions.commands), "agent")
 
 
 def _fitted(given: ArrayLike, size: int, what: str, each: str) -> NDArray[Any]:

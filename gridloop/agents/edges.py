@@ -17,6 +17,7 @@ class Edges:
         self.count: Ints = np.array([len(own) for own in ends], dtype=np.int64)  # by agent
         self.agent: Ints = np.repeat(np.arange(len(ends)), self.count)  # by edge, the position of its agent
         self.to: Ints = np.array([bus for own in ends for bus in own], dtype=np.int64)  # by edge, the far bus
+        self._owner = self.agent.copy()  # bincount would copy a read-only array at every call
         self._lines = lines or self
         for array in (self.count, self.agent, self.to):
             array.flags.writeable = False
@@ -29,12 +30,12 @@ class Edges:
 
     def total(self, values: ArrayLike) -> Floats:
         """For each agent, the sum of the values on its own edges. They are added in order, so the sum repeats."""
-        if np.shape(values) != self.agent.shape:
+        if (values := np.asarray(values)).shape != self.agent.shape:
             raise ValueError(
-                f"total() takes one value for each link or line ({len(self)} here), not the shape {np.shape(values)}; "
+                f"total() takes one value for each link or line ({len(self)} here), not the shape {values.shape}; "
                 "to spread an array by agent over the links, write values[self.links.agent]"
             )
-        return np.bincount(self.agent, np.asarray(values), len(self.count)).astype(np.float64, copy=False)
+        return np.bincount(self._owner, values, len(self.count)).astype(np.float64, copy=False)
 
     def lookup(self, tables: Sequence[Mapping[int, Any]], default: Any = 0.0) -> NDArray[Any]:
         """An array by edge, from a parameter that gives each agent a dict by far bus."""

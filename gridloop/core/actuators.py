@@ -65,6 +65,8 @@ class Actuators(AgentLinks):
 
     def receive(self, tick: int) -> bool:
         """Bring `held` to this tick. Returns False if it is sure to be unchanged."""
+        if not (self._commanded or self._watched or self.links.is_busy):
+            return False
         if self._commanded:
             sent = self._fresh.nonzero()[0]
             self.links.send(tick, sent, self._setting_out(tick, sent), lambda: [8 * len(COMMANDS)] * len(sent))

@@ -5,7 +5,7 @@ It follows from the trips alone, so a host works it out for the tick of the meas
 
 from bisect import bisect_left, insort
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from gridloop.agents.tick import Breakers
 from gridloop.common.ticks import ticks
@@ -41,7 +41,7 @@ class BreakerLog:
             self._latest.pop(bus, None)
 
     @property
-    def buses(self) -> Iterable[int]:
+    def buses(self) -> Collection[int]:
         """Those at which anything is ever switched."""
         return self._changes.keys()
 

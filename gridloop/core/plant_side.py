@@ -1,16 +1,17 @@
 """The plant's side of a run, as a state machine from frames to frames. It owns the clock."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import msgspec
 import numpy as np
 
 from gridloop.broker.endpoint import UNREADABLE
 from gridloop.broker.frames import PLANT, Commands, Fault, Frame, Hello, Outgoing, Post, Refusal, Report, Sample, Stop
-from gridloop.common.arrays import Floats, Ints
+from gridloop.common.arrays import Floats, Ints, is_within
 from gridloop.common.errors import Diverged, InputError, RunFailed
 from gridloop.common.quantities import COMMANDS, LARGEST
 from gridloop.common.spec import Event
@@ -48,6 +49,14 @@ class Surroundings(Protocol):
     def add_commands(self, tick: int, held: Floats) -> None: ...
 
 
+class _Share(NamedTuple):
+    """When one host's agents step, and where their part of the measurements lies."""
+
+    periods: set[int]
+    values: Ints
+    taken: Ints
+
+
 class PlantSide:
     """Call `open_tick`, pass the answers to `handle` until nobody is `awaited`, then `close_tick`; at last `stop`."""
 
@@ -70,7 +79,9 @@ class PlantSide:
         self._outside = outside
         self._record_every = ticks(scenario.record_every or self.step, self.step)
         self._measurements = Measurements(scenario, seats)
-        self._shares: dict[str, tuple[set[int], Ints, Ints]] = {}  # each host's periods and part of the measurements
+        self._shares: dict[str, _Share] = {}
+        self._cycle = math.lcm(*{seat.period for seat in seats})  # ticks after which the same hosts are due again
+        self._due_at = lru_cache(1024)(self._hosts_due)
         self._links_of = lru_cache(1024)(self._owned_links)
 
     @property
@@ -87,16 +98,17 @@ class PlantSide:
         directory = self.membership.directory or {}
         for name, agents in directory.items():
             if agents:
-                self._shares[name] = {self.seats[i].period for i in agents}, *self._measurements.selection(agents)
+                periods = {self.seats[index].period for index in agents}
+                self._shares[name] = _Share(periods, *self._measurements.selection(agents))
         if self.bridge:
             self.bridge.start(directory)
         return outgoing
 
     def open_tick(self) -> Outgoing:
         """Record and measure, and send a Sample to each host and device that is due. The last tick only records."""
-        tick, measurements = self.tick, self._measurements
+        tick, measurements = self.plant.tick, self._measurements
         last = tick == self.last_tick
-        due = [] if last else [name for name, share in self._shares.items() if any(not tick % p for p in share[0])]
+        due = [] if last else self._due_at(tick % self._cycle)
         recorded = last or not tick % self._record_every
         measured = not last and (bool(due) or not measurements.may_skip(tick))
         if recorded or measured:
@@ -123,6 +135,9 @@ class PlantSide:
             self.attendance.review(tick)
         return outgoing
 
+    def _hosts_due(self, tick: int) -> list[str]:
+        return [name for name, share in self._shares.items() if any(not tick % period for period in share.periods)]
+
     def _sample(self, name: str, posts: int, events: dict[int, dict[str, Any]], relayed: list[bytes]) -> Sample:
         _, values, taken = self._shares[name]
         measurements = self._measurements
@@ -138,7 +153,7 @@ class PlantSide:
     def close_tick(self) -> None:
         """Take the step. Whoever has not answered has missed its deadline."""
         self.late_answers += len(self.awaited)
-        if self.actuators.receive(self.tick):
+        if self.actuators.receive(self.plant.tick):
             self.actuators.drive(self.plant.inputs)
             self._outside.add_commands(self.tick, self.actuators.held)
         self.plant.advance()
@@ -210,7 +225,7 @@ class PlantSide:
             self.dropped["foreign"] += 1
         elif len(frame.values) != 8 * len(COMMANDS) * len(links):
             self.dropped["malformed"] += 1
-        elif not np.abs(values := np.frombuffer(frame.values, "<f8")).max(initial=0.0) <= LARGEST:
+        elif not is_within(values := np.frombuffer(frame.values, "<f8"), LARGEST):
             self.dropped["not_finite"] += 1
         elif not self._is_timely(name, frame.tick):
             self.dropped["stale"] += 1

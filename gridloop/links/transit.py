@@ -103,9 +103,15 @@ class Links:
         lags = set(self._lags(self._channels.delay).tolist())
         plain = not any(value for rule in self._rules for key, value in rule.given().items() if key != "noise")
         self._fixed_lag = int(lags.pop()) if plain and len(lags) == 1 else None
+        self._fixed_lag_count = f"delay/{self._fixed_lag}"
 
     def _lags(self, delay: Floats) -> Floats:
         return np.maximum(np.ceil(np.minimum(delay, LONGEST) / self._step - ROUNDING), self._shortest)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether any message is under way."""
+        return bool(self._in_flight)
 
     def may_skip(self, tick: int) -> bool:
         """Whether the next tick's message is sure to replace this one's at once."""
@@ -124,7 +130,7 @@ class Links:
             self._counts.update(dict.fromkeys(("lost", "cut"), len(links) - len(positions)))
             links = links[positions]
         if self._fixed_lag is not None:
-            self._counts[f"delay/{self._fixed_lag}"] += len(links)
+            self._counts[self._fixed_lag_count] += len(links)
             self._launch(self._fixed_lag, Delivery(tick, links, positions, cargo))
             return
         if len(self._rules) == 1:

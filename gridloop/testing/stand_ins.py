@@ -1,6 +1,6 @@
 """What takes the place of the rest of a run, when one agent is tested on a bench."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import fields, replace
 from typing import Any, NoReturn
 
@@ -35,7 +35,7 @@ class SetBreakers(BreakerLog):
         self.state, self._bus = Breakers(), bus
 
     @property
-    def buses(self) -> Iterable[int]:
+    def buses(self) -> Collection[int]:
         return [] if self._bus is None else [self._bus]
 
     def measured(self, bus: int | None, tick: int) -> Breakers:

@@ -68,7 +68,7 @@ coordinator = { trace = "delays.csv", noise = 0.001, burst = { length = 0.2, gap
 overrides = [
   { sender = 1, receiver = 2, delay = 0.3, noise = 0.0 },
   { sender = "coordinator", receiver = "30-33", trace = false },
-  { links = "peer", area = 1, tail = { distribution = "lognormal", mean = 0.05 }, bandwidth = 6000, queue = 0.1 },
+  { links = "peer", area = 1, tail = { distribution = "lognormal", mean = 0.05 }, bandwidth = 1000, queue = 0.1 },
 ]
 [links.peer]
 jitter = 0.04

@@ -148,6 +148,8 @@ class _Situation:
     def breakers(self) -> dict[int, Breakers]:
         """By position, for the agents at whose buses anything is ever switched."""
         cohort, taken = self._cohort, self._reading.taken
+        if not cohort.breakers.buses:
+            return {}
         found = {at: bus for bus in cohort.breakers.buses if (at := cohort.position.get(bus)) is not None}
         return {at: cohort.breakers.measured(bus, taken[cohort.rows[at]]) for at, bus in sorted(found.items())}
 

@@ -10,7 +10,7 @@ import numpy as np
 from gridloop.agents.agent import Agent
 from gridloop.agents.payloads import checked, pack
 from gridloop.broker.frames import Bundle
-from gridloop.common.arrays import Bools
+from gridloop.common.arrays import Bools, is_within
 from gridloop.common.errors import RunFailed
 from gridloop.common.quantities import LARGEST
 from gridloop.common.spec import Event
@@ -79,15 +79,15 @@ class RunningCohort:
     def _check_sizes(self, tick: int) -> None:
         """Raises Diverged, naming the first live agent whose command or message is too large or not a number."""
         actions, owner = self.cohort.actions, self.cohort.links.agent
-        if not (size := np.abs(actions.commands)).max() <= LARGEST:
-            for agent, channel in np.argwhere(~(size <= LARGEST) & self.live[:, None]):
+        if not is_within(actions.commands, LARGEST):
+            for agent, channel in np.argwhere(~(np.abs(actions.commands) <= LARGEST) & self.live[:, None]):
                 with self._caller.blaming(self.cohort.members[agent].seat.name, tick):
                     checked(actions.commands[agent, channel], _COMMAND_NAMES[channel])
         for name, kind in self._kind.message.items():
-            if kind is float and not (size := np.abs(actions.messages[name])).max(initial=0.0) <= LARGEST:
-                for link in np.flatnonzero(~(size <= LARGEST) & actions.sending & self.live[owner]):
+            if kind is float and not is_within(values := actions.messages[name], LARGEST):
+                for link in np.flatnonzero(~(np.abs(values) <= LARGEST) & actions.sending & self.live[owner]):
                     with self._caller.blaming(self.cohort.members[owner[link]].seat.name, tick):
-                        checked(actions.messages[name][link], "message")
+                        checked(values[link], "message")
 
     @contextmanager
     def _alone(self, witness: Cohort, tick: int, where: str = "") -> Iterator[None]:
