@@ -104,7 +104,9 @@ class Login:
             self._reading_on.cancel()
             self._reading_on = None
         elif patience and not self.closed.done():
-            select.select([self._socket], [], [], patience)
+            _, writable, _ = select.select([self._socket], [self._socket] * self._writing, [], patience)
+            if writable:
+                self._write()
         try:
             for _ in range(self._listener.burst):
                 if self.closed.done() or not self._buffered.fill():

@@ -48,6 +48,14 @@ class OwnCore:
                 os.sched_setaffinity(0, self._own if wanted else self._all)
 
 
+def wait_for_turns(wanted: bool) -> None:
+    """On Linux, let the calling thread wake without interrupting another process. Its children inherit that."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            if os.sched_getscheduler(0) in (os.SCHED_OTHER, os.SCHED_BATCH):  # any other is the user's own choice
+                os.sched_setscheduler(0, os.SCHED_BATCH if wanted else os.SCHED_OTHER, os.sched_param(0))
+
+
 def has_desktop() -> bool:
     return sys.platform in ("darwin", "win32") or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from gridloop.broker.address import BrokerAddress
 from gridloop.broker.frames import PLANT, Done, Fault, Frame, Refusal, Welcome
 from gridloop.common.errors import Diverged, InputError, RunFailed
-from gridloop.common.platform import clock
+from gridloop.common.platform import clock, wait_for_turns
 from gridloop.core.host import Host
 from gridloop.runtime.party import Party, end_start_up
 from gridloop.runtime.sharing import CoreKeeper, is_tight
@@ -111,6 +111,7 @@ class _HostParty(Party):
         if lockstep:
             self.stay_awake(len(hosts))
             self.bypass_loop()
+            wait_for_turns(True)
             if is_tight(len(hosts)):
                 self._core = CoreKeeper(hosts.index(self._host.name))
         elif self._busy_waits:

@@ -13,7 +13,7 @@ from gridloop.common.platform import clock, cores
 
 POLL_SECONDS = 0.05
 LOCKSTEP_AWAKE_SECONDS = 0.003
-LOOP_SECONDS = 0.01  # how long the loop may be bypassed
+LOOP_SECONDS = 0.04  # how long the loop may be bypassed
 
 
 def end_start_up() -> None:
@@ -48,7 +48,8 @@ class Party(Listener):
 
     def bypass_loop(self) -> None:
         """After sending, unless it polls, sleep on the socket itself for a moment. That is quicker than the loop."""
-        self._awake_for = LOCKSTEP_AWAKE_SECONDS
+        if not self._polls:
+            self._awake_for = LOOP_SECONDS
 
     def handle(self, sender: str, frame: Frame) -> None:
         raise NotImplementedError

@@ -12,7 +12,7 @@ from gridloop.broker.delay import own_delay
 from gridloop.broker.frames import PLANT, Done, Fault, Frame, Hello, Outgoing, Ping, Publication, Refusal
 from gridloop.common.errors import Diverged, RunFailed
 from gridloop.common.notices import notice
-from gridloop.common.platform import clock
+from gridloop.common.platform import clock, wait_for_turns
 from gridloop.core.attendance import BROKER
 from gridloop.runtime import complaints
 from gridloop.runtime.console import Console
@@ -106,6 +106,7 @@ class _PlantParty(Party):
         self.stay_awake(len(side.hosts) + 1)
         if not self._devices:  # which have a socket of their own
             self.bypass_loop()
+        wait_for_turns(True)
         core = CoreKeeper(PLANTS_CORE) if is_tight(len(side.hosts)) else None
         self.session.start_clock()
         self.send(side.open_tick())

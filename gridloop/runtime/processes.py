@@ -12,7 +12,7 @@ from gridloop.broker.address import BrokerAddress
 from gridloop.broker.embedded import EmbeddedBroker
 from gridloop.common.errors import Interrupted, RunFailed
 from gridloop.common.notices import notice
-from gridloop.common.platform import OwnCore
+from gridloop.common.platform import OwnCore, wait_for_turns
 from gridloop.results.folder import read_summary, update_summary
 from gridloop.runtime.briefing import Brief, SavedScenario
 from gridloop.runtime.children import Children
@@ -68,10 +68,12 @@ class _Supervisor:
     def _start_broker(self, address: BrokerAddress | None) -> EmbeddedBroker:
         core = OwnCore(BROKERS_CORE)
         core.keep(is_tight(len(self._plan.hosts)) and not self._plan.realtime)  # the broker inherits this
+        wait_for_turns(not self._plan.realtime)  # and this too
         try:
             broker = EmbeddedBroker(address)
         finally:
             core.keep(False)
+            wait_for_turns(False)
         self._stack.callback(lambda: broker.stop(linger=self._has_devices and not self._plant_ended_in_order))
         return broker
 

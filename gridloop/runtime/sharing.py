@@ -1,7 +1,11 @@
-"""How a lockstep run shares a machine that has just one core for each host.
+"""How the processes of a lockstep run share a machine's cores.
 
-Left to itself, Linux then lets the hosts take turns on one core, and the plant and the broker on the other. So each
-host keeps to a core of its own, the plant to the first and the embedded broker to the second. That is a fifth faster.
+None of them interrupts another when a frame wakes it (`wait_for_turns`), since each switch empties the caches. That is
+a tenth faster.
+
+With just one core for each host, Linux left to itself lets the hosts take turns on one core, and the plant and the
+broker on the other. So each host keeps to a core of its own, the plant to the first and the embedded broker to the
+second. That is a fifth faster.
 """
 
 from gridloop.common.platform import OwnCore, cores

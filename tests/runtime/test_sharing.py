@@ -1,7 +1,9 @@
 import os
+import sys
 
 import pytest
 
+from gridloop.common.platform import wait_for_turns
 from gridloop.runtime.sharing import CoreKeeper
 
 
@@ -12,3 +14,14 @@ def test_a_core_is_kept_only_while_steps_are_quick():
         for _ in range(100):
             keeper.note_step(seconds)
         assert os.sched_getaffinity(0) == expected
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the policy")
+def test_lockstep_hosts_wait_for_their_turn_and_the_launcher_stays_as_it_was(own, simulate):
+    wait_for_turns(False)
+    scenario = own(
+        "def step(self, tick): pass\ndef report(self): return {'policy': os.sched_getscheduler(0)}",
+        preamble="import os",
+    )
+    assert simulate(scenario, mode="lockstep").reports("own")[1] == {"policy": os.SCHED_BATCH}
+    assert os.sched_getscheduler(0) == os.SCHED_OTHER
