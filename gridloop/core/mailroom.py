@@ -30,7 +30,7 @@ class Mailroom:
         """Returns whether the Post is late, which it can be only in real time."""
         if late := post.tick < self._tick:
             self._late.add(post)
-        else:
+        elif post.messages:
             self._posted[post.tick] += post.messages
         for bundle in post.bundles:
             self._batches[bundle.batch].take(post.tick, bundle, late)
@@ -40,10 +40,11 @@ class Mailroom:
         """Put all that was sent before this tick on its links."""
         if self._late.waiting and self._tick < tick:
             self._posted[self._tick] += self._late.beside(self._posted[self._tick])
-        for sent in sorted(sent for sent in self._posted if sent < tick):
-            messages = self._posted.pop(sent)
-            for incoming in self._incoming:
-                incoming.send(sent, messages)
+        for sent in sorted(self._posted):
+            if sent < tick:
+                messages = self._posted.pop(sent)
+                for incoming in self._incoming:
+                    incoming.send(sent, messages)
         for mail in self._batches.values():
             mail.send_before(tick, self._tick)
         self._tick = tick

@@ -118,6 +118,9 @@ class PlantSide:
             if measured:
                 measurements.take(observation, tick)
                 measurements.deliver(tick)
+        if not (due or self.bridge or self.attendance):  # most ticks, if agents step less often than the plant
+            self.awaited.clear()
+            return []
         if outgoing := self.bridge.posts(tick - 1) if self.bridge and tick else []:
             self._count_posts([name for name, _ in outgoing])
         self.awaited = set()

@@ -47,6 +47,7 @@ def run_inprocess(scenario: Scenario, folder: Path, console: Console) -> None:
                 time.sleep(NEWS_SECONDS / 4)
                 continue
             side.close_tick()
-            joined.exchange(side.open_tick())
+            if samples := side.open_tick():
+                joined.exchange(samples)
         session.stop_clock()
         joined.exchange(side.stop())

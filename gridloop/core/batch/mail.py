@@ -80,8 +80,9 @@ class BatchMail:
         if self._late and previous < tick:
             self._send(previous, *_newest(*self._unpacked(self._late + self._posted.pop(previous, []))))
             self._late = []
-        for sent in sorted(sent for sent in self._posted if sent < tick):
-            self._send(sent, *self._unpacked(self._posted.pop(sent)))
+        for sent in sorted(self._posted):
+            if sent < tick:
+                self._send(sent, *self._unpacked(self._posted.pop(sent)))
 
     def _unpacked(self, bundles: list[Bundle]) -> tuple[Ints, Records]:
         addresses = np.frombuffer(b"".join([bundle.addresses for bundle in bundles]), "<i8")
@@ -95,7 +96,9 @@ class BatchMail:
 
     def deliver(self, tick: int) -> None:
         for delivery in self.links.receive(tick):
-            records = self.links.distort_records(delivery, delivery.cargo.take(delivery.positions))
+            records = delivery.cargo
+            if self.links.distorts or len(delivery.positions) < len(records):
+                records = self.links.distort_records(delivery, records.take(delivery.positions))
             self.put(self._slots[delivery.links], records, delivery.sent)
 
     def put(self, slots: Ints | int, message: Any, sent: float) -> None:

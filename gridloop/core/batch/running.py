@@ -110,7 +110,8 @@ class RunningCohort:
         if actions.sending is not False:
             habits.add("broadcasts")
             self._post(actions.sending if self._all_live else actions.sending & live[self.cohort.links.agent], output)
-        output.traces += [(self.indices.item(at), name, value) for at, name, value in actions.traces if live[at]]
+        if actions.traces:
+            output.traces += [(self.indices.item(at), name, value) for at, name, value in actions.traces if live[at]]
         for at, own in self.cohort.plain_actions.items():
             if live[at]:
                 output.add_deeds(self.indices.item(at), own, habits)

@@ -133,8 +133,10 @@ class WaveAlc(Batch):
 
     def _arrivals(self, tick: BatchTick, flows: Floats) -> Arrivals:
         """An open line may part two islands, between which no power can be traded, so its link is held as well."""
-        line, silence = self.links.line, self.silence
-        opened = tick.open_lines[line]
+        line, silence, open_lines = self.links.line, self.silence, tick.open_lines
+        if not np.count_nonzero(open_lines):
+            return Arrivals(tick.inbox, tick.heard, silence.silent, silence.flow)
+        opened = open_lines[line]
         return Arrivals(tick.inbox, tick.heard, silence.silent | opened, np.where(opened, flows[line], silence.flow))
 
     def _balance(self, from_links: Floats) -> Floats:

@@ -39,7 +39,10 @@ class Waves:
     def take_in(self, arrivals: Arrivals, share: Floats) -> Floats:
         """Move this share of the way towards the new waves, or on a held link, towards its flow."""
         inbox, heard, held, flow = arrivals
-        self._wave += share * np.where(held, self._price - self._wave - flow, (inbox["wave"] - self._wave) * heard)
+        gap = (inbox["wave"] - self._wave) * heard
+        if np.count_nonzero(held):
+            gap = np.where(held, self._price - self._wave - flow, gap)
+        self._wave += share * gap
         return self._links.total(self._wave)
 
     def leaving(self, price: Floats) -> dict[str, Floats]:

@@ -37,4 +37,4 @@ class ExactModel(SwingModel):
 
     def step(self, inputs: Inputs) -> None:
         self.take(inputs)
-        self.vector[self._moving] = self._transition @ self.vector[self._known]
+        self.vector[self._moving] = self._transition.dot(self.vector[self._known])
