@@ -32,9 +32,11 @@ def run(
     with Children() if mode in ("lockstep", "realtime") else nullcontext() as children:
         # Only now, so that the children import at the same time.
         from gridloop.cli._progress import Terminal
+        from gridloop.common.deferred import defer_numpy_extras
         from gridloop.runtime.launcher import Options, launch
         from gridloop.scenarios.loader import load_scenario
 
+        defer_numpy_extras()
         options = Options(mode, processes, broker, out, children=children)
         loaded = load_scenario(scenario, overrides(settings))
         if live:

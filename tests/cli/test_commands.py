@@ -61,3 +61,9 @@ def test_a_long_list_of_buses_is_cut_short_at_the_terminal_and_whole_in_the_summ
     )
     assert "1,3,5,7,9,11,13,15,17,19,21,23,... (and more)" in done.stdout
     assert "135,137,139" in (scenario.parent / "run" / "summary.json").read_text(encoding="utf-8")
+
+
+def test_an_agent_can_use_the_parts_of_numpy_whose_import_is_put_off(cli, own):
+    body = "def step(self, tick): np.testing.assert_equal(np.polynomial.Polynomial([1, 2])(np.ma.sum([1, 2])), 7)"
+    done = cli("run", own(body, preamble="import numpy as np"), "--mode", "inprocess")
+    assert done.returncode == 0, done.stderr
