@@ -90,12 +90,19 @@ def _control(ring: Ring, process: int, settings: Settings, port: int) -> None:
     helics.helicsFederateDisconnect(federate)
 
 
-def steps_per_second(ring: Ring, settings: Settings) -> float:
-    port = 20_000 + 20 * secrets.randbelow(500)  # HELICS needs a run of ports, and cannot be given free ones
+def _broker(ring: Ring, settings: Settings) -> tuple[Any, int]:
+    """A broker and its port. HELICS needs a run of ports and cannot be given free ones, so several are tried."""
     options = f"--federates={ring.processes + 1} --timing={settings.timing} {COMMON_OPTIONS}"
-    broker = helics.helicsCreateBroker(settings.core, "", f"{options} {_network_options(settings, port, None)}")
-    if not broker.is_connected():
-        raise RuntimeError(f"HELICS could not listen on port {port}; run the benchmark again")
+    for _ in range(5):
+        port = 20_000 + 20 * secrets.randbelow(500)
+        broker = helics.helicsCreateBroker(settings.core, "", f"{options} {_network_options(settings, port, None)}")
+        if broker.is_connected():
+            return broker, port
+    raise RuntimeError(f"HELICS could not listen on port {port}, nor on four others")
+
+
+def steps_per_second(ring: Ring, settings: Settings) -> float:
+    broker, port = _broker(ring, settings)
     with workers(_control, ring, settings, port):
         federate, plant, bundles = _federate(settings, port, 0), Plant(ring.controllers), ring.bundles()
         outputs = [_publication(federate, f"measured/{index}") for index in range(len(bundles))]
