@@ -7,10 +7,10 @@ from contextlib import suppress
 from gridloop.broker.address import BrokerAddress
 from gridloop.broker.frames import PLANT, Done, Fault, Frame, Refusal, Welcome
 from gridloop.common.errors import Diverged, InputError, RunFailed
-from gridloop.common.platform import clock, wait_for_turns
+from gridloop.common.platform import clock
 from gridloop.core.host import Host
 from gridloop.runtime.party import Party, end_start_up
-from gridloop.runtime.sharing import CoreKeeper, is_tight
+from gridloop.runtime.sharing import is_tight
 from gridloop.scenarios.roster import roster
 from gridloop.scenarios.schema import Scenario
 
@@ -48,7 +48,6 @@ class _HostParty(Party):
         self._busy_waits = busy_waits
         self._heard = clock()  # when the plant was last heard
         self._dismissed = False
-        self._core: CoreKeeper | None = None
 
     async def serve(self, run: str, join: float, tick: float) -> None:
         host = self._host
@@ -109,11 +108,7 @@ class _HostParty(Party):
 
     def _share_cores(self, hosts: list[str], lockstep: bool) -> None:
         if lockstep:
-            self.stay_awake(len(hosts))
-            self.bypass_loop()
-            wait_for_turns(True)
-            if is_tight(len(hosts)):
-                self._core = CoreKeeper(hosts.index(self._host.name))
+            self.tune_for_lockstep(len(hosts), hosts.index(self._host.name) if is_tight(len(hosts)) else None)
         elif self._busy_waits:
             self.stay_awake(len(hosts), 2 * BUSY_PERIOD)
 
@@ -128,12 +123,9 @@ class _HostParty(Party):
 
     def on_drained(self) -> None:
         try:
-            began = clock()
             if self._error is None and not self._host.finished and (outgoing := self._host.work()):
                 self.send(outgoing)
                 self._heard = clock()  # or a slow step here would count as the plant's silence
-                if self._core:
-                    self._core.note_step(self._heard - began)
         except Exception as error:
             self.fail(error)
         super().on_drained()

@@ -9,7 +9,8 @@ from gridloop.broker.address import BrokerAddress
 from gridloop.broker.connection import Connection, Listener
 from gridloop.broker.endpoint import Endpoint
 from gridloop.broker.frames import Frame, Hello, Outgoing
-from gridloop.common.platform import clock, cores
+from gridloop.common.platform import clock, cores, wait_for_turns
+from gridloop.runtime.sharing import Pace
 
 POLL_SECONDS = 0.05
 LOCKSTEP_AWAKE_SECONDS = 0.003
@@ -35,21 +36,23 @@ class Party(Listener):
         self._woken: asyncio.Future[None] = self._loop.create_future()
         self._echoed = False
         self._pings_due = self._loop_due = 0.0
-        self._polls = False
-        self._awake_for = self._awake_until = 0.0
+        self._pace: Pace | None = None
+        self._polls = self._may_block = False
+        self._polls_for = self._awake_until = 0.0
 
-    def stay_awake(self, parties: int, seconds: float = LOCKSTEP_AWAKE_SECONDS) -> None:
+    def stay_awake(self, parties: int, seconds: float) -> None:
         """After sending, poll for so long before sleeping, if there is a core for each of so many parties.
 
         Waking a sleeping core can take longer than a whole tick's work, above all in a virtual machine.
         """
         if hasattr(os, "sched_yield") and parties <= cores():
-            self._awake_for, self._polls = seconds, True
+            self._polls_for = seconds
 
-    def bypass_loop(self) -> None:
-        """After sending, unless it polls, sleep on the socket itself for a moment. That is quicker than the loop."""
-        if not self._polls:
-            self._awake_for = LOOP_SECONDS
+    def tune_for_lockstep(self, parties: int, core: int | None, one_socket: bool = True) -> None:
+        """While exchanges are quick, poll and keep to `core`. Otherwise sleep on the socket, which beats the loop."""
+        self.stay_awake(parties, LOCKSTEP_AWAKE_SECONDS)
+        self._pace, self._may_block = Pace(core), one_socket
+        wait_for_turns(True)
 
     def handle(self, sender: str, frame: Frame) -> None:
         raise NotImplementedError
@@ -69,8 +72,11 @@ class Party(Listener):
                 packed.append(self.endpoint.pack(destination, frame))
         finally:  # if one is too large, those before it are numbered already, and must be sent
             self.connection.publish(*packed)
-        if self._awake_for:
-            self._awake_until = clock() + self._awake_for
+        if self._pace:
+            self._pace.note_exchange(clock())
+        self._polls = bool(self._polls_for) and (self._pace is None or self._pace.quick)
+        if self._polls or self._may_block:
+            self._awake_until = clock() + (self._polls_for if self._polls else LOOP_SECONDS)
             self._wake()
 
     async def wait(self, done: Callable[[], bool], patience: float) -> bool:

@@ -12,7 +12,7 @@ from gridloop.broker.delay import own_delay
 from gridloop.broker.frames import PLANT, Done, Fault, Frame, Hello, Outgoing, Ping, Publication, Refusal
 from gridloop.common.errors import Diverged, RunFailed
 from gridloop.common.notices import notice
-from gridloop.common.platform import clock, wait_for_turns
+from gridloop.common.platform import clock
 from gridloop.core.attendance import BROKER
 from gridloop.runtime import complaints
 from gridloop.runtime.console import Console
@@ -21,7 +21,7 @@ from gridloop.runtime.farewell import Farewell
 from gridloop.runtime.pacing import Pacer
 from gridloop.runtime.party import Party, end_start_up
 from gridloop.runtime.session import Session
-from gridloop.runtime.sharing import PLANTS_CORE, CoreKeeper, is_tight
+from gridloop.runtime.sharing import PLANTS_CORE, is_tight
 from gridloop.scenarios.schema import Scenario
 
 TWIN_SECONDS = 0.2  # for another plant of this name to object, before devices hear of this one
@@ -103,22 +103,16 @@ class _PlantParty(Party):
 
     async def keep_step(self) -> None:
         side = self.side
-        self.stay_awake(len(side.hosts) + 1)
-        if not self._devices:  # which have a socket of their own
-            self.bypass_loop()
-        wait_for_turns(True)
-        core = CoreKeeper(PLANTS_CORE) if is_tight(len(side.hosts)) else None
+        core = PLANTS_CORE if is_tight(len(side.hosts)) else None
+        self.tune_for_lockstep(len(side.hosts) + 1, core, one_socket=not self._devices)
         self.session.start_clock()
         self.send(side.open_tick())
         while side.tick < side.last_tick:
             if side.awaited:
                 await self._await_answers()
             await self._attend()
-            began = clock()
             side.close_tick()
             self.send(side.open_tick())
-            if core:
-                core.note_step(clock() - began)
         self.session.stop_clock()
 
     async def keep_time(self, pacer: Pacer) -> None:

@@ -18,7 +18,7 @@ from gridloop.runtime.briefing import Brief, SavedScenario
 from gridloop.runtime.children import Children
 from gridloop.runtime.console import Console, News
 from gridloop.runtime.plan import Plan
-from gridloop.runtime.sharing import BROKERS_CORE, is_tight
+from gridloop.runtime.sharing import BROKERS_CORE, FEW_AGENTS, is_tight
 from gridloop.scenarios.roster import describe_agents
 from gridloop.scenarios.schema import Scenario
 from gridloop.scenarios.store import FILE
@@ -67,7 +67,9 @@ class _Supervisor:
 
     def _start_broker(self, address: BrokerAddress | None) -> EmbeddedBroker:
         core = OwnCore(BROKERS_CORE)
-        core.keep(is_tight(len(self._plan.hosts)) and not self._plan.realtime)  # the broker inherits this
+        hosts = self._plan.hosts.values()
+        quick = not self._plan.realtime and sum(map(len, hosts)) <= FEW_AGENTS
+        core.keep(quick and is_tight(len(hosts)))  # the broker inherits this
         wait_for_turns(not self._plan.realtime)  # and this too
         try:
             broker = EmbeddedBroker(address)

@@ -8,24 +8,35 @@ broker on the other. So each host keeps to a core of its own, the plant to the f
 second. That is a fifth faster.
 """
 
+import math
+
 from gridloop.common.platform import OwnCore, cores
 
 PLANTS_CORE, BROKERS_CORE = 0, 1
-QUICK_SECONDS = 0.0025
-STEPS_AVERAGED = 20
+QUICK_SECONDS = 0.004  # from one exchange of frames to the next
+EXCHANGES_AVERAGED = 20
+FEW_AGENTS = 500  # with more, exchanges are seldom quick
 
 
 def is_tight(hosts: int) -> bool:
     return 1 < hosts == cores()
 
 
-class CoreKeeper:
-    """Keeps a process on its core only while its steps are quick. Slow steps gain little, and may want more cores."""
+class Pace:
+    """Whether a party's exchanges of frames follow each other quickly.
 
-    def __init__(self, number: int) -> None:
-        self._core = OwnCore(number)
-        self._mean = 2 * QUICK_SECONDS
+    Only then does it pay to poll, or to keep to one core. Between slow exchanges, the plant, its recording or a user's
+    threads have more use for the cores.
+    """
 
-    def note_step(self, seconds: float) -> None:
-        self._mean += (seconds - self._mean) / STEPS_AVERAGED
-        self._core.keep(self._mean < QUICK_SECONDS)
+    def __init__(self, core: int | None) -> None:
+        self.quick = False
+        self._core = None if core is None else OwnCore(core)
+        self._mean, self._last = 2 * QUICK_SECONDS, math.inf
+
+    def note_exchange(self, now: float) -> None:
+        interval, self._last = min(abs(now - self._last), 4 * QUICK_SECONDS), now  # one stall should change nothing
+        self._mean += (interval - self._mean) / EXCHANGES_AVERAGED
+        self.quick = self._mean < QUICK_SECONDS
+        if self._core:
+            self._core.keep(self.quick)
