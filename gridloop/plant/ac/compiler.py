@@ -93,7 +93,8 @@ def compiled(function: F, arguments: tuple[Any, ...]) -> F:
 def _outer(function: Callable[..., Any]) -> Any:
     """The dispatcher of a function that Python calls, kept on disk."""
     function.__qualname__ += _fingerprint(*_HERE.glob("*.py"), _MODELS / "blocks.py")
-    dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    # Without the GIL, so that the thread which writes the signals runs beside the physics.
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     keep_on_disk(dispatcher, _tell_unwritable)
     return dispatcher
 
