@@ -42,9 +42,8 @@ class Problem:
     ) -> None:
         columns = np.array([loads.get(bus, Load(0.0)) for bus in case.index]).T
         self.weight, self.exponent, self.lower, self.upper = columns
-        self.areas = [
-            np.array([case.index[bus] for bus in area]) for area in components(graph)
-        ]  # the positions of their buses
+        # Each area holds the positions of its buses.
+        self.areas = [np.array([case.index[bus] for bus in area]) for area in components(graph)]
         self.index, self.graph = case.index, graph
         self.limits = {(start, end): ends for (start, end), ends in limits.items() if end in graph[start]}
 
