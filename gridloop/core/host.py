@@ -8,7 +8,6 @@ from contextlib import suppress
 import msgspec
 import numpy as np
 
-from gridloop.agents.driven import LoopTick
 from gridloop.agents.events import AgentEvent
 from gridloop.agents.tick import Tick
 from gridloop.broker.frames import (
@@ -30,6 +29,7 @@ from gridloop.core.batch.hosted import HostedBatch
 from gridloop.core.breakers import BreakerLog
 from gridloop.core.hosted import Caller, Reading, places_in_samples
 from gridloop.core.hosted_agent import HostedAgent
+from gridloop.core.lazy_ticks import LoopTick
 from gridloop.core.mail import Sorter, framed
 from gridloop.core.mailroom import Mailroom
 from gridloop.core.output import Output
@@ -166,12 +166,8 @@ class Host:
         """The ticks of the agents that a user's loop plays. Call `close_turn` before handling the sample."""
         with self._awaiter:
             reading = self._turns_reading = self._unpack(sample)
-        self._turn = [
-            (hosted, hosted.loop_tick(reading)) for hosted in self._agents if hosted.driven and hosted.running
-        ]
-        for hosted, tick in self._turn:
-            tick.begin(hosted.seat.placement.neighbours)
-        return {int(hosted.seat.address): tick for hosted, tick in self._turn}
+        self._turn = self._singles.loop_ticks(reading)
+        return {hosted.bus: tick for hosted, tick in self._turn}
 
     def close_turn(self) -> None:
         turn, self._turn = self._turn, []

@@ -5,15 +5,16 @@ agent asks for the result.
 """
 
 from gridloop.agents.agent import GIVEN_BY_THE_HOST, Agent
-from gridloop.agents.driven import Driven, LoopTick
+from gridloop.agents.driven import Driven
 from gridloop.agents.events import AgentEvent, AgentRestart, AgentStop
-from gridloop.agents.tick import Actions, Situation, Tick
+from gridloop.agents.tick import Actions, Situation
 from gridloop.common.packing import pack_arrays
 from gridloop.common.quantities import MEASUREMENTS
 from gridloop.common.streams import generator
 from gridloop.common.ticks import seconds
 from gridloop.core.breakers import BreakerLog
 from gridloop.core.hosted import IN_REPORT, Caller, Mailbox, Place, Reading
+from gridloop.core.lazy_ticks import LazyTick, LoopTick
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
@@ -27,7 +28,7 @@ class HostedAgent:
     ) -> None:
         """A coordinator has no `place`."""
         self.seat, self.place = seat, place
-        self.index, self.period = seat.index, seat.period
+        self.index, self.period, self.bus = seat.index, seat.period, seat.bus or 0
         self.driven = seat.placement.agent is Driven
         self.running = False
         self.habits: set[str] = set()  # what it was seen to do; see `remarks`
@@ -51,17 +52,20 @@ class HostedAgent:
     def situation(self, reading: Reading) -> Situation:
         return reading.situation(self.seat.bus, self.place, self.mailbox.inbox, self._breakers)
 
-    def loop_tick(self, reading: Reading) -> LoopTick:
+    def loop_tick(self, reading: Reading, measured: list[float]) -> LoopTick:
         """For a user's loop that plays this agent. Pass it to `mailbox.reopen` at the end of the turn."""
         self.mailbox.put_in_order()
-        return LoopTick(self.step_seconds, self.lines, self.mailbox.sent, self.situation(reading), self.actions)
+        tick = _new(LoopTick)
+        tick.fill(self, reading, measured, self.mailbox)
+        tick.begin(self.seat.placement.neighbours)
+        return tick
 
     def step(self, reading: Reading, measured: list[float]) -> None:
         """`measured` has its bus's MEASUREMENTS."""
         mailbox = self.mailbox
         if len(mailbox.inbox) != mailbox.ordered:
             mailbox.put_in_order()
-        tick = _new(_LazyTick)
+        tick = _new(LazyTick)
         tick.fill(self, reading, measured, mailbox)
         if (result := self.agent.step(tick)) is not None and self._caller.awaited(result) is not None:
             self.habits.add("returns")
@@ -83,35 +87,3 @@ class HostedAgent:
     def report(self, tick: int) -> bytes:
         with self._caller.blaming(self.seat.name, tick, IN_REPORT):
             return pack_arrays(dict(self._caller.awaited(self.agent.report())))
-
-
-class _LazyTick(Tick):
-    """It works out flows, ages and breakers only when they are read."""
-
-    __slots__ = ("_hosted", "_reading")
-
-    def fill(self, hosted: HostedAgent, reading: Reading, measured: list[float], mailbox: Mailbox) -> None:
-        self.frequency, self.voltage, self.generation, self.demand, self.load, self.rocof, self.angle = measured
-        self.time = reading.time
-        self.inbox = mailbox.inbox
-        self._sent = mailbox.sent
-        self._actions = hosted.actions
-        self._hosted = hosted
-        self._reading = reading
-
-    @property
-    def _situation(self) -> Situation:  # type: ignore[override]
-        return self._hosted.situation(self._reading)
-
-    @property
-    def _step(self) -> float:  # type: ignore[override]
-        return self._hosted.step_seconds
-
-    @property
-    def _lines(self) -> tuple[int, ...]:  # type: ignore[override]
-        return self._hosted.lines
-
-    def __reduce__(self) -> tuple[object, ...]:
-        """A copy is an ordinary tick, which does not take the whole host along."""
-        state = {name: getattr(self, name) for name in ("time", "inbox", *MEASUREMENTS)}
-        return Tick, (self._step, self._lines, self._sent, self._situation, self._actions), (None, state)
