@@ -14,7 +14,7 @@ from gridloop.common.quantities import LARGEST, MEASUREMENTS
 
 Address = int | str  # a bus number, or COORDINATOR
 COORDINATOR = "coordinator"
-_NOTHING_MEASURED = (0.0,) * len(MEASUREMENTS)
+NOTHING_MEASURED = (0.0,) * len(MEASUREMENTS)
 
 
 class Breakers(NamedTuple):
@@ -70,7 +70,7 @@ class Tick:
         self._situation = situation = situation or Situation(0, 0.0, 0, (), {})
         self._actions = actions or Actions()
         self.time, self.inbox = situation.time, situation.inbox
-        measured = situation.values[: len(MEASUREMENTS)] or _NOTHING_MEASURED
+        measured = situation.values[: len(MEASUREMENTS)] or NOTHING_MEASURED
         self.frequency, self.voltage, self.generation, self.demand, self.load, self.rocof, self.angle = measured
 
     @property

@@ -167,7 +167,7 @@ class Host:
         with self._awaiter:
             reading = self._turns_reading = self._unpack(sample)
         self._turn = self._singles.loop_ticks(reading)
-        return {hosted.bus: tick for hosted, tick in self._turn}
+        return {int(hosted.seat.address): tick for hosted, tick in self._turn}
 
     def close_turn(self) -> None:
         turn, self._turn = self._turn, []

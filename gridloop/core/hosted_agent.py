@@ -4,12 +4,13 @@
 agent asks for the result.
 """
 
+from collections.abc import Sequence
+
 from gridloop.agents.agent import GIVEN_BY_THE_HOST, Agent
 from gridloop.agents.driven import Driven
 from gridloop.agents.events import AgentEvent, AgentRestart, AgentStop
 from gridloop.agents.tick import Actions, Situation
 from gridloop.common.packing import pack_arrays
-from gridloop.common.quantities import MEASUREMENTS
 from gridloop.common.streams import generator
 from gridloop.common.ticks import seconds
 from gridloop.core.breakers import BreakerLog
@@ -18,7 +19,6 @@ from gridloop.core.lazy_ticks import LazyTick, LoopTick
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
 
-NOTHING_MEASURED = [0.0] * len(MEASUREMENTS)
 _new = object.__new__
 
 
@@ -28,7 +28,7 @@ class HostedAgent:
     ) -> None:
         """A coordinator has no `place`."""
         self.seat, self.place = seat, place
-        self.index, self.period, self.bus = seat.index, seat.period, seat.bus or 0
+        self.index, self.period = seat.index, seat.period
         self.driven = seat.placement.agent is Driven
         self.running = False
         self.habits: set[str] = set()  # what it was seen to do; see `remarks`
@@ -52,7 +52,7 @@ class HostedAgent:
     def situation(self, reading: Reading) -> Situation:
         return reading.situation(self.seat.bus, self.place, self.mailbox.inbox, self._breakers)
 
-    def loop_tick(self, reading: Reading, measured: list[float]) -> LoopTick:
+    def loop_tick(self, reading: Reading, measured: Sequence[float]) -> LoopTick:
         """For a user's loop that plays this agent. Pass it to `mailbox.reopen` at the end of the turn."""
         self.mailbox.put_in_order()
         tick = _new(LoopTick)
@@ -60,7 +60,7 @@ class HostedAgent:
         tick.begin(self.seat.placement.neighbours)
         return tick
 
-    def step(self, reading: Reading, measured: list[float]) -> None:
+    def step(self, reading: Reading, measured: Sequence[float]) -> None:
         """`measured` has its bus's MEASUREMENTS."""
         mailbox = self.mailbox
         if len(mailbox.inbox) != mailbox.ordered:

@@ -1,6 +1,6 @@
 """The ticks that a host hands to single agents, and to a user's loop."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from gridloop.agents.driven import HOW_TO_COMMAND
@@ -17,7 +17,7 @@ class LazyTick(Tick):
 
     __slots__ = ("_hosted", "_reading")
 
-    def fill(self, hosted: "HostedAgent", reading: Reading, measured: list[float], mailbox: Mailbox) -> None:
+    def fill(self, hosted: "HostedAgent", reading: Reading, measured: Sequence[float], mailbox: Mailbox) -> None:
         self.frequency, self.voltage, self.generation, self.demand, self.load, self.rocof, self.angle = measured
         self.time = reading.time
         self.inbox = mailbox.inbox

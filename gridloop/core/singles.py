@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridloop.agents.tick import NOTHING_MEASURED
 from gridloop.common.quantities import MEASUREMENTS
 from gridloop.core.hosted import Caller, Reading
-from gridloop.core.hosted_agent import NOTHING_MEASURED, HostedAgent
+from gridloop.core.hosted_agent import HostedAgent
 from gridloop.core.lazy_ticks import LoopTick
 from gridloop.core.output import Output
 
@@ -17,11 +18,9 @@ class Singles:
         starts = np.array([hosted.place.span.start for hosted in agents if hosted.place], dtype=np.int64)
         self._measurements = starts[:, None] + np.arange(len(MEASUREMENTS))  # their places in a Reading
         self._coordinators = [at for at, hosted in enumerate(agents) if not hosted.place]
-        # Agents that a loop plays have had their ticks already.
-        self._unmeasured = [NOTHING_MEASURED] * len(agents) if all(hosted.driven for hosted in agents) else None
 
-    def _measured(self, reading: Reading) -> list[list[float]]:
-        measurements: list[list[float]] = reading.values.take(self._measurements).tolist()
+    def _measured(self, reading: Reading) -> list[Sequence[float]]:
+        measurements: list[Sequence[float]] = reading.values.take(self._measurements).tolist()
         for at in self._coordinators:
             measurements.insert(at, NOTHING_MEASURED)
         return measurements
@@ -32,7 +31,7 @@ class Singles:
         return [(hosted, hosted.loop_tick(reading, own)) for hosted, own in pairs if hosted.driven and hosted.running]
 
     def step(self, reading: Reading, output: Output) -> None:
-        now, measurements = reading.now, self._unmeasured or self._measured(reading)
+        now, measurements = reading.now, self._measured(reading)
         agents: list[int] = []
         commands: list[float] = []
         for hosted, measured in zip(self._agents, measurements, strict=True):

@@ -32,10 +32,10 @@ class Pace:
     def __init__(self, core: int | None) -> None:
         self.quick = False
         self._core = None if core is None else OwnCore(core)
-        self._mean, self._last = 2 * QUICK_SECONDS, math.inf
+        self._mean, self._last = 2 * QUICK_SECONDS, -math.inf
 
     def note_exchange(self, now: float) -> None:
-        interval, self._last = min(abs(now - self._last), 4 * QUICK_SECONDS), now  # one stall should change nothing
+        interval, self._last = min(now - self._last, 4 * QUICK_SECONDS), now  # one stall should change nothing
         self._mean += (interval - self._mean) / EXCHANGES_AVERAGED
         self.quick = self._mean < QUICK_SECONDS
         if self._core:

@@ -3,11 +3,12 @@
 import numpy as np
 
 from gridloop.agents.agent import Agent
+from gridloop.agents.tick import NOTHING_MEASURED
 from gridloop.common.quantities import MEASUREMENTS
 from gridloop.core.batch.hosted import HostedBatch
 from gridloop.core.breakers import BreakerLog
 from gridloop.core.hosted import Caller, Reading, places_in_samples
-from gridloop.core.hosted_agent import NOTHING_MEASURED, HostedAgent
+from gridloop.core.hosted_agent import HostedAgent
 from gridloop.core.output import Output
 from gridloop.scenarios.roster import Seat
 from gridloop.scenarios.schema import Scenario
